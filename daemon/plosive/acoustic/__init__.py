@@ -1,0 +1,1 @@
+"""From samples to phone posteriors, and the search over them."""

@@ -1,0 +1,81 @@
+"""`manifest.json`: what a model folder's network takes in and gives out."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any, Self
+
+from plosive.acoustic.features import FrontEnd
+from plosive.errors import InputError
+from plosive.storage import read_text, write_text
+from plosive.units import HOP, SILENCE
+
+FORMAT = 1
+NAME = "manifest.json"
+
+_RANGES = {
+    "states_per_phone": (1, 8),
+    "step_frames": (1, 100),
+    "lookahead_frames": (0, 500),
+    "memory_frames": (0, 10_000),
+    "bands": (1, 512),
+    "window": (HOP, 4096),
+}
+
+
+def read_versioned(path: Path, newest: int, limit: int = 16 << 20) -> dict[str, Any]:
+    """Read a JSON object whose `format` this release understands."""
+    try:
+        stored = json.loads(read_text(path, limit))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON ({error})") from None
+    if not isinstance(stored, dict) or type(stored.get("format")) is not int:
+        raise InputError(f'{path}: expected a JSON object with "format": {newest}')
+    if stored["format"] > newest:
+        raise InputError(f"{path}: format {stored['format']} is newer than this Plosive; upgrade")
+    return stored
+
+
+@dataclass(frozen=True)
+class Manifest:
+    language: str
+    phones: list[str]
+    plosives: list[str]
+    states_per_phone: int
+    step_frames: int
+    lookahead_frames: int
+    memory_frames: int
+    front_end: FrontEnd = field(default_factory=FrontEnd)
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        path = folder / NAME
+        stored = read_versioned(path, FORMAT)
+        try:
+            values = {item.name: stored[item.name] for item in fields(cls)}
+            manifest = cls(**values | {"front_end": FrontEnd(**values["front_end"])})
+            manifest._check()
+        except KeyError as error:
+            raise InputError(f"{path}: the key {error} is missing") from None
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{path}: {error}") from None
+        return manifest
+
+    def write(self, folder: Path) -> None:
+        entries = {"format": FORMAT, **asdict(self)}.items()
+        lines = ",\n".join(f'  "{key}": {json.dumps(value)}' for key, value in entries)
+        write_text(folder / NAME, f"{{\n{lines}\n}}\n")
+
+    def _check(self) -> None:
+        values = asdict(self) | asdict(self.front_end)
+        for key, (lowest, highest) in _RANGES.items():
+            if type(values[key]) is not int or not lowest <= values[key] <= highest:
+                raise ValueError(f"{key} must be a whole number from {lowest} to {highest}")
+        if not self.front_end.floor > 0 or self.front_end.window % 2:
+            raise ValueError("front_end needs a floor above 0 and an even window")
+        if not all(isinstance(name, str) for name in [self.language, *self.phones]):
+            raise ValueError("language and phones must be text")
+        if SILENCE not in self.phones or len(set(self.phones)) < len(self.phones):
+            raise ValueError(f"phones must list {SILENCE!r}, and no phone twice")
+        if strangers := set(self.plosives) - set(self.phones):
+            raise ValueError(f"the plosive {strangers.pop()!r} is not among the phones")

@@ -1,0 +1,57 @@
+"""Any rate and channel count to 16 kHz mono."""
+
+import numpy as np
+import soxr
+
+from plosive.errors import InputError
+from plosive.units import RATE, Array, Samples
+
+LOWEST_RATE = 4_000
+HIGHEST_RATE = 384_000
+
+
+def check_rate(rate: int) -> None:
+    if not LOWEST_RATE <= rate <= HIGHEST_RATE:
+        raise InputError(
+            f"a sample rate of {rate} Hz is outside {LOWEST_RATE} to {HIGHEST_RATE} Hz"
+        )
+
+
+def to_mono(block: Array, channel: int | None = None) -> Samples:
+    """Scale integer PCM to ±1, and average the channels or pick one, counting from 0."""
+    if block.dtype.kind in "iu":
+        half = 2.0 ** (8 * block.dtype.itemsize - 1)
+        block = block.astype(np.float32) / half - (block.dtype.kind == "u")
+    if block.ndim == 2:
+        if channel is not None or block.shape[1] == 1:
+            block = block[:, channel or 0]
+        else:  # Many times faster than a mean along so short an axis.
+            block = sum(block.T[1:], block.T[0]) / block.shape[1]
+    return np.ascontiguousarray(block, np.float32)
+
+
+def made_finite(samples: Samples) -> Samples:
+    """Replace NaN and absurd values, one of which would otherwise poison every filter after it."""
+    if np.abs(samples).max(initial=0) <= 16:
+        return samples
+    return np.nan_to_num(samples, nan=0, posinf=0, neginf=0).clip(-16, 16)
+
+
+class Resampler:
+    """Brings mono samples to 16 kHz, with the same result for any block size."""
+
+    def __init__(self, rate: int) -> None:
+        check_rate(rate)
+        self._stream = None if rate == RATE else soxr.ResampleStream(rate, RATE, 1, "float32")
+
+    def push(self, samples: Samples) -> Samples:
+        return self._convert(made_finite(samples), last=False)
+
+    def finish(self) -> Samples:
+        return self._convert(np.empty(0, np.float32), last=True)
+
+    def _convert(self, samples: Samples, last: bool) -> Samples:
+        if self._stream is None:
+            return samples
+        converted: Samples = self._stream.resample_chunk(samples, last=last)
+        return converted

@@ -1,0 +1,55 @@
+"""A model folder: its manifest, network and lexicon, each loaded when first needed."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+
+import plosive_models
+from plosive.acoustic.estimator import Estimator
+from plosive.acoustic.manifest import NAME, Manifest
+from plosive.acoustic.network import StreamingNetwork
+from plosive.errors import InputError
+from plosive.lexicon.lexicon import Lexicon
+
+__all__ = ["Model"]
+
+_SHIPPED = Path(plosive_models.__file__).parent
+
+
+class Model:
+    """A shipped model by name, or a folder by path. Pipelines and threads can share one."""
+
+    def __init__(
+        self, name: str | os.PathLike[str] = "en", *, relative_to: Path | None = None
+    ) -> None:
+        shipped = sorted(path.parent.name for path in _SHIPPED.glob(f"*/{NAME}"))
+        self.folder = (
+            _SHIPPED / name
+            if name in shipped
+            else (relative_to or Path()) / os.path.expanduser(name)
+        )
+        if not os.path.isfile(self.folder / NAME):
+            raise InputError(
+                f'no model "{name}": give one of {", ".join(shipped)}, or a folder with a {NAME}'
+            )
+        self.manifest = Manifest.read(self.folder)
+        self.phones = self.manifest.phones
+
+    @cached_property
+    def network(self) -> StreamingNetwork:
+        return StreamingNetwork(self.folder / "model.onnx", self.manifest)
+
+    @cached_property
+    def lexicon(self) -> Lexicon:
+        dictionary = self.file("dictionary.gz") or self.file("dictionary.txt")
+        return Lexicon(
+            self.manifest.language, dictionary, self.file("guesser.npz"), self.file("common.txt")
+        )
+
+    def estimator(self, sleep: bool = True, start: int = 0) -> Estimator:
+        return Estimator(self.manifest, self.network, sleep, start)
+
+    def file(self, name: str) -> Path | None:
+        """Return one of the folder's optional files, if it has it."""
+        path = self.folder / name
+        return path if path.exists() else None

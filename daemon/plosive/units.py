@@ -1,0 +1,29 @@
+"""The sample rate, frame rate and array types that every stage shares."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+RATE = 16_000
+FRAME_MS = 10
+FRAMES_PER_SECOND = 1000 // FRAME_MS
+HOP = RATE // FRAMES_PER_SECOND
+SILENCE = "sil"
+
+Samples: TypeAlias = NDArray[np.float32]
+"""Mono audio between -1 and 1."""
+
+Frames: TypeAlias = NDArray[np.float32]
+"""One row per 10 ms."""
+
+Array: TypeAlias = NDArray[Any]
+
+
+def seconds(frame: int) -> float:
+    """Frames are counted in integers, which never lose precision; only events carry seconds."""
+    return frame / FRAMES_PER_SECOND
+
+
+def frame_at(time: float) -> int:
+    return round(time * FRAMES_PER_SECOND)

@@ -1,0 +1,1 @@
+"""The models that ship with Plosive, one folder each."""

@@ -1,0 +1,64 @@
+"""A pronouncing dictionary, searched in place so that it opens at once and stays small."""
+
+import gzip
+import re
+import zlib
+from bisect import bisect_left
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Self, TypeAlias
+
+from plosive.errors import InputError, cause
+from plosive.storage import read_text
+
+Pronunciation: TypeAlias = tuple[str, ...]
+
+SIZE_LIMIT = 64 << 20
+
+
+class Dictionary:
+    """Sorted lines of `word<TAB>phones`, one for each variant, the usual one first."""
+
+    def __init__(self, lines: bytes) -> None:
+        self.lines = lines
+
+    @classmethod
+    def open(cls, path: Path) -> Self:
+        """Read a compiled `.gz`, or any other file as text in CMUdict's format."""
+        if path.suffix != ".gz":
+            return cls.compile(read_text(path, SIZE_LIMIT))
+        try:
+            with gzip.open(path) as file:
+                return cls(file.read(SIZE_LIMIT))
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"{path}: {cause(error)}") from None
+
+    @classmethod
+    def compile(cls, text: str) -> Self:
+        entries = {}
+        for line in text.lower().splitlines():
+            word, *phones = re.split("#|;;;", line)[0].split() or [""]
+            if phones:
+                spoken = " ".join(phone.rstrip("012") for phone in phones)
+                entries[re.sub(r"\(\d+\)$", "", word).encode(), spoken.encode()] = None
+        return cls(b"".join(b"%s\t%s\n" % entry for entry in sorted(entries, key=lambda e: e[0])))
+
+    def __iter__(self) -> Iterator[tuple[str, Pronunciation]]:
+        for line in self.lines.decode().splitlines():
+            word, *phones = line.split()
+            yield word, tuple(phones)
+
+    def lookup(self, word: str) -> tuple[Pronunciation, ...]:
+        lines, prefix = self.lines, word.encode() + b"\t"
+
+        def word_at(offset: int) -> bytes:
+            start = lines.rfind(b"\n", 0, offset) + 1
+            return lines[start : lines.index(b"\t", start) + 1]
+
+        start = bisect_left(range(len(lines)), prefix, key=word_at)
+        found = []
+        while lines.startswith(prefix, start):
+            end = lines.index(b"\n", start)
+            found.append(tuple(lines[start + len(prefix) : end].decode().split()))
+            start = end + 1
+        return tuple(found)

@@ -1,0 +1,39 @@
+"""What a language brings beside its dictionary: numerals, symbols, letters and accents."""
+
+from collections.abc import Mapping
+
+from plosive.lexicon.dictionary import Pronunciation
+
+Variants = list[tuple[str | None, float]]
+"""What may stand in a phone's place, None for nothing, and what each costs in log probability."""
+
+
+class Language:
+    """The rules for a language that has none of its own: only its dictionary and guesser count."""
+
+    symbols: Mapping[str, tuple[str, ...]] = {}
+    currencies: Mapping[str, tuple[str, str]] = {}
+    kept_letters = ""
+    """Accented letters that the language spells with. Other accents are dropped."""
+    vowel_letters = "aeiouy"
+    numeral = r"\d+"
+
+    def read_numeral(self, numeral: str) -> list[str]:
+        """Return the ways to say a match of `numeral`, the usual one first."""
+        return []
+
+    def letter_name(self, letter: str) -> str:
+        """Return the dictionary's headword for a letter said on its own."""
+        return letter
+
+    def inflect(self, stem: Pronunciation) -> Pronunciation:
+        """Return a plural or possessive."""
+        return (*stem, "s")
+
+    def by_rule(self, word: str) -> tuple[Pronunciation, ...]:
+        """Pronounce a word from its spelling, where the language's spelling allows that."""
+        return ()
+
+    def accents(self, phones: Pronunciation) -> list[Variants]:
+        """Return, for each phone, what speakers with other accents put there."""
+        return [[] for _ in phones]

@@ -1,0 +1,173 @@
+"""Text as people type it, to the ways it may be said."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+
+from plosive.errors import InputError
+from plosive.lexicon.dictionary import Dictionary, Pronunciation
+from plosive.lexicon.english import English
+from plosive.lexicon.guesser import Guesser
+from plosive.lexicon.language import Language
+from plosive.storage import read_text
+
+LANGUAGES: dict[str, Language] = {"en": English()}
+LONGEST_WORD = 64
+
+# Letters that Unicode does not take apart into a base and an accent, and curly apostrophes.
+_PLAIN = {"ß": "ss", "æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "ð": "th", "þ": "th"}
+_FOLDS = str.maketrans(
+    {letter.upper(): plain.upper() for letter, plain in _PLAIN.items() if letter != "ß"}
+    | _PLAIN
+    | {"\u0131": "i", "\u00ad": "", "\u200b": ""}
+    | dict.fromkeys("\u2018\u2019\u02bc\u00b4`", "'")
+)
+_CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
+
+
+@dataclass(frozen=True)
+class Word:
+    """One spoken word."""
+
+    text: str
+    pronunciations: tuple[Pronunciation, ...]
+    guessed: bool = False
+
+
+Reading = tuple[Word, ...]
+Token = tuple[Reading, ...]
+"""The ways to read one written unit: "101" is "one hundred one" or "one oh one"."""
+
+
+def usual_phones(tokens: Sequence[Token]) -> Pronunciation:
+    return tuple(phone for token in tokens for word in token[0] for phone in word.pronunciations[0])
+
+
+class Lexicon:
+    def __init__(
+        self,
+        language: str,
+        dictionary: Path | None,
+        guesser: Path | None,
+        common: Path | None = None,
+    ) -> None:
+        self.language = LANGUAGES.get(language, Language())
+        self._dictionary_path, self._guesser_path, self._common_path = dictionary, guesser, common
+        symbols = re.escape("".join([*self.language.symbols, *self.language.currencies]) or " ")
+        self._piece = re.compile(
+            rf"(?P<numeral>{self.language.numeral})"
+            r"|(?P<dotted>(?:[^\W\d_]\.)+[^\W\d_](?!\w))"
+            r"|(?P<word>[^\W\d_]+(?:'[^\W\d_]+)*)"
+            rf"|[{symbols}]"
+        )
+        self._word = lru_cache(4096)(self._look_up_or_guess)
+
+    @cached_property
+    def dictionary(self) -> Dictionary:
+        return Dictionary.open(self._dictionary_path) if self._dictionary_path else Dictionary(b"")
+
+    @cached_property
+    def _guesser(self) -> Guesser | None:
+        return Guesser.open(self._guesser_path) if self._guesser_path else None
+
+    @cached_property
+    def _common(self) -> set[str]:
+        return (
+            set(read_text(self._common_path, 1 << 20).splitlines()) if self._common_path else set()
+        )
+
+    def is_common(self, text: str) -> bool:
+        """Whether this word or phrase comes up in ordinary speech every hour or so."""
+        return " ".join(re.findall(r"[\w']+", text.lower())) in self._common
+
+    def release(self) -> None:
+        """Give back the guesser's memory until it is next needed."""
+        self.__dict__.pop("_guesser", None)
+
+    def read(self, text: str, shouted: bool | None = None) -> list[Token]:
+        """Return what is said for `text`. Capitals mark no acronym where all of it is `shouted`."""
+        if shouted is None:
+            shouted = text.isupper() and len(re.findall(r"[^\W_]+", text)) > 1
+        return [
+            token for chunk in self._fold(text).split() for token in self._chunk(chunk, shouted)
+        ]
+
+    def _fold(self, text: str) -> str:
+        kept = self.language.kept_letters + self.language.kept_letters.upper()
+        letters = unicodedata.normalize("NFC", text).translate(_FOLDS)
+        parts = (c if c in kept else unicodedata.normalize("NFKD", c) for c in letters)
+        return "".join(c for c in "".join(parts) if not unicodedata.combining(c))
+
+    def _chunk(self, chunk: str, shouted: bool) -> Iterator[Token]:
+        if len(chunk) > 8 * LONGEST_WORD:
+            raise InputError(f"{chunk[:20]!r}… has over {8 * LONGEST_WORD} characters and no space")
+        bare = chunk.lower().strip('.,;:!?"()')
+        if "-" in bare and self.dictionary.lookup(bare):
+            yield ((self._word(bare),),)
+            return
+        currency = None
+        for piece in self._piece.finditer(chunk):
+            text, following = piece[0], chunk[piece.end() : piece.end() + 1]
+            if piece["numeral"]:
+                yield self._phrases(self.language.read_numeral(text), text)
+                if currency:
+                    yield self._phrases([currency[text != "1"]], text)
+                    currency = None
+            elif piece["dotted"]:
+                yield (self._letters(text.replace(".", "")),)
+            elif piece["word"]:
+                known = self.dictionary.lookup(text.lower())
+                for part in [text] if known else _CAMEL_HUMP.split(text):
+                    yield self._spelling(part, shouted, in_code=following.isdigit())
+            elif text in self.language.symbols:
+                yield self._phrases(self.language.symbols[text], text)
+            elif following.isdigit():
+                currency = self.language.currencies[text]
+            else:
+                yield self._phrases(self.language.currencies[text][::-1], text)
+
+    def _phrases(self, readings: Sequence[str], written: str) -> Token:
+        if not readings:
+            raise InputError(f"this model can't read {written!r}; write it in words")
+        return tuple(tuple(map(self._word, reading.split())) for reading in readings)
+
+    def _spelling(self, text: str, shouted: bool, in_code: bool) -> Token:
+        """A run of letters is a word, an acronym, or either."""
+        word = text.lower()
+        known = bool(self.dictionary.lookup(word))
+        if not (word.isascii() and word.isalpha()) or len(word) > 8:
+            return ((self._word(word),),)
+        if not known and not set(word) & set(self.language.vowel_letters):
+            return (self._letters(word),)
+        capitals = text.isupper() and not shouted
+        if known:
+            spelled = len(word) <= 3 and (capitals or in_code)
+        else:
+            spelled = len(word) <= 3 or (text.isupper() and len(word) <= 5)
+        if not spelled:
+            return ((self._word(word),),)
+        whole, letters = (self._word(word),), self._letters(word)
+        if usual_phones([(letters,)]) in whole[0].pronunciations[:1]:
+            return (whole,)
+        return (letters, whole) if in_code or (text.isupper() and not known) else (whole, letters)
+
+    def _letters(self, text: str) -> Reading:
+        names = ((letter, self.language.letter_name(letter)) for letter in text.lower())
+        return tuple(Word(letter, self._word(name).pronunciations) for letter, name in names)
+
+    def _look_up_or_guess(self, text: str) -> Word:
+        if len(text) > LONGEST_WORD:
+            raise InputError(f"{text[:20]!r}… is longer than {LONGEST_WORD} letters")
+        if found := self.dictionary.lookup(text) or self.language.by_rule(text):
+            return Word(text, found)
+        if text.endswith("'s"):
+            stem = self._word(text[:-2])
+            return Word(text, tuple(map(self.language.inflect, stem.pronunciations)), stem.guessed)
+        if self._guesser and (guesses := self._guesser.guess(text)):
+            return Word(text, guesses, guessed=True)
+        raise InputError(
+            f'can\'t pronounce {text!r}: spell it in Latin letters, or give phones, as in "sean=sh ao n"'
+        )

@@ -1,0 +1,200 @@
+"""The events of protocol 1. Times are seconds of audio since the stream began."""
+
+import json
+from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cache
+from typing import Any, ClassVar, get_args, get_origin, get_type_hints
+
+__all__ = [
+    "Alert",
+    "Arc",
+    "Arcs",
+    "Error",
+    "Event",
+    "Gap",
+    "Hello",
+    "Keywords",
+    "Level",
+    "Phone",
+    "Pronounced",
+    "Score",
+    "Status",
+    "TimedPhone",
+    "parse_event",
+]
+
+PROTOCOL = 1
+EVENT_TYPES: dict[str, type["Event"]] = {}
+
+_WIRE_NAMES = {"from_node": "from", "to_node": "to"}
+
+
+@dataclass(frozen=True)
+class Event:
+    """`seq` numbers the events that every subscriber shares; others have none."""
+
+    type: ClassVar[str]
+    seq: int | None = field(default=None, kw_only=True)
+
+    def __init_subclass__(cls) -> None:
+        EVENT_TYPES[cls.type] = cls
+
+    def to_json(self, **extra: object) -> str:
+        return to_json({"type": self.type, **_wire_fields(self), **extra})
+
+
+@dataclass(frozen=True)
+class Hello(Event):
+    """The first event on a connection. `instance` changes when the daemon restarts."""
+
+    type = "hello"
+    protocol: int
+    phones: tuple[str, ...]
+    frame_ms: int
+    keywords: tuple[str, ...]
+    state: str
+    detail: str = ""
+    instance: str = ""
+    last_seq: int = 0
+    plosives: tuple[str, ...] = ()
+    threshold: float = 0.5
+
+
+@dataclass(frozen=True)
+class Arc:
+    """`logp` is the sum of the phone's natural-log posteriors over its span."""
+
+    phone: str
+    logp: float
+
+
+@dataclass(frozen=True)
+class Arcs(Event):
+    """The span between two consecutive nodes of the graph, best arc first."""
+
+    type = "arcs"
+    from_node: int
+    to_node: int
+    start: float
+    end: float
+    arcs: tuple[Arc, ...]
+
+
+@dataclass(frozen=True)
+class TimedPhone:
+    phone: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Alert(Event):
+    """A keyword was said. `time` is when it ended, in UTC, where the audio is live."""
+
+    type = "keyword"
+    keyword: str
+    start: float
+    end: float
+    confidence: float
+    phones: tuple[TimedPhone, ...] = ()
+    time: str | None = None
+
+
+@dataclass(frozen=True)
+class Score(Event):
+    """Something like a keyword was heard, but under its threshold."""
+
+    type = "score"
+    keyword: str
+    start: float
+    end: float
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Phone(Event):
+    """One phone of the best path through the graph, once no later sound can change it."""
+
+    type = "phone"
+    phone: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Level(Event):
+    """The loudest sample since the last such event, in dB below full scale."""
+
+    type = "level"
+    end: float
+    dbfs: float
+
+
+@dataclass(frozen=True)
+class Status(Event):
+    type = "status"
+    state: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Gap(Event):
+    """This subscriber missed `dropped` events."""
+
+    type = "gap"
+    dropped: int
+
+
+@dataclass(frozen=True)
+class Pronounced:
+    keyword: str
+    phones: tuple[str, ...]
+    threshold: float
+    own: bool = False
+    warning: str | None = None
+
+
+@dataclass(frozen=True)
+class Keywords(Event):
+    """What is listened for on this connection, after any change."""
+
+    type = "keywords"
+    keywords: tuple[Pronounced, ...]
+
+
+@dataclass(frozen=True)
+class Error(Event):
+    """A command was refused, and changed nothing."""
+
+    type = "error"
+    detail: str
+
+
+def _wire_fields(value: object) -> dict[str, Any]:
+    return {_WIRE_NAMES.get(k, k): v for k, v in vars(value).items() if v is not None}
+
+
+to_json = json.JSONEncoder(separators=(",", ":"), default=_wire_fields, allow_nan=False).encode
+
+
+def parse_event(text: str | bytes) -> Event | None:
+    """Return the typed event, or None for a type that this release doesn't know."""
+    message = json.loads(text)
+    kind = EVENT_TYPES.get(message["type"])
+    event: Event | None = kind and _build(kind, message)
+    return event
+
+
+_hints = cache(get_type_hints)
+
+
+def _build(kind: Any, value: Any) -> Any:
+    if get_origin(kind) is tuple:
+        return tuple(_build(get_args(kind)[0], item) for item in value)
+    if not (isinstance(kind, type) and is_dataclass(kind)):
+        return value
+    names = {item.name: _WIRE_NAMES.get(item.name, item.name) for item in fields(kind)}
+    hints = _hints(kind)
+    return kind(
+        **{name: _build(hints[name], value[key]) for name, key in names.items() if key in value}
+    )

@@ -1,0 +1,1 @@
+"""The phoneme graph, its online builder and its file formats."""

@@ -1,0 +1,1 @@
+"""Keywords: what to listen for, finding it, and checking it."""

@@ -1,0 +1,125 @@
+"""A keyword as the user gives it, and as it is listened for."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Self
+
+from plosive.errors import InputError
+from plosive.lexicon.lexicon import Token, Word, usual_phones
+from plosive.model import Model
+
+__all__ = ["Keyword"]
+
+DEFAULT_THRESHOLD = 0.5
+MOST_CHARACTERS = 200
+MOST_PHONES = 64
+MOST_PRONUNCIATIONS = 16
+MOST_KEYWORDS = 2000
+RELIABLE_PHONES = 5
+
+
+def check_threshold(threshold: float) -> float:
+    if not 0 <= threshold <= 1:
+        raise InputError(f"a threshold must be from 0 to 1, not {threshold}")
+    return threshold
+
+
+@dataclass(frozen=True)
+class Keyword:
+    """A word or phrase to listen for.
+
+    `pronunciations` are strings of phones that replace the dictionary's. `threshold` overrides the
+    pipeline's. `cooldown` is the seconds after an alert in which it can't fire again. With
+    `ignore` it never fires, and silences any keyword that it fits the sound better than.
+    """
+
+    text: str
+    pronunciations: tuple[str, ...] = ()
+    threshold: float | None = None
+    cooldown: float = 0.0
+    ignore: bool = False
+
+    def __post_init__(self) -> None:
+        if len(self.text) > MOST_CHARACTERS:
+            raise InputError(f"keyword {self.text[:20]!r}… is over {MOST_CHARACTERS} characters")
+        if any(unicodedata.category(c) in ("Cc", "Cs") and not c.isspace() for c in self.text):
+            raise InputError(f"keyword {self.text!r} has a control character; type it again")
+        object.__setattr__(self, "text", " ".join(self.text.split()))
+        if not self.text:
+            raise InputError("a keyword is empty; give a word or phrase")
+        if len(self.pronunciations) > MOST_PRONUNCIATIONS:
+            raise InputError(f"{self.text!r} has over {MOST_PRONUNCIATIONS} pronunciations")
+        if self.threshold is not None:
+            check_threshold(self.threshold)
+        if not 0 <= self.cooldown < math.inf:
+            raise InputError(f"a cool-down must be 0 seconds or more, not {self.cooldown}")
+
+    @classmethod
+    def parse(cls, typed: str) -> Self:
+        """Read `text`, `text=phones` or `text=phones|phones`."""
+        text, equals, phones = typed.partition("=")
+        return cls(text, tuple(phones.split("|")) if equals else ())
+
+    @property
+    def key(self) -> str:
+        """What two spellings of the same keyword share."""
+        return self.text.casefold()
+
+
+@dataclass(frozen=True)
+class Target:
+    """A keyword with the ways to say it."""
+
+    keyword: Keyword
+    tokens: tuple[Token, ...]
+
+    @classmethod
+    def of(cls, keyword: Keyword, model: Model) -> Self:
+        if keyword.pronunciations:
+            given = tuple(_phones(keyword.text, phones, model) for phones in keyword.pronunciations)
+            target = cls(keyword, (((Word(keyword.text, given),),),))
+        else:
+            target = cls(keyword, tuple(model.lexicon.read(keyword.text)))
+        if not target.tokens:
+            raise InputError(
+                f"keyword {keyword.text!r} has nothing to pronounce; use letters or digits"
+            )
+        _check_length(keyword.text, len(target.phones))
+        return target
+
+    @property
+    def phones(self) -> tuple[str, ...]:
+        return usual_phones(self.tokens)
+
+    def warning(self, model: Model) -> str | None:
+        """Say why this keyword will fire when it isn't meant to, if it will."""
+        text = self.keyword.text
+        advice = f'A longer phrase, such as "hey {text}", is more reliable'
+        if self.keyword.ignore:
+            return None
+        if len(self.phones) < RELIABLE_PHONES:
+            return (
+                f'"{text}" is short ({len(self.phones)} phones), so it is easily misheard. {advice}'
+            )
+        if model.lexicon.is_common(text):
+            return f'"{text}" is common in everyday speech, so it will fire often. {advice}'
+        return None
+
+
+def _check_length(text: str, phones: int) -> None:
+    if phones > MOST_PHONES:
+        raise InputError(f"keyword {text!r} has {phones} phones; the limit is {MOST_PHONES}")
+
+
+def _phones(text: str, typed: str, model: Model) -> tuple[str, ...]:
+    """Accept CMUdict's capitals and stress marks, and slashes or commas around phones."""
+    names = re.findall(r"[^\s,/]+", typed)
+    _check_length(text, len(names))
+    phones = tuple(n if n in model.phones else n.lower().rstrip("012") for n in names)
+    unknown = [phone for phone in phones if phone not in model.phones]
+    if unknown or not phones:
+        problem = f"{unknown[0][:20]!r} is not a phone" if unknown else "its phones are missing"
+        raise InputError(f"keyword {text!r}: {problem}. Phones are: {' '.join(model.phones)}")
+    return phones

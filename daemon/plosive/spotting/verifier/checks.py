@@ -1,0 +1,98 @@
+"""Asks the verifier about one stream's candidates, no more often than the CPU can afford."""
+
+import math
+import re
+from functools import lru_cache
+
+import numpy as np
+
+from plosive.audio.recent import RecentAudio
+from plosive.spotting.detector import Candidate
+from plosive.spotting.evidence import Evidence
+from plosive.spotting.verifier.whisper import LANGUAGES, Fit, Tokens, Whisper
+from plosive.units import FRAMES_PER_SECOND, Samples
+
+BEFORE, AFTER = 8, 12
+"""Frames of audio around a candidate. More would bring in the neighbouring words."""
+CHECKS_PER_SECOND = 3
+BURST = 10
+LIKELY = 0.3
+"""Half of the burst is kept for candidates that the network is this sure of."""
+_MOST_TOKENS = 48
+_HOPELESS = -30.0
+
+
+class Checks:
+    """The allowance is counted in audio time, so a file gives what the daemon would."""
+
+    def __init__(self, audio: RecentAudio, whisper: Whisper | None, language: str) -> None:
+        self.audio, self.whisper, self._language = audio, whisper, language
+        self._allowance = float(BURST)
+        self._frame = 0
+
+    def check(self, candidate: Candidate, confidence: float) -> Evidence | None:
+        """Return None if there is no verifier, no spelling to trust, or no allowance."""
+        keyword = candidate.target.keyword
+        if not self.whisper or keyword.pronunciations or self._language not in LANGUAGES:
+            return None
+        earned = max(0, candidate.end - self._frame) * CHECKS_PER_SECOND / FRAMES_PER_SECOND
+        self._allowance = min(BURST, self._allowance + earned)
+        self._frame = max(self._frame, candidate.end)
+        if self._allowance < (1 if confidence >= LIKELY else BURST / 2):
+            return None
+        self._allowance -= 1
+        clip = self.audio.cut(candidate.start - BEFORE, candidate.end + AFTER)
+        return second_opinion(self.whisper, clip, keyword.text, self._language)
+
+
+def second_opinion(whisper: Whisper, clip: Samples, text: str, language: str) -> Evidence | None:
+    spelled, unprompted = _prepared(whisper, text, language)
+    if not spelled:
+        return None
+    fits = whisper.fit(clip, spelled, language)
+    heard = _pooled(fits)
+    best = max(fits, key=lambda fit: sum(fit.chances))
+    regrets = [chance - top for chance, top in zip(best.chances, best.best, strict=True)]
+    return {
+        "spelled": heard,
+        "spelled_log": -math.log1p(-min(heard, 0)),
+        "unprompted": unprompted,
+        "regret": max(sum(regrets), _HOPELESS),
+        "worst_regret": max(min(regrets), _HOPELESS / 2),
+        "word_ends": max(best.word_ends, -5),
+    }
+
+
+def spellings(text: str) -> list[str]:
+    """The ways Whisper might write a keyword: "hey nabu", "Hey Nabu", "Hey, Nabu"."""
+    typed = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|_", " ", text).strip(" .,!?;:\"'()").split()
+    words = [word.strip(",!?;:") for word in typed]
+    lower, title = " ".join(words).lower(), " ".join(word.capitalize() for word in words)
+    found = [lower, lower.capitalize(), title]
+    if not text.isupper() or len(text) <= 5:
+        found.append(" ".join(words))
+    if len(words) > 1:
+        found += [title.replace(" ", ", ", 1), lower.capitalize().replace(" ", ", ", 1)]
+    if len(words) == 2:
+        found.append("".join(words).capitalize())
+    return list(dict.fromkeys(found))
+
+
+@lru_cache(4096)
+def _prepared(whisper: Whisper, text: str, language: str) -> tuple[list[Tokens], float]:
+    """Return the spellings' tokens, and how likely Whisper finds them with nothing to hear.
+
+    It favours common words, and this is how much, so that rare names are not held to their bar.
+    """
+    spelled = [
+        tokens
+        for tokens in map(whisper.tokenise, spellings(text))
+        if 0 < len(tokens) <= _MOST_TOKENS
+    ]
+    if not spelled:
+        return [], 0
+    return spelled, _pooled(whisper.fit(np.zeros(0, np.float32), spelled, language), 2 * _HOPELESS)
+
+
+def _pooled(fits: list[Fit], floor: float = _HOPELESS) -> float:
+    return max(float(np.logaddexp.reduce([sum(fit.chances) for fit in fits])), floor)

@@ -1,0 +1,108 @@
+"""Scores given spellings against a short clip, all in one pass through whisper-tiny."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from plosive.acoustic.features import FrontEnd
+from plosive.acoustic.runtime import open_session
+from plosive.units import HOP, Samples
+
+WIDTH, HEADS, BANDS = 384, 6, 80
+END_OF_TEXT = 50257
+LANGUAGES = {"en": 50259, "es": 50262}
+_START, _TRANSCRIBE, _NO_TIMES = 50258, 50359, 50363
+
+LEAD_IN = 20
+SHORTEST_AUDIO = 200
+"""In frames, of the 3,000 that Whisper was trained on. Less is faster, and confuses it more."""
+LONGEST_AUDIO = 1400
+
+_FRONT_END = FrontEnd(BANDS, floor=1e-10)
+_PRE_TOKEN = re.compile(r"'(?:s|t|re|ve|m|ll|d)| ?[^\W\d]+| ?\d+| ?[^\s\w]+")
+
+Tokens = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Natural logs, for one spelling."""
+
+    chances: list[float]
+    """Of each token, given those before it."""
+    best: list[float]
+    """Of the token that Whisper would have chosen in each place."""
+    word_ends: float
+    """That the last word stops there, and is not the start of a longer one."""
+
+
+class Whisper:
+    """Threads can share one."""
+
+    def __init__(self, folder: Path) -> None:
+        self._session = open_session(folder / "whisper.onnx", arena=False)
+        self._embeddings = np.load(folder / "embeddings.npy", mmap_mode="r")
+        self._positions = np.load(folder / "positions.npy")
+        pieces, ends = (
+            np.load(folder / "piece_bytes.npy").tobytes(),
+            np.load(folder / "piece_ends.npy"),
+        )
+        bounds = pairwise([0, *ends.tolist()])
+        self._numbers = {pieces[start:end]: number for number, (start, end) in enumerate(bounds)}
+
+    def tokenise(self, text: str) -> Tokens:
+        """Byte-pair encoding. The vocabulary is numbered in the order of its merges."""
+        tokens = []
+        for word in _PRE_TOKEN.findall(" " + text):
+            parts = [bytes([byte]) for byte in word.encode()]
+            while merges := [
+                (self._numbers[left + right], index)
+                for index, (left, right) in enumerate(pairwise(parts))
+                if left + right in self._numbers
+            ]:
+                index = min(merges)[1]
+                parts[index : index + 2] = [parts[index] + parts[index + 1]]
+            tokens += [self._numbers[part] for part in parts]
+        return tuple(tokens)
+
+    def fit(self, clip: Samples, spellings: Sequence[Tokens], language: str) -> list[Fit]:
+        """The spellings form a tree under the prompt, so that what they share is computed once."""
+        prompt = _START, LANGUAGES[language], _TRANSCRIBE, _NO_TIMES
+        texts = [prompt + spelling for spelling in spellings]
+        prefixes = list(dict.fromkeys(text[:n] for text in texts for n in range(1, len(text) + 1)))
+        visible = [[prefix[: len(other)] == other for other in prefixes] for prefix in prefixes]
+        embedded = self._embeddings[[prefix[-1] for prefix in prefixes]].astype(np.float32)
+        embedded += self._positions[[len(prefix) - 1 for prefix in prefixes]]
+        row = {prefix: index for index, prefix in enumerate(prefixes[len(prompt) - 1 :])}
+        pairs = [(row[prefix[:-1]], prefix[-1]) for prefix in prefixes[len(prompt) :]]
+        feed = {
+            "features": _features(clip)[None],
+            "embedded": embedded[None],
+            "mask": np.tile(np.where(visible, 0, -1e4).astype(np.float32), (1, HEADS, 1, 1)),
+            "asked": np.arange(len(prompt) - 1, len(prefixes)),
+            "pairs": np.array(pairs),
+        }
+        chosen, best, ends = (
+            np.log(out.ravel() + 1e-20).tolist() for out in self._session.run(None, feed)
+        )
+        fits = []
+        for text in texts:
+            rows = [row[text[:n]] for n in range(len(prompt), len(text) + 1)]
+            fits.append(
+                Fit([chosen[r - 1] for r in rows[1:]], [best[r] for r in rows[:-1]], ends[rows[-1]])
+            )
+        return fits
+
+
+def _features(clip: Samples) -> Samples:
+    clip = clip[: (LONGEST_AUDIO - 3 * LEAD_IN) * HOP]
+    frames = max(SHORTEST_AUDIO, (len(clip) // HOP + 3 * LEAD_IN) // 2 * 2)
+    audio = np.zeros(frames * HOP + 2 * _FRONT_END.margin, np.float32)
+    audio[LEAD_IN * HOP :][: len(clip)] = clip * (0.5 / (np.abs(clip).max(initial=0) + 1e-6))
+    features = _FRONT_END.features(audio)
+    floored: Samples = np.maximum(features, max(features.max(), 0.5) - 2)
+    return floored

@@ -1,0 +1,1 @@
+"""Prepares corpora, aligns, trains and exports Plosive models."""

@@ -1,0 +1,96 @@
+"""One command for each step from corpora to a model folder."""
+
+import argparse
+import logging
+import sys
+from pathlib import Path
+
+from plosive.errors import PlosiveError
+from plosive_training.corpora import LAYOUTS
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("python -m plosive_training", description=__doc__)
+    steps = parser.add_subparsers(dest="step", required=True)
+
+    def step(name: str, summary: str, *paths: str) -> argparse.ArgumentParser:
+        command = steps.add_parser(name, help=summary, description=summary)
+        for path in paths:
+            command.add_argument(path, type=Path)
+        return command
+
+    prepare = step("prepare", "decode a corpus into the work folder", "work", "source")
+    prepare.add_argument("--layout", choices=LAYOUTS, required=True)
+    prepare.add_argument("--kind", choices=("speech", "noise", "rooms"), default="speech")
+    prepare.add_argument("--name", help="default: the source's name")
+    lexicon = step("lexicon", "compile a dictionary and learn letter-to-sound", "model")
+    lexicon.add_argument("--dictionary", type=Path, help="default: PocketSphinx's CMUdict")
+    bootstrap = step("bootstrap", "label a little speech with PocketSphinx", "work")
+    bootstrap.add_argument("corpora", nargs="+")
+    bootstrap.add_argument("--minutes", type=float, default=25, help="of each corpus")
+    transcribe = step("transcribe", "give untranscribed speech Whisper's words", "work")
+    transcribe.add_argument("corpora", nargs="+")
+    transcribe.add_argument("--whisper", default="openai/whisper-base")
+    train = step("train", "train, or carry on from the checkpoint", "work", "checkpoint")
+    train.add_argument("--hours", type=float, required=True, help="of audio, over the whole run")
+    train.add_argument("--decay", type=float, default=0, help="last hours, with a falling rate")
+    train.add_argument("--rate", type=float, default=7e-4)
+    align = step("align", "label speech with a trained network", "work", "checkpoint", "model")
+    align.add_argument("corpora", nargs="*")
+    align.add_argument("--drop", type=float, default=0.03, help="worst share of words to leave out")
+    export = step("export", "write the streaming ONNX model", "checkpoint", "model")
+    export.add_argument("--float", action="store_true", help="don't quantise")
+    return parser
+
+
+def _run(args: argparse.Namespace) -> None:
+    # Each step imports only what it uses: torch alone takes seconds.
+    if args.step == "prepare":
+        from plosive_training.store import prepare
+
+        folder = args.work / args.kind / (args.name or args.source.stem)
+        prepare(LAYOUTS[args.layout](args.source), folder)
+    elif args.step == "lexicon":
+        from pocketsphinx import get_model_path
+
+        from plosive_training.lexicon import compile_lexicon
+
+        source = args.dictionary or Path(get_model_path("en-us/cmudict-en-us.dict"))
+        compile_lexicon(source, args.model)
+    elif args.step == "bootstrap":
+        from plosive_training.bootstrap import bootstrap
+
+        bootstrap(args.work, args.corpora, args.minutes)
+    elif args.step == "transcribe":
+        from plosive_training.transcribe import transcribe
+
+        transcribe(args.work, args.corpora, args.whisper)
+    elif args.step == "train":
+        from plosive_training.train import Schedule, train
+
+        train(args.work, args.checkpoint, Schedule(args.hours, args.decay, args.rate))
+    elif args.step == "align":
+        from plosive.lexicon.lexicon import Lexicon
+        from plosive_training.realign import realign
+
+        lexicon = Lexicon("en", args.model / "dictionary.gz", args.model / "guesser.npz")
+        realign(args.work, args.corpora, args.checkpoint, lexicon, args.drop)
+    else:
+        from plosive_training.export import export
+        from plosive_training.train import load_network
+
+        export(load_network(args.checkpoint), args.model, quantise=not args.float)
+
+
+def main() -> None:
+    logging.basicConfig(format="%(asctime)s %(message)s")
+    logging.getLogger("plosive_training").setLevel(logging.INFO)
+    try:
+        _run(_parser().parse_args())
+    except (PlosiveError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+
+
+if __name__ == "__main__":
+    main()

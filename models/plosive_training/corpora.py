@@ -1,0 +1,97 @@
+"""The layouts in which speech corpora are published."""
+
+import csv
+import io
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from plosive.errors import InputError
+from plosive.storage import read_text
+
+AUDIO_SUFFIXES = {".wav", ".flac", ".ogg", ".opus", ".mp3"}
+TABLE_LIMIT = 2 << 30
+
+
+@dataclass(frozen=True)
+class Recording:
+    """`speaker` and `text` are empty where the corpus does not give them."""
+
+    path: Path
+    speaker: str = ""
+    text: str = ""
+
+
+def _audio_under(folder: Path) -> list[Path]:
+    paths = (path for path in folder.rglob("[!.]*") if path.suffix.lower() in AUDIO_SUFFIXES)
+    return sorted(paths)
+
+
+def _keyed_lines(path: Path) -> dict[str, str]:
+    lines = (line.split(maxsplit=1) for line in read_text(path, TABLE_LIMIT).splitlines())
+    return {line[0]: line[1].strip() for line in lines if len(line) == 2}
+
+
+def _rows(path: Path, *required: str) -> Iterator[dict[str, str]]:
+    """Read a table with a header, separated by tabs, semicolons or commas."""
+    text = read_text(path, TABLE_LIMIT).lstrip()
+    delimiter = max("\t;,", key=text.partition("\n")[0].count)
+    quoting = csv.QUOTE_NONE if delimiter == "\t" else csv.QUOTE_MINIMAL
+    reader = csv.DictReader(io.StringIO(text), delimiter=delimiter, quoting=quoting, restval="")
+    reader.fieldnames = [name.strip().lower() for name in reader.fieldnames or ()]
+    if missing := set(required) - set(reader.fieldnames):
+        raise InputError(f"{path}: its first line lacks the column {min(missing)!r}")
+    return (row for row in reader if row[required[0]].strip())
+
+
+def librispeech(folder: Path) -> Iterator[Recording]:
+    for transcript in sorted(folder.rglob("[!.]*.trans.txt")):
+        for name, text in _keyed_lines(transcript).items():
+            yield Recording(transcript.with_name(f"{name}.flac"), name.split("-")[0], text.lower())
+
+
+def common_voice(folder: Path) -> Iterator[Recording]:
+    """A release with `clips` and `validated.tsv`, or version 1 with `cv-valid-*.csv`."""
+    for table in sorted(folder.glob("cv-valid-*.csv")):
+        for row in _rows(table, "filename", "text"):
+            yield Recording(folder / row["filename"], text=row["text"])
+    if (table := folder / "validated.tsv").exists():
+        listed = {row["path"]: row for row in _rows(table, "path", "sentence", "client_id")}
+        for path in _audio_under(folder / "clips"):
+            row = listed.get(path.name, {})
+            yield Recording(path, row.get("client_id", "")[:16], row.get("sentence", ""))
+
+
+def kaldi(folder: Path) -> Iterator[Recording]:
+    """Data folders with `wav.scp`, `text` and `utt2spk`; paths are relative to `folder`."""
+    for listing in sorted(folder.rglob("wav.scp")):
+        texts, speakers = (_keyed_lines(listing.with_name(name)) for name in ("text", "utt2spk"))
+        for name, path in _keyed_lines(listing).items():
+            yield Recording(folder / path, speakers.get(name, ""), texts.get(name, "").lower())
+
+
+def speech_commands(folder: Path) -> Iterator[Recording]:
+    for path in _audio_under(folder):
+        if not path.parent.name.startswith("_"):
+            yield Recording(path, path.name.split("_")[0], path.parent.name)
+
+
+def manifest(table: Path) -> Iterator[Recording]:
+    """A table with the columns `path`, `text` and optionally `speaker`."""
+    for row in _rows(table, "path", "text"):
+        yield Recording(table.parent / row["path"].strip(), row.get("speaker", ""), row["text"])
+
+
+def sounds(folder: Path) -> Iterator[Recording]:
+    """Any folder of audio with no text: noise, music, room responses."""
+    return map(Recording, _audio_under(folder))
+
+
+LAYOUTS: dict[str, Callable[[Path], Iterator[Recording]]] = {
+    "librispeech": librispeech,
+    "common-voice": common_voice,
+    "kaldi": kaldi,
+    "speech-commands": speech_commands,
+    "manifest": manifest,
+    "sounds": sounds,
+}

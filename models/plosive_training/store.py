@@ -1,0 +1,106 @@
+"""Prepared corpora: one flat array of samples each, with frame labels parallel to it."""
+
+import json
+import logging
+import zlib
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from plosive.audio.files import read_audio
+from plosive.errors import InputError
+from plosive.storage import replacing, write_text
+from plosive.units import HOP, Array, Samples
+from plosive_training.corpora import Recording
+
+log = logging.getLogger(__name__)
+
+UNLABELLED = 255
+TUNING_PERCENT = 8
+LABELS = np.dtype([("state", np.uint8), ("word", np.int16)])
+"""Per frame: the phone state, and the word's position in the utterance, or -1 in silence."""
+
+
+@dataclass(frozen=True)
+class Utterance:
+    name: str
+    speaker: str
+    text: str
+    start: int
+    end: int
+
+    @property
+    def frames(self) -> slice:
+        return slice(self.start, self.end)
+
+    @property
+    def held_out(self) -> bool:
+        """Whole speakers are kept for tuning. An unknown speaker can't be kept apart."""
+        return bool(self.speaker) and zlib.crc32(self.speaker.encode()) % 100 < TUNING_PERCENT
+
+
+class Corpus:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.name = folder.name
+        lines = (folder / "utterances.jsonl").read_text().splitlines()
+        self.utterances = [Utterance(**json.loads(line)) for line in lines]
+        self._audio = np.asarray(np.memmap(folder / "audio.i16", np.int16, "r"))
+        path = folder / "labels.npy"
+        self.labels: Array = np.load(path) if path.exists() else self.blank_labels()
+
+    def samples(self, start: int, end: int) -> Samples:
+        return self._audio[start * HOP : end * HOP] * np.float32(1 / 32768)
+
+    def labelled(self, held_out: bool) -> list[Utterance]:
+        return [
+            utterance
+            for utterance in self.utterances
+            if utterance.held_out == held_out and self.labels["word"][utterance.frames].max() >= 0
+        ]
+
+    def blank_labels(self) -> Array:
+        return np.full(len(self._audio) // HOP, np.array((UNLABELLED, -1), LABELS))
+
+    def save_labels(self) -> None:
+        with replacing(self.folder / "labels.npy") as file:
+            np.save(file, self.labels)
+
+
+def corpora_in(work: Path, kind: str = "speech") -> list[Corpus]:
+    """Open what `prepare` stored as `speech`, `noise` or `rooms`."""
+    return [Corpus(path.parent) for path in sorted(work.glob(f"{kind}/*/utterances.jsonl"))]
+
+
+def save_utterances(folder: Path, utterances: Iterable[Utterance]) -> None:
+    lines = (json.dumps(asdict(utterance)) + "\n" for utterance in utterances)
+    write_text(folder / "utterances.jsonl", "".join(lines))
+
+
+def prepare(recordings: Iterable[Recording], folder: Path) -> list[Utterance]:
+    """Decode recordings into `folder`, each brought to one peak level, skipping bad ones."""
+    folder.mkdir(parents=True, exist_ok=True)
+    utterances: list[Utterance] = []
+    with replacing(folder / "audio.i16") as audio:
+        for recording in tqdm(list(recordings), folder.name, disable=None):
+            try:
+                samples = read_audio(recording.path)
+            except InputError as error:
+                log.warning("skipped %s", error)
+                continue
+            samples = samples[: len(samples) // HOP * HOP]
+            if samples.any():
+                start = audio.tell() // (2 * HOP)
+                audio.write(np.rint(samples * (30000 / np.abs(samples).max())).astype("<i2").data)
+                place = start, start + len(samples) // HOP
+                utterances.append(
+                    Utterance(recording.path.stem, recording.speaker, recording.text, *place)
+                )
+        if not utterances:
+            raise InputError(f"found no recordings for {folder.name}; check the path and layout")
+    (folder / "labels.npy").unlink(missing_ok=True)
+    save_utterances(folder, utterances)
+    return utterances

@@ -1,0 +1,3 @@
+from plosive.cli.main import main
+
+main()

@@ -1,0 +1,21 @@
+import json
+from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
+
+from plosive.audio.microphone import choose_device, input_devices
+from plosive.cli import options
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_json(parser)
+
+
+def run(args: Namespace) -> None:
+    devices = input_devices()
+    chosen = choose_device(devices, "")
+    for device in devices:
+        mark = "*" if device is chosen else " "
+        line = (
+            f"{mark} {device.index:2} {device.name}  ({device.rate} Hz, {device.channels} channels)"
+        )
+        print(json.dumps(asdict(device)) if args.json else line)

@@ -1,0 +1,20 @@
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from plosive.spotting.verifier.cache import REPOSITORY, cache_folder, damage, install
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--from",
+        dest="source",
+        type=Path,
+        metavar="DIR",
+        help=f"a local copy of {REPOSITORY}, in place of the download",
+    )
+
+
+def run(args: Namespace) -> None:
+    if args.source or damage(cache_folder()):
+        install(args.source)
+    print(f"the verifier is in {cache_folder()}")

@@ -1,0 +1,128 @@
+import asyncio
+import logging
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from plosive.audio.pcm import ENCODINGS, PcmFormat
+from plosive.cli import options
+from plosive.cli.display import Display, Printer
+from plosive.events import Event
+from plosive.service.config import ConfigSource
+from plosive.service.daemon import Daemon
+from plosive.service.sources import from_input
+
+log = logging.getLogger(__name__)
+
+_SETTINGS = {
+    "keyword": "keywords",
+    "ignore": "ignore",
+    "threshold": "threshold",
+    "cooldown": "cooldown",
+    "model": "model",
+    "device": "audio.device",
+    "channel": "audio.channel",
+    "gain": "audio.gain_db",
+    "detect": "graph.detect",
+    "extend": "graph.extend",
+    "thresholds": "graph.thresholds",
+    "host": "server.host",
+    "port": "server.port",
+    "wyoming": "wyoming.address",
+    "mqtt": "mqtt.url",
+    "room": "mqtt.room",
+    "keywords": "keywords_file",
+    "socket": "server.socket",
+    "token_file": "server.token_file",
+    "tls_certificate": "server.tls_certificate",
+    "tls_key": "server.tls_key",
+}
+
+
+def configure(parser: ArgumentParser) -> None:
+    options.add_keywords(parser)
+    options.add_config(parser)
+    options.add_model(parser, default=None)
+    options.add_graph(parser)
+    options.add_json(parser)
+    parser.add_argument(
+        "--cooldown", type=float, metavar="S", help="seconds before a keyword can fire again"
+    )
+    audio = parser.add_argument_group("audio")
+    source = audio.add_mutually_exclusive_group().add_argument
+    source("--device", metavar="D", help="a number or part of a name from `plosive devices`")
+    source("--input", metavar="FILE|-", help="play a file or a pipe in the microphone's place")
+    source("--no-microphone", action="store_true", help="only serve clients that send audio")
+    audio.add_argument("--channel", type=int, metavar="N", help="from 1; default: the mean of all")
+    audio.add_argument("--gain", type=float, metavar="DB")
+    audio.add_argument(
+        "--rate",
+        type=int,
+        default=PcmFormat.rate,
+        metavar="HZ",
+        help="of a raw pipe; default: 16000",
+    )
+    audio.add_argument(
+        "--channels", type=int, default=1, metavar="N", help="of a raw pipe; default: 1"
+    )
+    audio.add_argument(
+        "--encoding",
+        choices=ENCODINGS,
+        default=PcmFormat.encoding,
+        help="of a raw pipe; default: s16le",
+    )
+    add = parser.add_argument_group("serving").add_argument
+    add("--host", help="default: 127.0.0.1; any but loopback needs a token")
+    add("--port", type=int, help="default: 8765; 0 takes any free port")
+    add("--socket", type=Path, metavar="PATH", help="a Unix socket in place of the port")
+    add("--token-file", type=Path, metavar="FILE", help="or set PLOSIVE_TOKEN")
+    add("--tls-certificate", type=Path, metavar="FILE")
+    add("--tls-key", type=Path, metavar="FILE")
+    add("--wyoming", metavar="tcp://HOST:PORT", help="serve Home Assistant, without authentication")
+    add("--mqtt", metavar="URL", help="publish alerts to this broker")
+    add("--room", metavar="NAME", help="this daemon's name in MQTT topics; default: the host's")
+
+
+def config_source(args: Namespace) -> ConfigSource:
+    """A path in a flag is relative to here, and not to the configuration file."""
+    given = {
+        key: value
+        for name, key in _SETTINGS.items()
+        if (value := getattr(args, name, None)) is not None
+    }
+    flags = {
+        key: str(value.absolute()) if isinstance(value, Path) else value
+        for key, value in given.items()
+    }
+    if args.no_verify:
+        flags["verify"] = False
+    if args.no_microphone or args.device:
+        flags["audio.microphone"] = not args.no_microphone
+    return ConfigSource(args.config, flags)
+
+
+def run(args: Namespace) -> None:
+    layout = PcmFormat(args.rate, args.channels, args.encoding)
+    daemon = Daemon(
+        config_source(args), None if args.input is None else from_input(args.input, layout)
+    )
+    display, printer = Display(args.json), Printer()
+
+    def show(event: Event) -> None:
+        if event.seq or display.is_live:
+            printer.write(display.render(event))
+
+    def announce(address: str) -> None:
+        texts = [
+            f'"{t.keyword.text}"' for t in daemon.stream.config.targets if not t.keyword.ignore
+        ]
+        listed = ", ".join(texts) if len(texts) <= 5 else str(len(texts))
+        log.info("keywords: %s", listed or "none; add one with -k, or on the page")
+        page = f" or open http{address[2:]}" if address.startswith("ws") else ""
+        log.info("subscribe at %s%s", address, page)
+
+    daemon.stream.hub.observers.append(show)
+    try:
+        asyncio.run(daemon.run(announce))
+    finally:
+        printer.write(display.closing())
+        printer.close()

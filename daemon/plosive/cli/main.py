@@ -1,0 +1,86 @@
+"""The `plosive` command: picks a module, sets up logging, and turns failures into exit codes."""
+
+import argparse
+import io
+import logging
+import os
+import signal
+import sys
+from importlib import import_module
+
+from plosive import __version__
+from plosive.errors import InputError, PlosiveError, cause
+
+log = logging.getLogger("plosive")
+
+COMMANDS = {
+    "listen": "listen to a microphone; serve arcs and keyword alerts",
+    "watch": "subscribe to a daemon and print its events",
+    "spot": "find keywords in recordings",
+    "graph": "print a recording's phoneme graph",
+    "pronounce": "show the phones that a keyword is listened for by",
+    "devices": "list microphones",
+    "doctor": "check the set-up, and say how to fix it",
+    "download": "fetch the verifier ahead of time",
+    "service": "install a systemd unit",
+}
+_SYSLOG = {logging.ERROR: 3, logging.WARNING: 4}
+
+
+class _Formatter(logging.Formatter):
+    """One line each. The journal takes the level from a prefix, and adds the time itself."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        stream = os.fstat(2)
+        self._journal = os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+        self._clear_line = "\r\x1b[K" if sys.stderr.isatty() else ""
+
+    def format(self, record: logging.LogRecord) -> str:
+        text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in record.getMessage())
+        if self._journal:
+            return f"<{_SYSLOG.get(record.levelno, 6)}>{text}"
+        level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        return self._clear_line + level + text
+
+
+def _run(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser("plosive", description="Hear phones and typed keywords.")
+    parser.add_argument("--version", action="version", version=f"plosive {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    parsers = {
+        name: commands.add_parser(name, help=text, description=text)
+        for name, text in COMMANDS.items()
+    }
+    if not arguments or arguments[0] not in COMMANDS:
+        parser.parse_args(arguments or ["--help"])
+    name = arguments[0]
+    module = import_module(f"plosive.cli.{name}")
+    module.configure(parsers[name])
+    status: int | None = module.run(parsers[name].parse_intermixed_args(arguments[1:]))
+    sys.stdout.flush()
+    return status or 0
+
+
+def main() -> None:
+    # Our matrices are small: a pool of threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        status = _run(sys.argv[1:])
+    except KeyboardInterrupt:
+        status = 128 + signal.SIGINT
+    except (PlosiveError, OSError) as error:
+        if isinstance(error, OSError):  # It may be standard output, which Python would flush again.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        if isinstance(error, BrokenPipeError):
+            sys.exit(0)
+        place = getattr(error, "filename", None)
+        log.error("%s", f"{place}: {cause(error)}" if place else cause(error))
+        status = 2 if isinstance(error, InputError) else 1
+    sys.exit(status)

@@ -1,0 +1,92 @@
+"""Options that several commands share, so that they read the same everywhere."""
+
+import logging
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from plosive.errors import InputError, PlosiveError
+from plosive.graph.builder import Thresholds
+from plosive.spotting.verifier.cache import WITHOUT_VERIFIER, cache_folder, damage, install
+
+log = logging.getLogger(__name__)
+
+
+def add_model(parser: ArgumentParser, default: str | None = "en") -> None:
+    parser.add_argument("--model", default=default, metavar="NAME|DIR", help="default: en")
+
+
+def add_json(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object per line")
+
+
+def add_config(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--config",
+        type=Path,
+        metavar="FILE",
+        help="default: ~/.config/plosive/config.toml, then /etc/plosive",
+    )
+
+
+def add_keywords(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "-k",
+        "--keyword",
+        action="append",
+        metavar="TEXT",
+        help='a word or phrase, or "text=phones"; repeat for more',
+    )
+    add("--keywords", type=Path, metavar="FILE", help="a list with one keyword on each line")
+    add(
+        "--ignore",
+        action="append",
+        metavar="TEXT",
+        help="a sound-alike that must not fire a keyword",
+    )
+    add(
+        "--threshold",
+        type=float,
+        metavar="T",
+        help="the confidence that fires, from 0 to 1; default: 0.5",
+    )
+    add("--no-verify", action="store_true", help="use the streaming network alone")
+
+
+def add_graph(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--detect",
+        type=float,
+        metavar="P",
+        help=f"where a phone starts an arc; default: {Thresholds.detect}",
+    )
+    add(
+        "--extend",
+        type=float,
+        metavar="P",
+        help=f"how far down an arc carries on; default: {Thresholds.extend}",
+    )
+    add(
+        "--thresholds",
+        choices=("relative", "absolute"),
+        help="default: relative to each frame's best",
+    )
+
+
+def thresholds(args: Namespace) -> Thresholds:
+    return Thresholds.given(args.detect, args.extend, args.thresholds != "absolute")
+
+
+def require(given: object, advice: str) -> None:
+    if not given:
+        raise InputError(advice)
+
+
+def ensure_verifier() -> None:
+    """Fetch the verifier if need be, so that results don't depend on when it arrives."""
+    if problem := damage(cache_folder()):
+        try:
+            install()
+        except PlosiveError as error:
+            log.warning("%s: %s, and %s", WITHOUT_VERIFIER, problem, error)

@@ -1,0 +1,50 @@
+import logging
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+
+from plosive.cli import options
+from plosive.cli.batch import blocks_with_progress, for_each, show
+from plosive.cli.display import alert_line
+from plosive.events import Alert
+from plosive.model import Model
+from plosive.pipeline import Pipeline
+from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword, check_threshold
+from plosive.spotting.lists import read_keywords
+from plosive.spotting.spotter import Spotter, targets_for
+from plosive.spotting.verifier import cached_verifier
+from plosive.spotting.verifier.cache import WITHOUT_VERIFIER
+
+log = logging.getLogger(__name__)
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE")
+    options.add_keywords(parser)
+    options.add_model(parser)
+    options.add_json(parser)
+
+
+def run(args: Namespace) -> int:
+    options.require(args.keyword or args.keywords, 'give a keyword, as in -k "hey computer"')
+    threshold = check_threshold(DEFAULT_THRESHOLD if args.threshold is None else args.threshold)
+    model = Model(args.model)
+    ignored = [replace(Keyword.parse(text), ignore=True) for text in args.ignore or ()]
+    listed = read_keywords(args.keywords, model) if args.keywords else []
+    targets = targets_for([*ignored, *listed, *(args.keyword or ())], model)
+    for warning in filter(None, (target.warning(model) for target in targets)):
+        log.warning("%s", warning)
+    if args.no_verify:
+        log.info("%s: it is turned off", WITHOUT_VERIFIER)
+    else:
+        options.ensure_verifier()
+    model.estimator()  # A bad model is one error, and not one for each file.
+
+    def spot(file: str) -> None:
+        pipeline = Pipeline(model=model, graph=None)
+        pipeline.stages = [Spotter(model, targets, threshold)]
+        pipeline.checks.whisper = None if args.no_verify else cached_verifier()
+        for event in pipeline.run(blocks_with_progress(file)):
+            if isinstance(event, Alert):
+                show(event.to_json(file=file) if args.json else f"{file}  {alert_line(event)}")
+
+    return for_each(args.files, spot)

@@ -1,0 +1,1 @@
+"""The daemon: configuration, capture loop, fan-out, protocols, systemd."""

@@ -1,15 +1,18 @@
 """A model folder: its manifest, network and lexicon, each loaded when first needed."""
 
 import os
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 
 import plosive_models
-from plosive.acoustic.estimator import Estimator
+from plosive.acoustic.estimator import Estimator, Posteriors
 from plosive.acoustic.manifest import NAME, Manifest
 from plosive.acoustic.network import StreamingNetwork
 from plosive.errors import InputError
+from plosive.graph.phonotactics import Phonotactics
 from plosive.lexicon.lexicon import Lexicon
+from plosive.units import Samples
 
 __all__ = ["Model"]
 
@@ -46,10 +49,28 @@ class Model:
             self.manifest.language, dictionary, self.file("guesser.npz"), self.file("common.txt")
         )
 
+    @cached_property
+    def phonotactics(self) -> Phonotactics:
+        return Phonotactics.read(self.file("decoder.json"), self.file("phones.arpa.gz"))
+
+    def posteriors(self, blocks: Iterable[Samples]) -> Iterator[Posteriors]:
+        """Run the network over a whole recording."""
+        estimator = self.estimator()
+        for block in blocks:
+            yield from estimator.push(block)
+        yield from estimator.finish()
+
     def estimator(self, sleep: bool = True, start: int = 0) -> Estimator:
         return Estimator(self.manifest, self.network, sleep, start)
+
+    @classmethod
+    def of(cls, model: "ModelLike") -> "Model":
+        return model if isinstance(model, Model) else cls(model)
 
     def file(self, name: str) -> Path | None:
         """Return one of the folder's optional files, if it has it."""
         path = self.folder / name
         return path if path.exists() else None
+
+
+ModelLike = Model | str | os.PathLike[str]

@@ -1,6 +1,5 @@
 """Samples in, events out. It is synchronous, does no I/O, and ignores how blocks were cut."""
 
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Protocol
 
@@ -11,15 +10,19 @@ from plosive.acoustic.estimator import Posteriors
 from plosive.audio.recent import RecentAudio
 from plosive.audio.resample import Resampler, to_mono
 from plosive.errors import InputError
-from plosive.events import Event
+from plosive.events import Arcs, Event
 from plosive.graph.builder import GraphBuilder, Thresholds
-from plosive.model import Model
+from plosive.graph.decoder import PhoneStream
+from plosive.model import Model, ModelLike
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword
 from plosive.spotting.spotter import Spotter, targets_for
 from plosive.spotting.verifier import Checks, cached_verifier
 from plosive.units import RATE, Samples
 
 __all__ = ["Pipeline"]
+
+_PIECE = 24 * 1280
+"""Samples taken at a time, few enough that a candidate's audio is still there to check."""
 
 
 class Stage(Protocol):
@@ -43,17 +46,18 @@ class Pipeline:
         keywords: Iterable[Keyword | str] = (),
         *,
         rate: int = RATE,
-        model: Model | str | os.PathLike[str] = "en",
+        model: ModelLike = "en",
         threshold: float = DEFAULT_THRESHOLD,
         graph: Thresholds | None = Thresholds(),  # noqa: B008 - It is immutable.
         verify: bool = True,
     ) -> None:
-        model = self._model = model if isinstance(model, Model) else Model(model)
+        model = self._model = Model.of(model)
         targets = targets_for([keywords] if isinstance(keywords, str) else keywords, model)
         self.stages: list[Stage] = [Spotter(model, targets, threshold)] if targets else []
         self.builder = graph and GraphBuilder(model.phones, model.manifest.plosives, graph)
         whisper = cached_verifier() if verify and targets else None
         self.checks = Checks(RecentAudio(), whisper, model.manifest.language)
+        self.decoder: PhoneStream | None = None
         self.rate = rate
         self._start(0)
 
@@ -81,7 +85,9 @@ class Pipeline:
         events = self._hear(self._resampler.finish())
         events += self._read(self._estimator.finish())
         if self.builder:
-            events += self.builder.finish()
+            events += self._with_phones(self.builder.finish())
+        if decoder := self.decoder:
+            events += decoder.finish()
         for stage in self.stages:
             events += stage.finish(self.checks)
         self.rate = rate or self.rate
@@ -104,16 +110,20 @@ class Pipeline:
             self.checks.audio.restart(self.frames)
             self._fresh = False
         events = []
-        for start in range(0, len(samples), RATE):
-            self.checks.audio.push(samples[start : start + RATE])
-            events += self._read(self._estimator.push(samples[start : start + RATE]))
+        for start in range(0, len(samples), _PIECE):
+            self.checks.audio.push(samples[start : start + _PIECE])
+            events += self._read(self._estimator.push(samples[start : start + _PIECE]))
         return events
 
     def _read(self, steps: list[Posteriors]) -> list[Event]:
         events: list[Event] = []
         for posteriors in steps:
             if self.builder:
-                events += self.builder.push(posteriors.phones)
+                events += self._with_phones(self.builder.push(posteriors.phones))
             for stage in self.stages:
                 events += stage.push(posteriors, self.checks)
         return events
+
+    def _with_phones(self, spans: list[Arcs]) -> Sequence[Event]:
+        decoder = self.decoder
+        return [*spans, *decoder.push(spans)] if decoder else spans

@@ -1,10 +1,12 @@
 """Reading text as people save it, and writing files so that a crash loses nothing."""
 
 import codecs
+import gzip
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -22,13 +24,16 @@ _MARKS = (
 
 
 def read_text(path: Path, limit: int) -> str:
-    """Return a text file of at most `limit` bytes, whatever its encoding and line ends."""
+    """Return a text file of at most `limit` bytes, whatever its encoding, gzipped or not."""
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
-    except OSError as error:
+            source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            data = bytearray()
+            while len(data) <= limit and (block := source.read(1 << 20)):
+                data += block
+    except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{path}: {cause(error)}") from None
-    return decode_text(data, str(path), limit)
+    return decode_text(bytes(data), str(path), limit)
 
 
 def decode_text(data: bytes, name: str, limit: int) -> str:
@@ -84,3 +89,14 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as file:
         file.write(text.encode())
+
+
+def write_lines(path: Path, lines: Iterable[str]) -> None:
+    """A name that ends in `.gz` is compressed."""
+    encoded = (f"{line}\n".encode() for line in lines)
+    with replacing(path) as file:
+        if path.suffix.lower() == ".gz":
+            with gzip.GzipFile("", "wb", fileobj=file, mtime=0) as packed:
+                packed.writelines(encoded)
+        else:
+            file.writelines(encoded)

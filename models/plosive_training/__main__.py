@@ -5,8 +5,9 @@ import logging
 import sys
 from pathlib import Path
 
+from plosive.analysis.corpora import LAYOUTS
 from plosive.errors import PlosiveError
-from plosive_training.corpora import LAYOUTS
+from plosive.model import Model
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -28,9 +29,6 @@ def _parser() -> argparse.ArgumentParser:
     bootstrap = step("bootstrap", "label a little speech with PocketSphinx", "work")
     bootstrap.add_argument("corpora", nargs="+")
     bootstrap.add_argument("--minutes", type=float, default=25, help="of each corpus")
-    transcribe = step("transcribe", "give untranscribed speech Whisper's words", "work")
-    transcribe.add_argument("corpora", nargs="+")
-    transcribe.add_argument("--whisper", default="openai/whisper-base")
     train = step("train", "train, or carry on from the checkpoint", "work", "checkpoint")
     train.add_argument("--hours", type=float, required=True, help="of audio, over the whole run")
     train.add_argument("--decay", type=float, default=0, help="last hours, with a falling rate")
@@ -38,8 +36,11 @@ def _parser() -> argparse.ArgumentParser:
     align = step("align", "label speech with a trained network", "work", "checkpoint", "model")
     align.add_argument("corpora", nargs="*")
     align.add_argument("--drop", type=float, default=0.03, help="worst share of words to leave out")
-    export = step("export", "write the streaming ONNX model", "checkpoint", "model")
+    export = step("export", "write the streaming ONNX model", "work", "checkpoint", "model")
     export.add_argument("--float", action="store_true", help="don't quantise")
+    step("counts", "learn common words, the phone trigram, durations and weights", "work", "model")
+    step("tuning", "make the tuning set from held-out speakers", "work", "tuning", "model")
+    step("calibrate", "learn what a keyword's confidence is", "tuning", "model")
     return parser
 
 
@@ -61,10 +62,6 @@ def _run(args: argparse.Namespace) -> None:
         from plosive_training.bootstrap import bootstrap
 
         bootstrap(args.work, args.corpora, args.minutes)
-    elif args.step == "transcribe":
-        from plosive_training.transcribe import transcribe
-
-        transcribe(args.work, args.corpora, args.whisper)
     elif args.step == "train":
         from plosive_training.train import Schedule, train
 
@@ -75,11 +72,25 @@ def _run(args: argparse.Namespace) -> None:
 
         lexicon = Lexicon("en", args.model / "dictionary.gz", args.model / "guesser.npz")
         realign(args.work, args.corpora, args.checkpoint, lexicon, args.drop)
+    elif args.step == "counts":
+        from plosive_training.counts import write_statistics
+
+        write_statistics(args.work, Model(args.model))
+    elif args.step == "tuning":
+        from plosive_training.tuning import build
+
+        build(args.work, args.tuning, Model(args.model).lexicon)
+    elif args.step == "calibrate":
+        from plosive_training.calibrate import calibrate
+
+        calibrate(Model(args.model), args.tuning)
     else:
+        from plosive_training.examples import Examples
         from plosive_training.export import export
         from plosive_training.train import load_network
 
-        export(load_network(args.checkpoint), args.model, quantise=not args.float)
+        speech = None if args.float else Examples(args.work, seed=0).batch(40)[0]
+        export(load_network(args.checkpoint), args.model, speech)
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ import torch
 from tqdm import tqdm
 
 from plosive.acoustic.features import FrontEnd
-from plosive.acoustic.trellis import START, Trellis
+from plosive.acoustic.trellis import Trellis
 from plosive.errors import InputError
 from plosive.lexicon.lexicon import Lexicon
 from plosive.spotting.wordnet import PAUSE, WordNetwork
@@ -44,9 +44,7 @@ def align(scores: Frames, text: str, lexicon: Lexicon) -> tuple[Array, Array] | 
     except InputError:
         return None
     words = WordNetwork(PHONES)
-    end = words.add_tokens(START, tokens)
-    for node in (START, end):
-        words.add_pause(node)
+    end = words.add_utterance(tokens)
     path = Trellis(words.arcs, STATES_PER_PHONE).best_path(scores, [end])
     if path is None:
         return None

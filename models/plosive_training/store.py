@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
+from plosive.analysis.corpora import Recording
 from plosive.audio.files import read_audio
 from plosive.errors import InputError
 from plosive.storage import replacing, write_text
 from plosive.units import HOP, Array, Samples
-from plosive_training.corpora import Recording
 
 log = logging.getLogger(__name__)
 

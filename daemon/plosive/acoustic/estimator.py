@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plosive.acoustic.gate import Gate
+from plosive.acoustic.gate import STILL_FRAMES, Gate
 from plosive.acoustic.manifest import Manifest
 from plosive.acoustic.network import StreamingNetwork
 from plosive.units import HOP, SILENCE, Frames, Samples
@@ -39,7 +39,10 @@ class Posteriors:
 
 
 class Estimator:
-    """Every call to the network has the same shape, so block size can't change a single bit."""
+    """Works in whole steps, so block size can't change a single bit.
+
+    Steps that arrive together share a call, which reads the weights once and is much faster.
+    """
 
     def __init__(
         self, manifest: Manifest, network: StreamingNetwork, sleep: bool, start: int
@@ -50,7 +53,9 @@ class Estimator:
         self._silence = manifest.phones.index(SILENCE)
         self._gate = Gate(self._front_end.bands) if sleep else None
         self._unheard: deque[Frames] = deque(maxlen=-(-_REPLAYED_FRAMES // manifest.step_frames))
-        self._heard_speech = False
+        self._waiting: list[Frames] = []
+        self._done: list[Posteriors] = []
+        self._last_speech = start
         self._samples = np.zeros(self._front_end.margin, np.float32)
         self._start, self._received = start, 0
         self._frame = start - manifest.lookahead_frames
@@ -78,27 +83,47 @@ class Estimator:
         step = self._manifest.step_frames
         span = step * HOP + 2 * self._front_end.margin
         samples = np.concatenate([self._samples, samples])
-        steps, start = [], 0
+        start = 0
         while start + span <= len(samples):
-            posteriors = self._step(self._front_end.features(samples[start : start + span]))
-            if not self._start <= self._frame <= self.frames - step:
-                posteriors = posteriors.between(self._start, self.frames)
-            if len(posteriors):
-                steps.append(posteriors)
-            self._frame += step
+            self._take(self._front_end.features(samples[start : start + span]))
             start += step * HOP
         self._samples = samples[start:].copy()
-        return steps
+        self._hear_waiting()
+        done, self._done = self._done, []
+        return done
 
-    def _step(self, features: Frames) -> Posteriors:
-        self._unheard.append(features)
-        if self._gate and self._gate.is_asleep(features, self._heard_speech):
-            return Posteriors(self._frame, *self._still, asleep=True)
+    def _take(self, features: Frames) -> None:
+        if self._gate and self._gate.is_still(features):
+            self._hear_waiting()
+            if self._frame - self._last_speech >= STILL_FRAMES:  # A long vowel is steady too.
+                self._unheard.append(features)
+                self._give(*self._still, asleep=True)
+                return
         while self._unheard:
-            states, self._state = self._network.step(self._unheard.popleft(), self._state)
-        posteriors = Posteriors(self._frame, *self._phones_and_scores(states))
-        self._heard_speech = min(posteriors.phones[:, self._silence].tolist()) < 0.5
-        return posteriors
+            _, self._state = self._network.step(self._unheard.popleft(), self._state)
+        self._waiting.append(features)
+        if len(self._waiting) == self._manifest.most_steps:
+            self._hear_waiting()
+
+    def _hear_waiting(self) -> None:
+        if not self._waiting:
+            return
+        states, self._state = self._network.step(np.concatenate(self._waiting), self._state)
+        self._waiting.clear()
+        phones, scores = self._phones_and_scores(states)
+        silence, step = phones[:, self._silence].tolist(), self._manifest.step_frames
+        for start in range(0, len(phones), step):
+            self._give(phones[start : start + step], scores[start : start + step])
+            if min(silence[start : start + step]) < 0.5:
+                self._last_speech = self._frame
+
+    def _give(self, phones: Frames, scores: Frames, asleep: bool = False) -> None:
+        posteriors = Posteriors(self._frame, phones, scores, asleep)
+        if not self._start <= self._frame <= self.frames - len(phones):
+            posteriors = posteriors.between(self._start, self.frames)
+        if len(posteriors):
+            self._done.append(posteriors)
+        self._frame += len(phones)
 
     def _phones_and_scores(self, states: Frames) -> tuple[Frames, Frames]:
         by_phone = (states + _TINY).reshape(len(states), -1, self._manifest.states_per_phone)

@@ -21,11 +21,11 @@ class Gate:
         self._background = np.zeros(_REGIONS, np.float32)
         self._still_frames = 0
 
-    def is_asleep(self, features: Frames, heard_speech: bool) -> bool:
-        """`heard_speech` is the network's last word on it: a long vowel is steady too."""
+    def is_still(self, features: Frames) -> bool:
+        """Take a step's features, and say whether nothing has changed for STILL_FRAMES."""
         change = self._pool @ features.sum(axis=0) / len(features) - self._background
         self._background += _ADAPTATION * change
-        if heard_speech or max(map(abs, change.tolist())) * _DB_PER_UNIT > CHANGE_DB:
+        if max(map(abs, change.tolist())) * _DB_PER_UNIT > CHANGE_DB:
             self._still_frames = 0
         else:
             self._still_frames = min(self._still_frames + len(features), STILL_FRAMES)

@@ -16,6 +16,7 @@ NAME = "manifest.json"
 _RANGES = {
     "states_per_phone": (1, 8),
     "step_frames": (1, 100),
+    "most_steps": (1, 1000),
     "lookahead_frames": (0, 500),
     "memory_frames": (0, 10_000),
     "bands": (1, 512),
@@ -45,6 +46,8 @@ class Manifest:
     step_frames: int
     lookahead_frames: int
     memory_frames: int
+    most_steps: int = 1
+    """How many steps one call may take. Above 1, results must not depend on how many it does."""
     front_end: FrontEnd = field(default_factory=FrontEnd)
 
     @classmethod
@@ -52,6 +55,7 @@ class Manifest:
         path = folder / NAME
         stored = read_versioned(path, FORMAT)
         try:
+            stored.setdefault("most_steps", 1)
             values = {item.name: stored[item.name] for item in fields(cls)}
             manifest = cls(**values | {"front_end": FrontEnd(**values["front_end"])})
             manifest._check()

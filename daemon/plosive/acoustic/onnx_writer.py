@@ -11,7 +11,7 @@ from plosive.storage import replacing
 from plosive.units import Array
 
 _CONTRIB = "com.microsoft"
-_CONTRIB_OPS = {"DynamicQuantizeMatMul", "Gelu", "MultiHeadAttention"}
+_CONTRIB_OPS = {"DynamicQuantizeMatMul", "Gelu", "MatMulIntegerToFloat", "MultiHeadAttention"}
 _LARGEST_WEIGHT = 63
 """Seven bits: AVX2 without VNNI adds pairs of 8-bit products in 16 bits, which eight overflow."""
 
@@ -28,10 +28,14 @@ def quantise(rows: Array) -> tuple[Array, Array]:
 
 
 class OnnxWriter:
-    """Values are names. `weights` holds `NAME.weight` and `NAME.bias`, as in a state dict."""
+    """Values are names. `weights` holds `NAME.weight` and `NAME.bias`, as in a state dict.
 
-    def __init__(self, weights: Mapping[str, Array], int8: bool = True) -> None:
-        self._weights, self._int8 = weights, int8
+    An int8 product whose input has fixed `ranges` gives each row the same result whatever else is
+    in the call. Any other finds its range anew in each call.
+    """
+
+    def __init__(self, weights: Mapping[str, Array], int8: bool = True, ranges: Mapping[str, tuple[float, float]] | None = None) -> None:
+        self._weights, self._int8, self._ranges = weights, int8, ranges or {}
         self._graph = onnx.GraphProto(name="plosive")
 
     def input(self, name: str, shape: Shape, dtype: type = np.float32) -> str:
@@ -80,7 +84,13 @@ class OnnxWriter:
             return self.op("Add", product, bias) if bias else product
         levels, scales = quantise(matrix)
         stored = self.constant(levels.T, f"{name}.weight"), self.constant(scales, f"{name}.scale")
-        return self.op("DynamicQuantizeMatMul", value, *stored, "", bias)
+        if name not in self._ranges:
+            return self.op("DynamicQuantizeMatMul", value, *stored, "", bias)
+        lowest, highest = min(self._ranges[name][0], 0), max(self._ranges[name][1], 1e-6)
+        step = np.array((highest - lowest) / 255, np.float32)
+        zero = np.array(np.rint(-lowest / step), np.uint8)
+        coded = self.op("QuantizeLinear", value, step, zero)
+        return self.op("MatMulIntegerToFloat", coded, stored[0], step, stored[1], zero, "", bias)
 
     def triples(self, value: str, stride: int) -> str:
         """Stack each three frames, so that a convolution is one matrix product."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from plosive.units import HOP, RATE, Samples
 
-KEPT = 14 * RATE
+KEPT = 16 * RATE
 
 
 class RecentAudio:

@@ -2,11 +2,13 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 
 from tqdm import tqdm
 
 from plosive.audio.files import AudioFile
 from plosive.errors import InputError
+from plosive.storage import write_lines
 from plosive.units import RATE, Samples
 
 log = logging.getLogger(__name__)
@@ -46,3 +48,12 @@ def show(line: str) -> None:
     """Print a result without tearing a progress bar."""
     with tqdm.external_write_mode():
         print(line, flush=True)
+
+
+def emit(lines: Iterable[str], output: Path | None) -> None:
+    """Write a result to a file, whole or not at all, or else print it."""
+    if output and str(output) != "-":
+        write_lines(output, lines)
+    else:
+        for line in lines:
+            show(line)

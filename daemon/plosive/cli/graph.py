@@ -3,11 +3,17 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from plosive.cli import options
-from plosive.cli.batch import blocks_with_progress, show
+from plosive.cli.batch import blocks_with_progress, emit
 from plosive.errors import InputError
 from plosive.events import Arcs
 from plosive.graph.builder import GraphBuilder
-from plosive.graph.files import FORMATS, format_of, graph_lines, read_graph, write_graph
+from plosive.graph.files import (
+    FORMATS,
+    format_of,
+    graph_lines,
+    is_saved_graph,
+    read_graph,
+)
 from plosive.graph.matrix import spans_of_matrix
 from plosive.model import Model
 from plosive.pipeline import Pipeline
@@ -32,9 +38,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="a name that ends in .gz is compressed"
     )
-    parser.add_argument(
-        "--phones", metavar="sil,a,k,…", help="the columns of a .npy matrix; default: the model's"
-    )
+    options.add_phones(parser)
     options.add_graph(parser)
     options.add_model(parser)
 
@@ -43,25 +47,21 @@ def spans_of(file: str, args: Namespace, model: Model) -> Iterable[Arcs]:
     """The graph of audio, of a matrix of posteriors, or of a saved graph."""
     path, thresholds = Path(file), options.thresholds(args)
     if path.suffix.lower() == ".npy":
-        named = getattr(args, "phones", None)
+        named = args.phones
         phones = model.phones if named is None else named.lower().replace(",", " ").split()
         if len(set(phones)) < max(1, len(phones)):
             raise InputError("--phones must name each column once")
         return spans_of_matrix(
             path, phones, GraphBuilder(phones, model.manifest.plosives, thresholds)
         )
-    if format_of(path) in ("json", "slf") or path.suffix == ".gz":
+    if is_saved_graph(path):
         return read_graph(path)
     events = Pipeline(model=model, graph=thresholds).run(blocks_with_progress(file))
     return (event for event in events if isinstance(event, Arcs))
 
 
 def run(args: Namespace) -> None:
-    if args.output and args.output.exists() and args.output.resolve() == Path(args.file).resolve():
-        raise InputError(f"{args.output} is the input; write the graph under another name")
+    options.check_output(args.output, args.file)
     spans = spans_of(args.file, args, Model(args.model))
-    if args.output and str(args.output) != "-":
-        write_graph(spans, args.output, args.format)
-    else:
-        for line in graph_lines(spans, args.format or "json"):
-            show(line)
+    kind = args.format or (args.output and format_of(args.output)) or "json"
+    emit(graph_lines(spans, kind), args.output)

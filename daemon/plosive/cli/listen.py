@@ -25,6 +25,7 @@ _SETTINGS = {
     "detect": "graph.detect",
     "extend": "graph.extend",
     "thresholds": "graph.thresholds",
+    "best_path": "graph.phones",
     "host": "server.host",
     "port": "server.port",
     "wyoming": "wyoming.address",
@@ -44,6 +45,9 @@ def configure(parser: ArgumentParser) -> None:
     options.add_model(parser, default=None)
     options.add_graph(parser)
     options.add_json(parser)
+    parser.add_argument(
+        "--best-path", action="store_const", const=True, help="also stream `phone` events"
+    )
     parser.add_argument(
         "--cooldown", type=float, metavar="S", help="seconds before a keyword can fire again"
     )

@@ -74,6 +74,18 @@ def add_graph(parser: ArgumentParser) -> None:
     )
 
 
+def add_phones(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--phones", metavar="sil,a,k,…", help="the columns of a .npy matrix; default: the model's"
+    )
+
+
+def add_output(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="default: standard output"
+    )
+
+
 def thresholds(args: Namespace) -> Thresholds:
     return Thresholds.given(args.detect, args.extend, args.thresholds != "absolute")
 
@@ -90,3 +102,8 @@ def ensure_verifier() -> None:
             install()
         except PlosiveError as error:
             log.warning("%s: %s, and %s", WITHOUT_VERIFIER, problem, error)
+
+
+def check_output(output: Path | None, *inputs: str | Path) -> None:
+    if output and any(output.resolve() == Path(given).resolve() for given in inputs):
+        raise InputError(f"{output} is an input; write the result under another name")

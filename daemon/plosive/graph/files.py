@@ -1,19 +1,17 @@
 """Saved graphs. A graph is a list of `Arcs` events, each span starting where the last ended."""
 
-import gzip
 import json
 import math
 import os
-import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from plosive.errors import InputError, cause
+from plosive.errors import InputError
 from plosive.events import Arc, Arcs
 from plosive.graph.drawing import write_dot, write_svg
 from plosive.graph.slf import read_slf, write_slf
-from plosive.storage import decode_text, replacing
+from plosive.storage import read_text, write_lines
 from plosive.units import frame_at
 from plosive_client.events import PROTOCOL
 
@@ -34,6 +32,10 @@ SUFFIXES = {
 
 def format_of(path: Path) -> str | None:
     return SUFFIXES.get(Path(path.name.lower().removesuffix(".gz")).suffix)
+
+
+def is_saved_graph(path: Path) -> bool:
+    return format_of(path) in ("json", "slf") or path.suffix.lower() == ".gz"
 
 
 def _write_json(spans: Iterable[Arcs]) -> Iterator[str]:
@@ -57,25 +59,12 @@ def write_graph(
     spans: Iterable[Arcs], path: str | os.PathLike[str], kind: str | None = None
 ) -> None:
     """Save as `json`, `slf`, `dot` or `svg`, by default as the name says. `.gz` compresses."""
-    path = Path(path)
-    lines = (f"{line}\n".encode() for line in graph_lines(spans, kind or format_of(path) or "json"))
-    with replacing(path) as file:
-        if path.suffix.lower() == ".gz":
-            with gzip.GzipFile("", "wb", fileobj=file, mtime=0) as packed:
-                packed.writelines(lines)
-        else:
-            file.writelines(lines)
+    write_lines(Path(path), graph_lines(spans, kind or format_of(Path(path)) or "json"))
 
 
 def read_graph(path: str | os.PathLike[str]) -> list[Arcs]:
     """Read JSON lines, as `plosive graph` or `watch --json` prints them, or HTK SLF. Either may be gzipped."""
-    try:
-        with Path(path).open("rb") as file:
-            is_packed = file.peek(2)[:2] == b"\x1f\x8b"
-            data = (gzip.GzipFile(fileobj=file) if is_packed else file).read(SIZE_LIMIT + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: {cause(error)}") from None
-    text = decode_text(data, str(path), SIZE_LIMIT)
+    text = read_text(Path(path), SIZE_LIMIT)
     try:
         spans = list(_read_json(text)) if text.lstrip()[:1] in ("{", "") else read_slf(text)
         if spans and spans[-1].end - spans[0].start > LONGEST_S:

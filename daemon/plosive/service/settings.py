@@ -54,6 +54,7 @@ class GraphSettings:
     detect: float | None = ranged(None, 0, 1)
     extend: float | None = ranged(None, 0, 1)
     thresholds: Literal["relative", "absolute"] = "relative"
+    phones: bool = False
 
     def __post_init__(self) -> None:
         self.build()

@@ -13,6 +13,7 @@ import numpy as np
 from plosive.acoustic.estimator import Posteriors
 from plosive.audio.resample import to_mono
 from plosive.events import Alert, Event, Level
+from plosive.graph.decoder import PhoneStream
 from plosive.pipeline import Pipeline, Stage
 from plosive.service.config import Config
 from plosive.service.health import Health, State
@@ -67,6 +68,10 @@ class Stream:
         self.config, self.spotter = config, spotter
         assert self.pipeline.builder
         self.pipeline.builder.thresholds = config.settings.graph.build()
+        if not config.settings.graph.phones:
+            self.pipeline.decoder = None
+        elif not self.pipeline.decoder:
+            self.pipeline.decoder = PhoneStream(config.model.phonotactics)
         self._restage()
 
     def verify_with(self, whisper: Whisper | None) -> None:

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,7 +20,7 @@ BONUS = 0.3
 """What a well-heard frame of speech earns. It stretches a path over the whole of its word."""
 PAUSE_COST = 0.1
 """What a frame of silence between words costs, on top of not earning the bonus."""
-GATE_PER_PHONE = -7.0
+GATE_PER_PHONE = -5.5
 """A path is looked at closely from this score on. Lower finds more, for more CPU."""
 CONTEXT = 6
 """Frames to hear after a path's end before judging it. Each delays every alert."""
@@ -51,8 +52,8 @@ class Candidate:
 
 class Detector:
     def __init__(self, model: Model, targets: Sequence[Target]) -> None:
-        self._model, self._targets = model, targets
-        self._trellis, self._ends = self._lay_out(targets)
+        self._targets = targets
+        self._trellis, self._ends = _lay_out(model, targets)
         self._gates = np.array([GATE_PER_PHONE * len(t.phones) for t in targets], np.float32)
         self._deep = _deep_arcs(self._trellis)
         is_speech = np.repeat(np.array(model.phones) != SILENCE, model.manifest.states_per_phone)
@@ -62,6 +63,7 @@ class Detector:
         self._tokens: Array | None = None
         self._last = np.full(len(targets), -np.inf, np.float32)
         self._frame = 0
+        self._alone = lru_cache(512)(lambda index: _lay_out(model, [targets[index]]))
 
     def push(self, posteriors: Posteriors) -> list[Candidate]:
         """Return the candidates that nothing still being said can beat, best first."""
@@ -92,11 +94,6 @@ class Detector:
         self._history.clear()
         return candidates
 
-    def _lay_out(self, targets: Sequence[Target]) -> tuple[Trellis, Array]:
-        words = WordNetwork(self._model.phones, self._model.lexicon.language)
-        ends = np.array([words.add_tokens(START, target.tokens) for target in targets])
-        return Trellis(words.arcs, self._model.manifest.states_per_phone), ends
-
     def _rewarded(self, scores: Frames) -> Frames:
         return np.maximum(scores, FLOOR) + self._bonus
 
@@ -118,12 +115,18 @@ class Detector:
             target, (_, end) = self._targets[index], self._peaks.pop(index)
             offset = max(oldest, end - 50 - 16 * len(target.phones))
             scores = history[offset - oldest : end + CONTEXT - oldest]
-            trellis, ends = self._lay_out([target])
+            trellis, ends = self._alone(index)
             if path := trellis.best_path(
                 self._rewarded(scores[: end - offset]), ends.tolist(), True
             ):
                 candidates.append(Candidate(target, path, scores, offset))
         return sorted(candidates, key=lambda candidate: -candidate.path.score)
+
+
+def _lay_out(model: Model, targets: Sequence[Target]) -> tuple[Trellis, Array]:
+    words = WordNetwork(model.phones, model.lexicon.language)
+    ends = np.array([words.add_tokens(START, target.tokens) for target in targets])
+    return Trellis(words.arcs, model.manifest.states_per_phone), ends
 
 
 def _deep_arcs(trellis: Trellis) -> Array:

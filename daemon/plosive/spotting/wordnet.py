@@ -29,16 +29,23 @@ class WordNetwork:
     def add_pause(self, node: int) -> None:
         self.arcs.append(PhoneArc(node, node, self._numbers[SILENCE], 0, PAUSE))
 
-    def add_tokens(self, source: int, tokens: Sequence[Token], first_tag: int = 0) -> int:
-        """Add tokens in a row, tagged in order, with pauses between. Return the last node."""
+    def add_tokens(self, source: int, tokens: Sequence[Token], tag: int | None = None) -> int:
+        """Add tokens in a row with pauses between, tagged alike or in order. Return the last node."""
         for index, token in enumerate(tokens):
             if index:
                 self.add_pause(source)
             target = self.node()
             for reading in token:
-                self.add_reading(source, target, reading, first_tag + index)
+                self.add_reading(source, target, reading, index if tag is None else tag)
             source = target
         return source
+
+    def add_utterance(self, tokens: Sequence[Token]) -> int:
+        """Add tokens from the start, with silence allowed around them. Return the last node."""
+        end = self.add_tokens(START, tokens)
+        for node in {START, end}:
+            self.add_pause(node)
+        return end
 
     def add_reading(self, source: int, target: int, reading: Reading, tag: int) -> None:
         for index, word in enumerate(reading, start=1):

@@ -82,6 +82,14 @@ def manifest(table: Path) -> Iterator[Recording]:
         yield Recording(table.parent / row["path"].strip(), row.get("speaker", ""), row["text"])
 
 
+def sidecars(folder: Path) -> Iterator[Recording]:
+    """Audio files, each with its text in a `.txt` or `.lab` of the same name."""
+    for path in _audio_under(folder):
+        for text in filter(Path.exists, map(path.with_suffix, (".txt", ".lab"))):
+            yield Recording(path, text=read_text(text, TABLE_LIMIT))
+            break
+
+
 def sounds(folder: Path) -> Iterator[Recording]:
     """Any folder of audio with no text: noise, music, room responses."""
     return map(Recording, _audio_under(folder))
@@ -93,5 +101,19 @@ LAYOUTS: dict[str, Callable[[Path], Iterator[Recording]]] = {
     "kaldi": kaldi,
     "speech-commands": speech_commands,
     "manifest": manifest,
+    "sidecars": sidecars,
     "sounds": sounds,
 }
+
+
+def transcribed(source: Path) -> list[Recording]:
+    """Read a corpus in whichever of the layouts it has, keeping the recordings with text."""
+    if not source.exists():
+        raise InputError(f"{source}: no such file or folder")
+    for layout in (manifest,) if source.is_file() else (librispeech, common_voice, kaldi, sidecars):
+        if recordings := [recording for recording in layout(source) if recording.text.strip()]:
+            return recordings
+    raise InputError(
+        f"{source}: found no transcribed audio. Give a LibriSpeech, Common Voice or Kaldi folder, "
+        "audio with .txt files beside it, or a table with the columns path and text"
+    )

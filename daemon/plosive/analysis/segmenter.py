@@ -1,0 +1,161 @@
+"""Phone boundaries from the signal alone: peaks in how fast its levels change."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from plosive.acoustic.features import FrontEnd
+from plosive.analysis.sources import Audio, blocks_of
+from plosive.errors import InputError
+from plosive.units import RATE, Array, Samples
+
+STEP = 80
+"""Samples between measurements: 5 ms."""
+PRE_EMPHASIS = math.exp(-2 * math.pi * 50 / RATE)
+TOLERANCE_S = 0.02
+DISTANCES = {"euclidean": 2, "manhattan": 1, "chebyshev": math.inf}
+
+
+@dataclass(frozen=True)
+class Method:
+    """Levels in `bands` are averaged over `reach` steps before and after each instant.
+
+    They are compared as they are, or if `fuzzy` as memberships of low, middle and high. A boundary
+    is a peak of change that tops those within `spacing` steps and the distance's threshold, where
+    the level is within `audible_db` of the loudest.
+    """
+
+    bands: int
+    fuzzy: bool
+    reach: int
+    spacing: int
+    range_db: float
+    audible_db: float
+    thresholds: tuple[float, float, float]
+
+
+METHODS = {
+    "mel": Method(16, True, 4, 4, 60, 45, (0.2, 0.3, 0.15)),
+    "intensity": Method(1, True, 2, 4, 55, 45, (0.1, 0.15, 0.07)),
+    "edges": Method(1, False, 2, 4, 55, 45, (0.05, 0.05, 0.05)),
+}
+
+
+def levels_db(audio: Audio, bands: int) -> Array:
+    """Return steps × bands levels of the pre-emphasised signal; one band is its intensity."""
+    front_end = FrontEnd(bands, window=400)
+    filters = (
+        front_end.filters if bands > 1 else np.ones((front_end.window // 2 + 1, 1), np.float32)
+    )
+    pending: Samples = np.zeros(front_end.window // 2 + 1, np.float32)
+    levels = [np.zeros((0, bands), np.float32)]
+    for block in blocks_of(audio):
+        pending = np.concatenate([pending, block])
+        if len(pending) > front_end.window:
+            windows = sliding_window_view(
+                pending[1:] - PRE_EMPHASIS * pending[:-1], front_end.window
+            )[::STEP]
+            levels.append(10 * np.log10(front_end.power(windows) @ filters + 1e-12))
+            pending = pending[len(windows) * STEP :]
+    return np.concatenate(levels)
+
+
+def peaks_of_change(levels: Array, method: Method, distance: str) -> tuple[Array, Array]:
+    """Return the times and heights of every candidate boundary."""
+    reach, count = method.reach, len(levels)
+    if count <= 2 * reach:
+        return np.zeros(0), np.zeros(0)
+    change = np.zeros(count, np.float32)
+    for band in levels.T:
+        low = max(band.min(), band.max() - method.range_db)
+        height = (np.maximum(band, low) - low) / max(band.max() - low, method.range_db / 2)
+        mean = np.convolve(height, np.full(reach, 1 / reach, np.float32), "valid")[:, None]
+        # Three triangles that overlap by half.
+        view = (
+            np.maximum(0, 1 - 2 * np.abs(mean - np.array([0, 0.5, 1], np.float32)))
+            if method.fuzzy
+            else mean
+        )
+        before, after = view[: count - 2 * reach], view[reach + 1 :]
+        apart = np.linalg.norm(after - before, DISTANCES[distance], axis=1)
+        if method.fuzzy and method.bands == 1:
+            apart /= np.maximum(before, after).max(axis=1)
+        change[reach:-reach] += apart / method.bands
+    loudest = levels.max(axis=1)
+    is_audible = _around(loudest, reach) > loudest.max() - method.audible_db
+    is_peak = (change == _around(change, method.spacing)) & (change > np.roll(change, 1))
+    steps = np.flatnonzero(is_peak & is_audible)
+    return steps * STEP / RATE, change[steps]
+
+
+def _around(values: Array, reach: int) -> Array:
+    highest: Array = sliding_window_view(np.pad(values, reach, "edge"), 2 * reach + 1).max(axis=1)
+    return highest
+
+
+def segment(
+    audio: Audio,
+    *,
+    method: str = "mel",
+    distance: str = "euclidean",
+    threshold: float | None = None,
+) -> list[float]:
+    """Return phone boundaries in seconds. A higher `threshold` gives fewer.
+
+    `method` is `mel`, `intensity` or `edges`; `distance` is `euclidean`, `manhattan` or `chebyshev`.
+    """
+    if method not in METHODS or distance not in DISTANCES:
+        raise InputError(f"methods are {', '.join(METHODS)}; distances are {', '.join(DISTANCES)}")
+    chosen = METHODS[method]
+    if threshold is None:
+        threshold = chosen.thresholds[list(DISTANCES).index(distance)]
+    elif not 0 <= threshold < math.inf:
+        raise InputError(f"the threshold must be 0 or more, not {threshold}")
+    times, heights = peaks_of_change(levels_db(audio, chosen.bands), chosen, distance)
+    boundaries: list[float] = times[heights > threshold].round(3).tolist()
+    return boundaries
+
+
+@dataclass(frozen=True)
+class BoundaryScore:
+    """Rates are in percent. Scores of several recordings add up."""
+
+    reference: int = 0
+    found: int = 0
+    hits: int = 0
+
+    def __add__(self, other: "BoundaryScore") -> "BoundaryScore":
+        return BoundaryScore(
+            self.reference + other.reference, self.found + other.found, self.hits + other.hits
+        )
+
+    @property
+    def hit_rate(self) -> float:
+        return 100 * self.hits / max(1, self.reference)
+
+    @property
+    def over_segmentation(self) -> float:
+        return 100 * (self.found - self.reference) / max(1, self.reference)
+
+    @property
+    def r_value(self) -> float:
+        """1 is perfect. Unlike the hit rate, it can't be raised by adding boundaries."""
+        missed, over = 100 - self.hit_rate, self.over_segmentation
+        return 1 - (math.hypot(missed, over) + abs(missed + over) / math.sqrt(2)) / 200
+
+
+def score_boundaries(
+    found: Sequence[float], reference: Sequence[float], tolerance: float = TOLERANCE_S
+) -> BoundaryScore:
+    """Match boundaries one to one, within `tolerance` seconds."""
+    left, hits = sorted(found, reverse=True), 0
+    for time in sorted(reference):
+        while left and left[-1] < time - tolerance - 1e-9:
+            left.pop()
+        if left and left[-1] <= time + tolerance + 1e-9:
+            left.pop()
+            hits += 1
+    return BoundaryScore(len(reference), len(found), hits)

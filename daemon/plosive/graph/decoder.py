@@ -1,0 +1,176 @@
+"""The best phone sequences through a graph, by beam search with recombination."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+from plosive.errors import InputError
+from plosive.events import Arcs, Phone, TimedPhone
+from plosive.graph.ngram import BEGIN, END
+from plosive.graph.phonotactics import LONGEST, Durations, Phonotactics
+from plosive.units import frame_at, seconds
+
+BEAM = 14.0
+WIDTH = 16
+"""Hypotheses kept, within BEAM of the best. More gains nothing measurable."""
+MOST_PATHS = 100
+PATIENCE = 60
+"""Frames that the best path may stay in one phone before a stream gives up its rivals."""
+_ANY_LENGTH = Durations()
+
+
+@dataclass(frozen=True)
+class Decoding:
+    phones: tuple[TimedPhone, ...]
+    score: float
+
+
+@dataclass(slots=True, eq=False)
+class _Step:
+    """A phone that began at frame `start`. `sequence` hashes all the phones up to it."""
+
+    phone: str
+    start: int
+    before: "_Step | None"
+    previous: str
+    sequence: int
+
+
+class _Hypothesis(NamedTuple):
+    score: float
+    step: _Step
+
+
+class Decoder:
+    """Of hypotheses that end in the same two phones, the `paths` best survive: no later phone
+    can tell them apart to the trigram. Consecutive arcs of one phone are one phone."""
+
+    def __init__(self, knowledge: Phonotactics, paths: int = 1) -> None:
+        if not 1 <= paths <= MOST_PATHS:
+            raise InputError(f"the number of paths must be from 1 to {MOST_PATHS}, not {paths}")
+        self._knowledge, self._paths = knowledge, paths
+        self._beam = BEAM * knowledge.weights.acoustic * (1 if paths == 1 else 3) + abs(
+            knowledge.weights.insertion
+        )
+        self._entering = lru_cache(1 << 16)(self._score_of_entering)
+        self.hypotheses = [_Hypothesis(0, _Step(BEGIN, 0, None, "", 0))]
+        self.frame = 0
+
+    def push(self, span: Arcs) -> None:
+        weights, start, end = self._knowledge.weights, frame_at(span.start), frame_at(span.end)
+        durations, entering, by_state = self._knowledge.durations, self._entering, self._paths == 1
+        length = min(end - start, LONGEST)
+        arcs = [(arc.phone, weights.acoustic * arc.logp) for arc in span.arcs]
+        best: dict[object, tuple[float, _Step, str]] = {}
+        floor = -float("inf")
+        for score, step in self.hypotheses:
+            own, lasted = durations.get(step.phone, _ANY_LENGTH), min(start - step.start, LONGEST)
+            staying = weights.duration * (
+                own.lasting[min(lasted + length, LONGEST)] - own.lasting[lasted]
+            )
+            leaving = weights.duration * own.ending[lasted]
+            for phone, acoustic in arcs:
+                total = score + acoustic
+                if phone == step.phone:
+                    total += staying
+                    key = (step.previous, phone) if by_state else step.sequence
+                else:
+                    total += leaving + entering(step.previous, step.phone, phone, length)
+                    key = (step.phone, phone) if by_state else hash((step.sequence, phone))
+                if total >= floor and (key not in best or total > best[key][0]):
+                    best[key] = total, step, phone
+                    floor = max(floor, total - self._beam)
+        self._prune([entry for entry in best.values() if entry[0] >= floor], start)
+        self.frame = end
+
+    def finish(self) -> list[Decoding]:
+        """Return the best distinct phone sequences, best first."""
+        knowledge, ended = self._knowledge, []
+        for score, step in self.hypotheses:
+            ending = knowledge.durations.get(step.phone, _ANY_LENGTH).ending[
+                min(self.frame - step.start, LONGEST)
+            ]
+            closing = (
+                self._entering(step.previous, step.phone, END, 0) + knowledge.weights.insertion
+            )
+            ended.append((score + knowledge.weights.duration * ending + closing, step))
+        ended.sort(key=lambda entry: -entry[0])
+        return [
+            Decoding(_timed(step, self.frame), round(score, 3))
+            for score, step in ended[: self._paths]
+        ]
+
+    def _score_of_entering(self, previous: str, current: str, phone: str, length: int) -> float:
+        knowledge, weights = self._knowledge, self._knowledge.weights
+        language = knowledge.trigram.logp((previous, current), phone) if knowledge.trigram else 0
+        lasting = knowledge.durations.get(phone, _ANY_LENGTH).lasting[length]
+        return weights.language * language + weights.duration * lasting - weights.insertion
+
+    def _prune(self, entries: list[tuple[float, _Step, str]], frame: int) -> None:
+        entries.sort(key=lambda entry: -entry[0])
+        kept: list[_Hypothesis] = []
+        sharing: Counter[tuple[str, str]] = Counter()
+        for score, step, phone in entries:
+            last = (
+                step
+                if phone == step.phone
+                else _Step(phone, frame, step, step.phone, hash((step.sequence, phone)))
+            )
+            if self._paths > 1:
+                sharing[last.previous, phone] += 1
+                if sharing[last.previous, phone] > self._paths:
+                    continue
+            kept.append(_Hypothesis(score, last))
+            if len(kept) == WIDTH * self._paths:
+                break
+        self.hypotheses = kept
+
+
+def _trail(step: _Step | None) -> list[_Step]:
+    steps = []
+    while step and step.phone != BEGIN:
+        steps.append(step)
+        step = step.before
+    return steps[::-1]
+
+
+def _timed(last: _Step | None, end: int) -> tuple[TimedPhone, ...]:
+    steps = _trail(last)
+    ends = [*(step.start for step in steps[1:]), end]
+    return tuple(
+        TimedPhone(s.phone, seconds(s.start), seconds(e)) for s, e in zip(steps, ends, strict=False)
+    )
+
+
+def best_paths(spans: Iterable[Arcs], knowledge: Phonotactics, paths: int = 1) -> list[Decoding]:
+    decoder = Decoder(knowledge, paths)
+    for span in spans:
+        decoder.push(span)
+    return decoder.finish()
+
+
+class PhoneStream:
+    """Gives each phone of the best path once every hypothesis agrees on it, and then forgets it."""
+
+    def __init__(self, knowledge: Phonotactics) -> None:
+        self._knowledge = knowledge
+        self._decoder = Decoder(knowledge)
+
+    def push(self, spans: Iterable[Arcs]) -> list[Phone]:
+        decoder, settled = self._decoder, list[TimedPhone]()
+        for span in spans:
+            decoder.push(span)
+            if decoder.frame - decoder.hypotheses[0].step.start >= PATIENCE:
+                del decoder.hypotheses[1:]
+            trails = [_trail(hypothesis.step) for hypothesis in decoder.hypotheses]
+            shared = [steps[0] for steps in zip(*trails, strict=False) if len(set(steps)) == 1]
+            if len(shared) > 1:
+                settled += _timed(shared[-2], shared[-1].start)
+                shared[-1].before = None
+        return [Phone(p.phone, p.start, p.end) for p in settled]
+
+    def finish(self) -> list[Phone]:
+        [rest], self._decoder = self._decoder.finish(), Decoder(self._knowledge)
+        return [Phone(p.phone, p.start, p.end) for p in rest.phones]

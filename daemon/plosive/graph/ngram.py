@@ -1,0 +1,97 @@
+"""Back-off n-gram models, in and out of ARPA format."""
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Self
+
+from plosive.errors import InputError
+from plosive.storage import read_text
+
+BEGIN, END = "<s>", "</s>"
+SIZE_LIMIT = 64 << 20
+_UNKNOWN = -6.0
+_LN_10 = math.log(10)
+
+Gram = tuple[str, ...]
+
+
+class NGram:
+    """`entries` maps each n-gram to its log10 probability and back-off weight."""
+
+    def __init__(self, entries: dict[Gram, tuple[float, float]]) -> None:
+        self.entries = entries
+        self.order = max(map(len, entries), default=1)
+
+    def logp(self, history: Gram, word: str) -> float:
+        """Return the natural log of the word's probability after `history`."""
+        history, total = history[max(0, len(history) + 1 - self.order) :], 0.0
+        while history and (*history, word) not in self.entries:
+            total += self.entries.get(history, (0, 0))[1]
+            history = history[1:]
+        return (total + self.entries.get((*history, word), (_UNKNOWN, 0))[0]) * _LN_10
+
+    @classmethod
+    def train(cls, sentences: Iterable[Sequence[str]], order: int = 3) -> Self:
+        """Interpolated Witten-Bell, which needs no tuning and suits a small vocabulary."""
+        followers: dict[Gram, Counter[str]] = defaultdict(Counter)
+        for sentence in sentences:
+            words = (BEGIN, *sentence, END)
+            for end in range(1, len(words)):
+                for start in range(max(0, end + 1 - order), end + 1):
+                    followers[words[start:end]][words[end]] += 1
+        chances: dict[Gram, float] = {(BEGIN,): 1e-99}
+        spare = {
+            history: len(seen) / (len(seen) + seen.total()) for history, seen in followers.items()
+        }
+        for history in sorted(followers, key=len):
+            seen = followers[history]
+            for word, count in seen.items():
+                lower = chances[(*history[1:], word)] if history else 1 / len(seen)
+                chances[(*history, word)] = (1 - spare[history]) * count / seen.total() + spare[
+                    history
+                ] * lower
+        return cls(
+            {gram: (math.log10(p), math.log10(spare.get(gram, 1))) for gram, p in chances.items()}
+        )
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        entries: dict[Gram, tuple[float, float]] = {}
+        order, ended = 0, False
+        for number, line in enumerate(read_text(path, SIZE_LIMIT).lower().split("\n"), start=1):
+            fields = line.split()
+            if heading := re.fullmatch(r"\\(\d)-grams:", line.strip()):
+                order = int(heading[1])
+            elif fields == ["\\end\\"]:
+                order, ended = 0, True
+            elif order and fields:
+                try:
+                    numbers = [float(field) for field in (fields[0], *fields[order + 1 :], 0)]
+                    if len(fields) <= order or not all(value < math.inf for value in numbers):
+                        raise ValueError
+                except ValueError:
+                    raise InputError(
+                        f"{path}, line {number}: expected a log probability, {order} words, and perhaps a back-off weight"
+                    ) from None
+                entries[tuple(fields[1 : order + 1])] = max(numbers[0], -99), max(numbers[1], -99)
+        if not (entries and ended):
+            raise InputError(f"{path}: not a whole ARPA file, with \\1-grams: and \\end\\")
+        return cls(entries)
+
+    def arpa(self) -> Iterator[str]:
+        by_order = [
+            sorted(g for g in self.entries if len(g) == n) for n in range(1, self.order + 1)
+        ]
+        yield "\\data\\"
+        yield from (f"ngram {n}={len(grams)}" for n, grams in enumerate(by_order, start=1))
+        for n, grams in enumerate(by_order, start=1):
+            yield f"\n\\{n}-grams:"
+            for gram in grams:
+                logp, backoff = self.entries[gram]
+                yield f"{logp:.3f}\t{' '.join(gram)}" + (
+                    f"\t{backoff:.3f}" if n < self.order else ""
+                )
+        yield "\n\\end\\"

@@ -1,0 +1,100 @@
+"""What a model learns from transcripts and labels: common words, the trigram, durations, weights."""
+
+import logging
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from itertools import groupby, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from plosive.analysis.oracle import Errors
+from plosive.analysis.quality import Setup, decoded_errors, reference_phones, spans_for
+from plosive.graph.ngram import NGram
+from plosive.graph.phonotactics import LONGEST, Phonotactics, Weights
+from plosive.model import Model
+from plosive.storage import write_lines
+from plosive_training.store import UNLABELLED, Corpus, Utterance, corpora_in
+
+log = logging.getLogger(__name__)
+
+COMMON_ONE_IN = 8000
+"""About an hour of talk."""
+TUNING_UTTERANCES = 120
+
+
+def _distinct(work: Path) -> Iterator[tuple[Corpus, Utterance]]:
+    """Each text once, however many people read it."""
+    seen = set()
+    for corpus in corpora_in(work):
+        for utterance in corpus.labelled(held_out=False):
+            if utterance.text.lower() not in seen:
+                seen.add(utterance.text.lower())
+                yield corpus, utterance
+
+
+def common_phrases(work: Path) -> list[str]:
+    counts: Counter[str] = Counter()
+    total = 0
+    for _, utterance in _distinct(work):
+        words = re.findall(r"[\w']+", utterance.text.lower())
+        counts.update([*words, *map(" ".join, pairwise(words))])
+        total += len(words)
+    return sorted(text for text, count in counts.items() if count * COMMON_ONE_IN >= total)
+
+
+def count_phones(work: Path, model: Model) -> Phonotactics:
+    sentences = []
+    histograms: dict[str, list[int]] = defaultdict(lambda: [0] * LONGEST)
+    states = model.manifest.states_per_phone
+    for corpus, utterance in _distinct(work):
+        labels = corpus.labels["state"][utterance.frames]
+        if UNLABELLED not in labels:
+            runs = [
+                (model.phones[n], len(list(run))) for n, run in groupby((labels // states).tolist())
+            ]
+            sentences.append([phone for phone, _ in runs])
+            for phone, frames in runs:
+                histograms[phone][min(frames, LONGEST) - 1] += 1
+    return Phonotactics(NGram.train(sentences), dict(histograms))
+
+
+def tune_weights(work: Path, model: Model, knowledge: Phonotactics) -> Weights:
+    """Climb one weight at a time to the best phone accuracy on held-out speakers."""
+    held_out = [
+        (c, u) for c in corpora_in(work) for u in c.labelled(held_out=True) if u.end - u.start > 400
+    ]
+    graphs = []
+    for corpus, utterance in held_out[:: max(1, len(held_out) // TUNING_UTTERANCES)]:
+        steps = list(model.posteriors([0.4 * corpus.samples(utterance.start, utterance.end)]))
+        reference = reference_phones(
+            np.concatenate([step.scores for step in steps]), utterance.text, model
+        )
+        graphs.append(
+            (spans_for(np.concatenate([step.phones for step in steps]), Setup(), model), reference)
+        )
+
+    def accuracy(weights: Weights) -> float:
+        tried = replace(knowledge, weights=weights)
+        return sum(
+            (decoded_errors(spans, reference, tried) for spans, reference in graphs), Errors()
+        ).accuracy
+
+    scores = {knowledge.weights: accuracy(knowledge.weights)}
+    for stride in 1, 0.5, 0.25:
+        for name, scale in ("language", 1), ("insertion", 2), ("duration", 0.5):
+            best = max(scores, key=scores.__getitem__)
+            for sign in 1, -1:
+                weights = replace(best, **{name: asdict(best)[name] + sign * stride * scale})
+                scores[weights] = accuracy(weights)
+    best = max(scores, key=scores.__getitem__)
+    log.info("%s gives %.2f%% phone accuracy", best, scores[best])
+    return best
+
+
+def write_statistics(work: Path, model: Model) -> None:
+    write_lines(model.folder / "common.txt", common_phrases(work))
+    knowledge = replace(count_phones(work, model), weights=Weights(1, 1.5, 0.75, -2))
+    replace(knowledge, weights=tune_weights(work, model, knowledge)).write(model.folder)

@@ -1,0 +1,175 @@
+// @ts-check
+/** A client for the Plosive daemon, for browsers and Node. Times are seconds of audio. */
+
+/**
+ * @typedef {{phone: string, start: number, end: number}} TimedPhone
+ * @typedef {{keyword: string, start: number, end: number, confidence: number}} Heard
+ * @typedef {{keyword: string, phones: string[], threshold: number, own: boolean,
+ *   warning?: string}} Pronounced
+ *
+ * @typedef {object} Events
+ * @property {{type: "hello", protocol: number, phones: string[], plosives: string[],
+ *   frame_ms: number, keywords: string[], threshold: number, state: string, detail: string,
+ *   instance: string, last_seq: number}} hello
+ * @property {{type: "arcs", seq: number, from: number, to: number, start: number, end: number,
+ *   arcs: {phone: string, logp: number}[]}} arcs
+ * @property {{type: "keyword", seq?: number, time: string, phones: TimedPhone[]} & Heard} keyword
+ * @property {{type: "score"} & Heard} score
+ * @property {{type: "phone", seq: number} & TimedPhone} phone
+ * @property {{type: "level", end: number, dbfs: number}} level
+ * @property {{type: "status", seq: number, state: string, detail: string}} status
+ * @property {{type: "keywords", keywords: Pronounced[]}} keywords
+ * @property {{type: "gap", dropped: number}} gap
+ * @property {{type: "error", detail: string}} error
+ * @property {{type: "disconnected"}} disconnected From this client, and not from the daemon.
+ *
+ * @typedef {object} Options
+ * @property {string[]} [events] The types wanted. Default: all but `level` and `score`.
+ * @property {string[]} [keywords] Listened for on this client's behalf alone.
+ * @property {string} [token]
+ * @property {boolean} [reconnect] Default: true.
+ * @property {{rate: number, channels?: number, format?: "s16le" | "f32le"}} [audio]
+ *   To send audio of your own with `sendAudio`, in place of hearing the daemon's microphone.
+ * @property {typeof WebSocket} [WebSocket] For Node before 22: the `ws` package's class.
+ */
+
+const RETRY_MS = { first: 100, longest: 2000 };
+const MOST_UNSENT_BYTES = 1 << 22;
+const OPEN = 1;
+
+/** @param {string} keyword */
+export const keyOf = (keyword) => keyword.split("=")[0].toLowerCase().trim().replace(/\s+/g, " ");
+
+export class Plosive {
+  /** @type {Map<string, Set<(event: any) => void>>} */
+  #listeners = new Map();
+  /** Commands to give again on each connection. @type {Map<string | null, object>} */
+  #standing = new Map();
+  /** @type {WebSocket | undefined} */
+  #socket;
+  /** @type {ReturnType<typeof setTimeout> | undefined} */
+  #timer;
+  #wait = RETRY_MS.first;
+  #closed = false;
+  #url;
+  #options;
+
+  /** @param {string | URL} [url] @param {Options} [options] */
+  constructor(url = "ws://127.0.0.1:8765/", options = {}) {
+    this.#options = options;
+    this.#url = new URL(String(url).replace(/^http/, "ws"));
+    this.#url.hash = "";
+    if (options.audio) this.#url.pathname = this.#url.pathname.replace(/\/?$/, "/audio");
+    const query = { events: options.events?.join(","), token: options.token, ...options.audio };
+    for (const [name, value] of Object.entries(query)) {
+      if (value !== undefined) this.#url.searchParams.set(name, String(value));
+    }
+    for (const keyword of options.keywords ?? []) this.addKeyword(keyword);
+    this.#connect();
+  }
+
+  /**
+   * Call `listener` with each event of a type. Returns a function that stops this.
+   * @template {keyof Events} T
+   * @param {T} type @param {(event: Events[T]) => void} listener
+   */
+  on(type, listener) {
+    const listeners = this.#listeners.get(type) ?? new Set();
+    this.#listeners.set(type, listeners.add(listener));
+    return () => void listeners.delete(listener);
+  }
+
+  /**
+   * A `keywords` event confirms it, or an `error` says why not.
+   * @param {string} keyword @param {number} [threshold]
+   */
+  addKeyword(keyword, threshold) {
+    this.#standing.set(keyOf(keyword), this.#send({ type: "add_keyword", keyword, threshold }));
+  }
+
+  /** @param {string} keyword */
+  removeKeyword(keyword) {
+    this.#standing.delete(keyOf(keyword));
+    this.#send({ type: "remove_keyword", keyword });
+  }
+
+  listKeywords() {
+    this.#send({ type: "list_keywords" });
+  }
+
+  /** Mute the daemon for everyone, until `unmute` or until this client leaves. */
+  mute() {
+    this.#standing.set(null, this.#send({ type: "mute" }));
+  }
+
+  unmute() {
+    this.#standing.delete(null);
+    this.#send({ type: "unmute" });
+  }
+
+  /**
+   * Returns false, having dropped the samples, while the connection is down or far behind.
+   * @param {Int16Array<ArrayBuffer> | Float32Array<ArrayBuffer>} samples
+   */
+  sendAudio(samples) {
+    const socket = this.#socket;
+    if (socket?.readyState !== OPEN || socket.bufferedAmount > MOST_UNSENT_BYTES) return false;
+    socket.send(samples);
+    return true;
+  }
+
+  /** End your audio. Its last events follow, and then the status `stopped`. */
+  finish() {
+    this.#send({ type: "finish" });
+  }
+
+  close() {
+    this.#closed = true;
+    this.#listeners.clear();
+    clearTimeout(this.#timer);
+    this.#socket?.close();
+  }
+
+  #connect() {
+    const Socket = this.#options.WebSocket ?? globalThis.WebSocket;
+    if (!Socket) throw new Error("No WebSocket here: use Node 22, or pass options.WebSocket.");
+    const socket = (this.#socket = new Socket(this.#url.href));
+    let lost = false;
+    socket.onopen = () => {
+      this.#wait = RETRY_MS.first;
+      for (const command of this.#standing.values()) this.#send(command);
+    };
+    socket.onmessage = (message) => this.#receive(JSON.parse(message.data));
+    // Node reports a refused connection with an error alone; browsers with a close as well.
+    socket.onerror = socket.onclose = () => {
+      if (lost) return;
+      lost = true;
+      this.#emit({ type: "disconnected" });
+      if (this.#closed || this.#options.reconnect === false) return;
+      this.#timer = setTimeout(() => this.#connect(), this.#wait);
+      this.#wait = Math.min(2 * this.#wait, RETRY_MS.longest);
+    };
+  }
+
+  /** @param {any} event */
+  #receive(event) {
+    const query = this.#url.searchParams;
+    if (event.type === "hello") {
+      if (!query.has("since")) query.set("since", event.last_seq);
+      else if ((query.get("instance") ?? event.instance) !== event.instance) query.set("since", "0");
+      query.set("instance", event.instance);
+    } else if (event.seq) query.set("since", event.seq);
+    this.#emit(event);
+  }
+
+  /** @param {{type: string}} event */
+  #emit(event) {
+    for (const listener of this.#listeners.get(event.type) ?? []) listener(event);
+  }
+
+  /** @param {object} command */
+  #send(command) {
+    if (this.#socket?.readyState === OPEN) this.#socket.send(JSON.stringify(command));
+    return command;
+  }
+}

@@ -35,6 +35,7 @@ class Model:
             raise InputError(
                 f'no model "{name}": give one of {", ".join(shipped)}, or a folder with a {NAME}'
             )
+        self.name = str(name) if name in shipped else os.path.abspath(self.folder)
         self.manifest = Manifest.read(self.folder)
         self.phones = self.manifest.phones
 

@@ -27,3 +27,8 @@ def seconds(frame: int) -> float:
 
 def frame_at(time: float) -> int:
     return round(time * FRAMES_PER_SECOND)
+
+
+def clock(time: float, point: str = ".") -> str:
+    minutes, milliseconds = divmod(round(time * 1000), 60_000)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds // 1000:02}{point}{milliseconds % 1000:03}"

@@ -41,6 +41,7 @@ def _parser() -> argparse.ArgumentParser:
     step("counts", "learn common words, the phone trigram, durations and weights", "work", "model")
     step("tuning", "make the tuning set from held-out speakers", "work", "tuning", "model")
     step("calibrate", "learn what a keyword's confidence is", "tuning", "model")
+    step("search", "learn the costs and confidence of term search", "work", "tuning", "model")
     return parser
 
 
@@ -76,6 +77,10 @@ def _run(args: argparse.Namespace) -> None:
         from plosive_training.counts import write_statistics
 
         write_statistics(args.work, Model(args.model))
+    elif args.step == "search":
+        from plosive_training.search import learn_search
+
+        learn_search(args.work, args.tuning, Model(args.model))
     elif args.step == "tuning":
         from plosive_training.tuning import build
 

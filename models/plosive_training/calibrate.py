@@ -109,7 +109,7 @@ def verify(trials: list[Trial], network: Evidence, model: Model, folder: Path) -
     return checked
 
 
-def _logistic(inputs: Array, right: Array, counts: Array) -> Array:
+def logistic(inputs: Array, right: Array, counts: Array) -> Array:
     """Newton's method on standardised inputs, whose first column is the bias."""
     centre, scale = inputs.mean(axis=0), inputs.std(axis=0) + 1e-9
     centre[0], scale[0] = 0, 1
@@ -138,7 +138,7 @@ def fit(trials: Sequence[Trial], tuning: TuningSet, names: Sequence[str] = ()) -
     inputs = np.array([[trial.evidence[name] for name in names] for trial in trials])
     right = np.array([trial.truth is not None for trial in trials])
     is_near = np.array([trial.keyword in tuning.near_misses for trial in trials])
-    weights = _logistic(inputs, right, np.where(is_near & ~right, NEAR_MISS_WEIGHT, 1))
+    weights = logistic(inputs, right, np.where(is_near & ~right, NEAR_MISS_WEIGHT, 1))
     false = np.sort(
         (inputs @ weights)[~right & ~is_near & [trial.phones >= 5 for trial in trials]]
     )[::-1]

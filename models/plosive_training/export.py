@@ -10,7 +10,16 @@ from plosive.acoustic.manifest import Manifest
 from plosive.acoustic.onnx_writer import END, OnnxWriter
 from plosive.units import Frames
 from plosive_training.english import PHONES, PLOSIVES, STATES_PER_PHONE
-from plosive_training.network import BACK, BANDS, HEADS, LOOKAHEAD_FRAMES, MEMORY_FRAMES, WIDTH, Layer, Network
+from plosive_training.network import (
+    BACK,
+    BANDS,
+    HEADS,
+    LOOKAHEAD_FRAMES,
+    MEMORY_FRAMES,
+    WIDTH,
+    Layer,
+    Network,
+)
 from plosive_training.quantise import with_ranges
 
 STEP_FRAMES = 8
@@ -25,7 +34,9 @@ class _Streaming:
     def __init__(self, graph: OnnxWriter) -> None:
         self.graph = graph
         self.features = graph.input("features", [1, "frames", BANDS])
-        self._steps = graph.op("Div", graph.op("Shape", self.features, start=1, end=2), [STEP_FRAMES])
+        self._steps = graph.op(
+            "Div", graph.op("Shape", self.features, start=1, end=2), [STEP_FRAMES]
+        )
         self._reach = cache(self._rows_in_reach)
 
     def after_history(self, name: str, value: str, kept: int, width: int = WIDTH) -> str:
@@ -42,13 +53,27 @@ class _Streaming:
         projected = graph.linear(graph.norm(waiting, f"{name}.attention_norm"), f"{name}.qkv")
 
         def remembered(state: str, column: int) -> str:
-            new = graph.op("Slice", projected, [ahead, column * WIDTH], [END, (column + 1) * WIDTH], [1, 2])
-            rows = graph.op("Squeeze", self.after_history(f"{state}{index}", new, BACK + ahead), [0])
+            new = graph.op(
+                "Slice", projected, [ahead, column * WIDTH], [END, (column + 1) * WIDTH], [1, 2]
+            )
+            rows = graph.op(
+                "Squeeze", self.after_history(f"{state}{index}", new, BACK + ahead), [0]
+            )
             return graph.op("Gather", rows, self._reach(ahead))
 
-        queries = graph.op("Reshape", graph.op("Slice", projected, [0, 0], [-ahead, WIDTH], [1, 2]), [-1, _ROWS, WIDTH])
+        queries = graph.op(
+            "Reshape",
+            graph.op("Slice", projected, [0, 0], [-ahead, WIDTH], [1, 2]),
+            [-1, _ROWS, WIDTH],
+        )
         bias = layer.bias(torch.arange(_ROWS), torch.arange(-BACK, _ROWS + ahead)).detach().numpy()
-        attended = graph.attend(queries, remembered("keys", 1), remembered("values", 2), HEADS, graph.constant(bias[None], f"{name}.bias"))
+        attended = graph.attend(
+            queries,
+            remembered("keys", 1),
+            remembered("values", 2),
+            HEADS,
+            graph.constant(bias[None], f"{name}.bias"),
+        )
         mixed = graph.linear(graph.op("Reshape", attended, [1, -1, WIDTH]), f"{name}.out")
         hidden = graph.op("Add", graph.slice(waiting, 0, -ahead), mixed)
         return graph.feed_forward(hidden, f"{name}.feed_norm", f"{name}.up", f"{name}.down")
@@ -73,10 +98,14 @@ def export(network: Network, folder: Path, speech: Frames | None) -> None:
     for index, layer in enumerate(network.layers):
         assert isinstance(layer, Layer)
         hidden = streaming.layer(hidden, index, layer)
-    logits = graph.op("Reshape", graph.linear(graph.norm(hidden, "norm"), "head"), [1, -1, network.states])
+    logits = graph.op(
+        "Reshape", graph.linear(graph.norm(hidden, "norm"), "head"), [1, -1, network.states]
+    )
     graph.output("posteriors", graph.op("Softmax", logits), [1, "frames", network.states])
     folder.mkdir(parents=True, exist_ok=True)
     graph.save(folder / "model.onnx")
     timing = STEP_FRAMES, LOOKAHEAD_FRAMES, MEMORY_FRAMES
     # Float products round differently for each number of rows; integer ones are exact.
-    Manifest("en", PHONES, PLOSIVES, STATES_PER_PHONE, *timing, MOST_STEPS if ranges else 1).write(folder)
+    Manifest("en", PHONES, PLOSIVES, STATES_PER_PHONE, *timing, MOST_STEPS if ranges else 1).write(
+        folder
+    )

@@ -14,7 +14,10 @@ CLIPPED_SHARE = 2e-6
 def _inputs(network: Network, speech: Tensor) -> dict[nn.Module, Tensor]:
     seen: dict[nn.Module, Tensor] = {}
     linears = (module for module in network.modules() if isinstance(module, nn.Linear))
-    hooks = [m.register_forward_pre_hook(lambda m, given: seen.update({m: given[0].flatten(0, 1)})) for m in linears]
+    hooks = [
+        m.register_forward_pre_hook(lambda m, given: seen.update({m: given[0].flatten(0, 1)}))
+        for m in linears
+    ]
     network(speech)
     for hook in hooks:
         hook.remove()
@@ -48,5 +51,8 @@ def with_ranges(network: Network, speech: Tensor) -> tuple[Network, dict[str, tu
     for name, module in network.named_modules():
         if module in seen:
             values, rank = seen[module].flatten(), 1 + int(seen[module].numel() * CLIPPED_SHARE)
-            ranges[name] = -float((-values).topk(rank).values[-1]), float(values.topk(rank).values[-1])
+            ranges[name] = (
+                -float((-values).topk(rank).values[-1]),
+                float(values.topk(rank).values[-1]),
+            )
     return network, ranges

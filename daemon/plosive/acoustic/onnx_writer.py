@@ -34,7 +34,12 @@ class OnnxWriter:
     in the call. Any other finds its range anew in each call.
     """
 
-    def __init__(self, weights: Mapping[str, Array], int8: bool = True, ranges: Mapping[str, tuple[float, float]] | None = None) -> None:
+    def __init__(
+        self,
+        weights: Mapping[str, Array],
+        int8: bool = True,
+        ranges: Mapping[str, tuple[float, float]] | None = None,
+    ) -> None:
         self._weights, self._int8, self._ranges = weights, int8, ranges or {}
         self._graph = onnx.GraphProto(name="plosive")
 

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from plosive.audio.files import MEDIA_SUFFIXES
 from plosive.errors import InputError
 from plosive.storage import read_text
 
-AUDIO_SUFFIXES = {".wav", ".flac", ".ogg", ".opus", ".mp3"}
 TABLE_LIMIT = 2 << 30
 
 
@@ -23,7 +23,7 @@ class Recording:
 
 
 def _audio_under(folder: Path) -> list[Path]:
-    paths = (path for path in folder.rglob("[!.]*") if path.suffix.lower() in AUDIO_SUFFIXES)
+    paths = (path for path in folder.rglob("[!.]*") if path.suffix.lower() in MEDIA_SUFFIXES)
     return sorted(paths)
 
 

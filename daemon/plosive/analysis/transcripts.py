@@ -10,6 +10,7 @@ from pathlib import Path
 
 from plosive.analysis.aligner import AlignedWord
 from plosive.analysis.textgrid import Interval, write_textgrid
+from plosive.units import clock
 
 LINE_CHARACTERS = 42
 LONGEST_CUE_S, SHORTEST_CUE_S, PAUSE_S = 7.0, 1.0, 1.0
@@ -144,11 +145,6 @@ def _fits(words: Sequence[AlignedWord]) -> bool:
         if used > LINE_CHARACTERS:
             lines, used = lines + 1, len(word.word)
     return lines <= 2
-
-
-def clock(time: float, point: str = ".") -> str:
-    minutes, milliseconds = divmod(round(time * 1000), 60_000)
-    return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds // 1000:02}{point}{milliseconds % 1000:03}"
 
 
 def _srt(alignment: Alignment) -> Iterator[str]:

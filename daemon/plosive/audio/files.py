@@ -6,7 +6,7 @@ import shutil
 import struct
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO, Self
@@ -20,6 +20,10 @@ from plosive.units import RATE, Array, Samples
 
 __all__ = ["read_audio"]
 
+MEDIA_SUFFIXES = frozenset(
+    """.3gp .aac .ac3 .aif .aiff .amr .ape .au .avi .caf .flac .flv .m4a .m4b .m4v .mka .mkv .mov .mp2
+    .mp3 .mp4 .mpeg .mpg .mts .oga .ogg .ogv .opus .sph .w64 .wav .webm .wma .wmv .wv""".split()
+)
 BLOCK_SAMPLES = 1 << 16
 # Formats that name other files or addresses, such as playlists, are not on this list.
 _FFMPEG_FORMATS = (
@@ -104,6 +108,17 @@ def read_audio(path: str | os.PathLike[str]) -> Samples:
     """Return a whole recording as 16 kHz mono samples."""
     with AudioFile(path) as audio:
         return np.concatenate(list(audio))
+
+
+def excerpts(path: str | os.PathLike[str], spans: Iterable[tuple[int, int]]) -> Iterator[Samples]:
+    """Yield the samples of each (start, end), given in order of their starts, in one pass."""
+    with AudioFile(path) as audio:
+        blocks, held, position = iter(audio), np.zeros(0, np.float32), 0
+        for start, end in spans:
+            while position + len(held) < end and (block := next(blocks, None)) is not None:
+                passed = min(len(held), max(0, start - position))
+                held, position = np.concatenate([held[passed:], block]), position + passed
+            yield held[start - position : end - position]
 
 
 class _Sequential(soundfile.SoundFile):  # type: ignore[misc]

@@ -14,6 +14,7 @@ from plosive.errors import PlosiveError
 from plosive.events import Event, Status
 from plosive.extras import needing
 from plosive.service.actions import Actions
+from plosive.service.archive import archiving
 from plosive.service.capture import Capture
 from plosive.service.config import Config, ConfigSource
 from plosive.service.guests import Guests
@@ -93,6 +94,9 @@ class Daemon:
 
     async def _start_extras(self, parts: AsyncExitStack, guests: Guests) -> None:
         settings = self.stream.config.settings
+        if settings.index.path:
+            archive = await parts.enter_async_context(archiving(self.stream))
+            self.stream.hub.observers.append(archive.observe)
         if settings.wyoming.address:
             with needing("wyoming"):
                 from plosive.service.wyoming import serving_wyoming
@@ -137,6 +141,7 @@ class Daemon:
             verify=old.verify,
             wyoming=old.wyoming,
             mqtt=old.mqtt,
+            index=new.index if old.index.path else old.index,
             audio=replace(new.audio, microphone=old.audio.microphone),
             limits=replace(new.limits, message_bytes=old.limits.message_bytes),
             server=replace(new.server, **{key: getattr(old.server, key) for key in _BOUND}),

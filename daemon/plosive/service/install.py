@@ -46,8 +46,9 @@ def render(system: bool, config: Config, config_file: Path, cache: Path | None) 
         lines.append(f"Environment={_quoted(f'PLOSIVE_CACHE={cache}')}")
     if system:
         lines += [f"BindReadOnlyPaths={_quoted(path)}" for path in _hidden(config, config_file)]
-        if clips := config.settings.clips.folder:
-            lines.append(f"ReadWritePaths={_quoted(f'-{clips.absolute()}')}")
+        index = config.settings.index.path
+        for folder in filter(None, (config.settings.clips.folder, index and index.parent)):
+            lines.append(f"ReadWritePaths={_quoted(f'-{folder.absolute()}')}")
     return template.partition("\n\n")[2].replace(
         "ExecStart=/usr/bin/env plosive listen", "\n".join(lines)
     )

@@ -114,6 +114,12 @@ class ClipSettings:
     megabytes: float = ranged(100, 0.1, 1e6)
 
 
+@dataclass(frozen=True)
+class IndexSettings:
+    path: Path | None = None
+    retention_days: float = ranged(7, 0.00001, 36_500)
+
+
 def split_address(address: str, key: str, example: str, *schemes: str) -> SplitResult:
     """The message leaves the address out, because it may hold a password."""
     try:
@@ -168,5 +174,6 @@ class Settings:
     server: ServerSettings = field(default_factory=ServerSettings)
     limits: Limits = field(default_factory=Limits)
     clips: ClipSettings = field(default_factory=ClipSettings)
+    index: IndexSettings = field(default_factory=IndexSettings)
     wyoming: WyomingSettings = field(default_factory=WyomingSettings)
     mqtt: MqttSettings = field(default_factory=MqttSettings)

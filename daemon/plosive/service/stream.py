@@ -123,6 +123,10 @@ class Stream:
             samples = samples * np.float32(gain) if gain else np.zeros_like(samples)
         await self._run(lambda: self.pipeline.push(samples))
 
+    def wall_time(self, stream_time: float) -> float:
+        """Return when a moment since the last break was heard, as `time.time()`."""
+        return self._heard_at - seconds(self.pipeline.frames) + stream_time
+
     async def _interrupt(self, rate: int | None = None) -> None:
         if self._has_heard or rate:
             self._has_heard = False
@@ -147,7 +151,5 @@ class Stream:
     def _stamped(self, event: Event) -> Event:
         if not isinstance(event, Alert):
             return event
-        ended = datetime.fromtimestamp(
-            self._heard_at - seconds(self.pipeline.frames) + event.end, UTC
-        )
+        ended = datetime.fromtimestamp(self.wall_time(event.end), UTC)
         return replace(event, time=ended.isoformat(timespec="milliseconds").replace("+00:00", "Z"))

@@ -18,7 +18,7 @@ LANGUAGES = {"en": 50259, "es": 50262}
 _START, _TRANSCRIBE, _NO_TIMES = 50258, 50359, 50363
 
 LEAD_IN = 20
-SHORTEST_AUDIO = 200
+SHORTEST_AUDIO = 400
 """In frames, of the 3,000 that Whisper was trained on. Less is faster, and confuses it more."""
 LONGEST_AUDIO = 1400
 

@@ -6,10 +6,12 @@ import logging
 import time
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from ssl import SSLCertVerificationError, SSLContext
 from typing import Any
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
+from websockets.asyncio.client import ClientConnection
 from websockets.asyncio.client import connect as connect_async
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 from websockets.sync.client import connect
@@ -106,11 +108,7 @@ class Client:
         while True:
             with self._attempt():
                 async with connect_async(self._uri(), **self._options) as connection:
-                    self._opened(
-                        lambda text, to=connection: asyncio.run_coroutine_threadsafe(
-                            to.send(text), loop
-                        )
-                    )  # type: ignore[misc]
+                    self._opened(partial(_send_from_any_thread, connection, loop))
                     async for message in connection:
                         for event in self._received(message):
                             yield event
@@ -159,7 +157,8 @@ class Client:
             if isinstance(error, InvalidStatus) and error.response.status_code < 500:
                 reason = bytes(error.response.body or b"").decode(errors="replace").strip()
                 raise RefusedError(error.response.status_code, reason[:200]) from None
-            problem = f"no daemon at {self._url.netloc or self._url.path} ({getattr(error, 'strerror', None) or error})"
+            reason = getattr(error, "strerror", None) or str(error)
+            problem = f"no daemon at {self._url.netloc or self._url.path} ({reason})"
             if not self._reconnect and not isinstance(error, ConnectionClosed):
                 raise ConnectionError(f"{problem}; start one with `plosive listen`") from None
             if self._reconnect and self._wait == _RETRY_S[0]:
@@ -167,6 +166,12 @@ class Client:
             self._wait = min(2 * self._wait, _RETRY_S[1])
         finally:
             self._send = None
+
+
+def _send_from_any_thread(
+    connection: ClientConnection, loop: asyncio.AbstractEventLoop, text: str
+) -> None:
+    asyncio.run_coroutine_threadsafe(connection.send(text), loop)
 
 
 def _key(keyword: str) -> str:

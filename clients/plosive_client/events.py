@@ -181,7 +181,7 @@ def parse_event(text: str | bytes) -> Event | None:
     """Return the typed event, or None for a type that this release doesn't know."""
     message = json.loads(text)
     kind = EVENT_TYPES.get(message["type"])
-    event: Event | None = kind and _build(kind, message)
+    event: Event | None = _build(kind, message) if kind else None
     return event
 
 

@@ -31,4 +31,4 @@ def frame_at(time: float) -> int:
 
 def clock(time: float, point: str = ".") -> str:
     minutes, milliseconds = divmod(round(time * 1000), 60_000)
-    return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds // 1000:02}{point}{milliseconds % 1000:03}"
+    return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}".replace(".", point)

@@ -97,7 +97,8 @@ class Acoustics:
         frames = int(positions[-1]) // HOP + 2
         start += int(self._random.integers(max(1, end - start - frames)))
         source = corpus.samples(start, min(end, start + frames))
-        return np.interp(positions % len(source), np.arange(len(source)), source).astype("f4")
+        played = np.interp(positions % len(source), np.arange(len(source)), source)
+        return np.asarray(played, np.float32)
 
     def _babble(self, length: int) -> Samples:
         crowd = np.zeros(length, np.float32)

@@ -56,8 +56,8 @@ def bootstrap(work: Path, names: list[str], minutes: float) -> None:
             continue
         utterances = [utterance for utterance in corpus.utterances if utterance.text]
         random.Random(0).shuffle(utterances)
-        with tqdm(desc=corpus.name, total=minutes * 60 * FRAMES_PER_SECOND, disable=None) as bar:
-            left = bar.total
+        left = minutes * 60 * FRAMES_PER_SECOND
+        with tqdm(desc=corpus.name, total=left, disable=None) as bar:
             for utterance in utterances:
                 words = re.findall(r"[\w']+", utterance.text.lower())
                 labels = aligner.align(corpus.samples(utterance.start, utterance.end), words)

@@ -150,7 +150,10 @@ def report(trials: Sequence[Trial], weights: Evidence, tuning: TuningSet) -> Ite
     """A Markdown table of false alarms per keyword-hour and misses, by threshold."""
     bands = (3, 4), (5, 6), (7, 99)
     clips = [said for said in tuning.said["isolated"] if len(said.phones.split()) >= 5]
-    yield "| Threshold | 3-4 phones | 5-6 | 7 or more | Missed: quiet | noisy | far | Near misses that fire |"
+    yield (
+        "| Threshold | 3-4 phones | 5-6 | 7 or more | Missed: "
+        "quiet | noisy | far | Near misses that fire |"
+    )
     yield "|---" * 8 + "|"
     for threshold in 0.1, 0.3, 0.5, 0.7, 0.9:
         fired = [trial for trial in trials if confidence(trial.evidence, weights) >= threshold]

@@ -1,4 +1,4 @@
-"""What a model learns from transcripts and labels: common words, the trigram, durations, weights."""
+"""What is counted from transcripts and labels: common words, the trigram, durations, weights."""
 
 import logging
 import re

@@ -84,7 +84,7 @@ class _Streaming:
 
 
 def export(network: Network, folder: Path, speech: Frames | None) -> None:
-    """Write `model.onnx` and `manifest.json`: int8, fitted to a batch of `speech`, or else float."""
+    """Write the network and its manifest: int8, fitted to a batch of `speech`, or else float."""
     ranges = None
     if speech is not None:
         network, ranges = with_ranges(network, torch.from_numpy(speech))

@@ -57,8 +57,7 @@ class Layer(nn.Module):
         weights = (query @ self._reachable(key, spare).mT + bias).softmax(-1).to(value.dtype)
         attended = (weights @ self._reachable(value, spare)).flatten(2, 3)[:, :, :steps]
         hidden = hidden + self.out(attended.transpose(1, 2).flatten(2))
-        fed: Tensor = self.down(functional.gelu(self.up(self.feed_norm(hidden))))
-        return hidden + fed
+        return torch.add(hidden, self.down(functional.gelu(self.up(self.feed_norm(hidden)))))
 
     def _reachable(self, keys: Tensor, spare: int) -> Tensor:
         blocks = functional.pad(keys, (0, 0, BACK, spare + BACK)).unflatten(2, (-1, BACK))

@@ -26,12 +26,12 @@ def _inputs(network: Network, speech: Tensor) -> dict[nn.Module, Tensor]:
 
 def _level(linear: nn.Linear, inputs: Tensor, weight: Tensor, bias: Tensor) -> None:
     """Centre and even out a product's input channels in the layer that makes them, which has this
-    `weight` and `bias`, and undo that in the product. A few loud channels would use up the range."""
+    `weight` and `bias`, and undo that in the product. Loud channels would use up the range."""
     centre = inputs.mean(0)
     spread = (inputs - centre).abs().amax(0)
     scale = (spread / linear.weight.abs().amax(0)).sqrt().clamp_min(1e-3)
-    linear.bias += linear.weight @ centre
-    linear.weight *= scale
+    linear.bias.add_(linear.weight @ centre)
+    linear.weight.mul_(scale)
     bias.sub_(centre).div_(scale)
     weight /= scale if weight.ndim == 1 else scale[:, None]
 

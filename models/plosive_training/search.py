@@ -43,10 +43,16 @@ def count_confusions(work: Path, model: Model) -> Array:
                 continue
             phones = labels.astype(int) // model.manifest.states_per_phone
             starts = np.flatnonzero(np.diff(phones, prepend=-1))
-            events = Pipeline(model=model, graph=GENEROUS).run([0.4 * corpus.samples(utterance.start, utterance.end)])
+            events = Pipeline(model=model, graph=GENEROUS).run(
+                [0.4 * corpus.samples(utterance.start, utterance.end)]
+            )
             heard: list[list[int]] = [[] for _ in starts]
-            for timed in best_paths((e for e in events if isinstance(e, Arcs)), model.phonotactics)[0].phones:
-                heard[starts.searchsorted(frame_at((timed.start + timed.end) / 2), "right") - 1].append(model.phones.index(timed.phone))
+            for timed in best_paths((e for e in events if isinstance(e, Arcs)), model.phonotactics)[
+                0
+            ].phones:
+                heard[
+                    starts.searchsorted(frame_at((timed.start + timed.end) / 2), "right") - 1
+                ].append(model.phones.index(timed.phone))
             for said, found in zip(phones[starts], heard, strict=True):
                 paired, *inserted = sorted(found, key=lambda phone: phone != said) or [-1]
                 counts[paired, said] += 1
@@ -57,29 +63,49 @@ def count_confusions(work: Path, model: Model) -> Array:
 def _is_right(place: Place, said: list[Said]) -> bool:
     words = place.target.keyword.text.split()
     middle = bisect_left(said, (place.start + place.end) // 2, key=lambda word: word.end)
-    return any([w.text for w in said[n : n + len(words)]] == words for n in range(max(0, middle - 2), middle + 2))
+    return any(
+        [w.text for w in said[n : n + len(words)]] == words
+        for n in range(max(0, middle - 2), middle + 2)
+    )
 
 
 def _fit(evidence: Sequence[Evidence], right: Sequence[bool]) -> Evidence:
     inputs = np.array([list(each.values()) for each in evidence])
-    return dict(zip(evidence[0], logistic(inputs, np.array(right), np.ones(len(right))).round(4).tolist(), strict=True))
+    return dict(
+        zip(
+            evidence[0],
+            logistic(inputs, np.array(right), np.ones(len(right))).round(4).tolist(),
+            strict=True,
+        )
+    )
 
 
 def learn_search(work: Path, folder: Path, model: Model) -> None:
     """Write the model's `search.json`."""
     tuning, path = TuningSet.read(folder), str((folder / "running.wav").absolute())
     costs, said = Costs(count_confusions(work, model), {}, {}), tuning.said["running"]
-    with tempfile.TemporaryDirectory() as scratch, open_store(Path(scratch, "index"), model, writable=True) as store:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        open_store(Path(scratch, "index"), model, writable=True) as store,
+    ):
         with AudioFile(path) as audio:
-            spans = (e for e in Pipeline(model=model, graph=GENEROUS).run(audio) if isinstance(e, Arcs))
+            spans = (
+                e for e in Pipeline(model=model, graph=GENEROUS).run(audio) if isinstance(e, Arcs)
+            )
             store.put(path, stamp_of(path), list(chunks_of(spans, model, costs)))
         found = Finder(store, costs).places(targets_for(tuning.keywords, model), PLACES_PER_TERM)
         places = [place for each in found for place in each]
         right = [_is_right(place, said) for place in places]
         network = _fit([place.evidence for place in places], right)
-        checked = list(second_opinions((p for p in places if confidence(p.evidence, network) >= LEAST_CONFIDENCE), store))
+        checked = list(
+            second_opinions(
+                (p for p in places if confidence(p.evidence, network) >= LEAST_CONFIDENCE), store
+            )
+        )
     if not checked:
         raise PlosiveError("calibration needs the verifier; run `plosive download`")
-    verified = _fit([p.evidence | opinion for p, opinion in checked], [_is_right(p, said) for p, _ in checked])
+    verified = _fit(
+        [p.evidence | opinion for p, opinion in checked], [_is_right(p, said) for p, _ in checked]
+    )
     log.info("%d places, %d of them right, %d checked", len(places), sum(right), len(checked))
     replace(costs, network=network, verified=verified).write(model)

@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from plosive.analysis.corpora import Recording
 from plosive.audio.files import read_audio
+from plosive.audio.resample import to_mono
 from plosive.errors import InputError
 from plosive.storage import replacing, write_text
 from plosive.units import HOP, Array, Samples
@@ -53,7 +54,7 @@ class Corpus:
         self.labels: Array = np.load(path) if path.exists() else self.blank_labels()
 
     def samples(self, start: int, end: int) -> Samples:
-        return self._audio[start * HOP : end * HOP] * np.float32(1 / 32768)
+        return to_mono(self._audio[start * HOP : end * HOP])
 
     def labelled(self, held_out: bool) -> list[Utterance]:
         return [

@@ -85,7 +85,10 @@ def _optimizers(network: Network, schedule: Schedule) -> list[torch.optim.Optimi
     named = dict(network.named_parameters())
     fast = [named.pop(n) for n in list(named) if n.startswith("head") or "distance" in n]
     matrices = [named.pop(n) for n in list(named) if named[n].ndim == 2]
-    groups = [{"params": fast, "lr": 3 * schedule.rate}, {"params": list(named.values())}]
+    groups: list[dict[str, object]] = [
+        {"params": fast, "lr": 3 * schedule.rate},
+        {"params": list(named.values())},
+    ]
     adam = torch.optim.AdamW(groups, schedule.rate, (0.9, 0.98), weight_decay=0, fused=True)
     return [
         adam,

@@ -5,7 +5,7 @@ import numpy as np
 from plosive.units import Frames
 
 CHANGE_DB = 4.5
-"""Steady noise strays this far about once in a thousand steps. More would sleep through whispers."""
+"""Steady noise seldom strays this far. More would sleep through whispers."""
 STILL_FRAMES = 100
 _REGIONS = 8
 _DB_PER_UNIT = 40

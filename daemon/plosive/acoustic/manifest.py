@@ -57,7 +57,8 @@ class Manifest:
         try:
             stored.setdefault("most_steps", 1)
             values = {item.name: stored[item.name] for item in fields(cls)}
-            manifest = cls(**values | {"front_end": FrontEnd(**values["front_end"])})
+            values["front_end"] = FrontEnd(**values["front_end"])
+            manifest = cls(**values)
             manifest._check()
         except KeyError as error:
             raise InputError(f"{path}: the key {error} is missing") from None

@@ -73,7 +73,7 @@ class Trellis:
         np.subtract(nodes.take(self._sources), self._costs, out=into[0])
         return nodes
 
-    def best_path(self, scores: Frames, ends: Sequence[int], restart: bool = False) -> Path | None:
+    def best_path(self, scores: Array, ends: Sequence[int], restart: bool = False) -> Path | None:
         """Return the best path that is at one of the nodes `ends` after the last frame."""
         history = np.empty((len(scores) + 1, len(self._states) + 1, len(self.arcs)), np.float32)
         history[0] = self.initial()

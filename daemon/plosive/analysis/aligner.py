@@ -47,7 +47,7 @@ class AlignedWord:
 
 
 def written_words(text: str) -> list[str]:
-    """Split at spaces and after dashes, and join loose punctuation to a word. Subtitles lose their cues."""
+    """Split at spaces and dashes, join loose punctuation to a word, and drop subtitle times."""
     words: list[str] = []
     opening = ""
     for word in re.sub(r"(\u2014|--)(?=\w)", r"\1 ", _CUE_LINES.sub("", text)).split():

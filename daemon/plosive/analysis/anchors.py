@@ -42,7 +42,7 @@ def _longest_rising(matches: list[tuple[int, int]]) -> list[tuple[int, int]]:
 
 
 def _has_support(chain: list[tuple[int, int]], index: int, length: int) -> bool:
-    """A common word matches by chance. A true match has another, of other phones, in line with it."""
+    """A common word matches by chance. A true match has another in line with it."""
     heard, written = chain[index]
     for other_heard, other_written in chain[max(0, index - length - 1) : index + length + 2]:
         apart = abs(other_heard - heard)

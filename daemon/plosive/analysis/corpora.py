@@ -5,6 +5,7 @@ import io
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from plosive.audio.files import MEDIA_SUFFIXES
 from plosive.errors import InputError
@@ -36,7 +37,7 @@ def _rows(path: Path, *required: str) -> Iterator[dict[str, str]]:
     """Read a table with a header, separated by tabs, semicolons or commas."""
     text = read_text(path, TABLE_LIMIT).lstrip()
     delimiter = max("\t;,", key=text.partition("\n")[0].count)
-    quoting = csv.QUOTE_NONE if delimiter == "\t" else csv.QUOTE_MINIMAL
+    quoting: Literal[0, 3] = csv.QUOTE_NONE if delimiter == "\t" else csv.QUOTE_MINIMAL
     reader = csv.DictReader(io.StringIO(text), delimiter=delimiter, quoting=quoting, restval="")
     reader.fieldnames = [name.strip().lower() for name in reader.fieldnames or ()]
     if missing := set(required) - set(reader.fieldnames):

@@ -21,7 +21,11 @@ def decode(
     if isinstance(source, str | os.PathLike) and is_saved_graph(Path(source)):
         source = read_graph(source)
     is_graph = isinstance(source, list | tuple) and all(isinstance(span, Arcs) for span in source)
-    events = source if is_graph else Pipeline(model=model).run(blocks_of(cast(Audio, source)))
+    events = (
+        cast(list[Arcs], source)
+        if is_graph
+        else Pipeline(model=model).run(blocks_of(cast(Audio, source)))
+    )
     return best_paths(
         (event for event in events if isinstance(event, Arcs)), model.phonotactics, paths
     )

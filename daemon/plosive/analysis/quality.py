@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +35,7 @@ SWEEP = [
 
 @dataclass(frozen=True)
 class Setup:
-    """One way to build and decode. Without `thresholds` there is no graph: every phone, every frame."""
+    """One way to build and decode. Without `thresholds`, every frame keeps every phone."""
 
     name: str = "graph"
     thresholds: Thresholds | None = field(default_factory=Thresholds)
@@ -46,13 +46,14 @@ class Setup:
 
 
 def ablations(thresholds: Thresholds) -> list[Setup]:
-    whole = Setup("graph", thresholds)
-    parts = "plosives", "repair", "trigram", "durations"
     return [
-        whole,
-        *(replace(whole, name=f"no {part}", **{part: False}) for part in parts),
+        Setup("graph", thresholds),
+        Setup("no plosives", thresholds, plosives=False),
+        Setup("no repair", thresholds, repair=False),
+        Setup("no trigram", thresholds, trigram=False),
+        Setup("no durations", thresholds, durations=False),
         Setup("all posteriors", None),
-    ]  # type: ignore[arg-type]
+    ]
 
 
 @dataclass

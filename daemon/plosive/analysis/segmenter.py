@@ -105,7 +105,7 @@ def segment(
 ) -> list[float]:
     """Return phone boundaries in seconds. A higher `threshold` gives fewer.
 
-    `method` is `mel`, `intensity` or `edges`; `distance` is `euclidean`, `manhattan` or `chebyshev`.
+    `method` is mel, intensity or edges; `distance` is euclidean, manhattan or chebyshev.
     """
     if method not in METHODS or distance not in DISTANCES:
         raise InputError(f"methods are {', '.join(METHODS)}; distances are {', '.join(DISTANCES)}")

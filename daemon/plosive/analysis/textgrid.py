@@ -84,7 +84,7 @@ def read_textgrid(path: Path) -> dict[str, list[Interval]]:
 
 
 def read_boundaries(path: Path, tier: str | None = None) -> list[float]:
-    """Return the boundaries inside the named tier, or else the one for phones, or else the finest."""
+    """Return the boundaries inside the named tier, or else the phones, or else the finest."""
     tiers = read_textgrid(path)
     names = (
         [n for n in tiers if n.lower() == tier.lower()]

@@ -56,12 +56,18 @@ def _token(word: AlignedWord) -> str:
 
 def _ctm(alignment: Alignment) -> Iterator[str]:
     for word in alignment.words:
-        yield f"{alignment.name} 1 {word.start:.2f} {word.end - word.start:.2f} {_token(word)} {word.confidence:.2f}"
+        yield (
+            f"{alignment.name} 1 {word.start:.2f} {word.end - word.start:.2f} {_token(word)} "
+            f"{word.confidence:.2f}"
+        )
 
 
 def _rttm(alignment: Alignment) -> Iterator[str]:
     for word in alignment.words:
-        yield f"LEXEME {alignment.name} 1 {word.start:.2f} {word.end - word.start:.2f} {_token(word)} lex <NA> {word.confidence:.2f} <NA>"
+        yield (
+            f"LEXEME {alignment.name} 1 {word.start:.2f} {word.end - word.start:.2f} "
+            f"{_token(word)} lex <NA> {word.confidence:.2f} <NA>"
+        )
 
 
 def _break_cost(word: AlignedWord, following: AlignedWord) -> float:

@@ -21,8 +21,9 @@ from plosive.units import RATE, Array, Samples
 __all__ = ["read_audio"]
 
 MEDIA_SUFFIXES = frozenset(
-    """.3gp .aac .ac3 .aif .aiff .amr .ape .au .avi .caf .flac .flv .m4a .m4b .m4v .mka .mkv .mov .mp2
-    .mp3 .mp4 .mpeg .mpg .mts .oga .ogg .ogv .opus .sph .w64 .wav .webm .wma .wmv .wv""".split()
+    """.3gp .aac .ac3 .aif .aiff .amr .ape .au .avi .caf .flac .flv .m4a .m4b .m4v .mka .mkv
+    .mov .mp2 .mp3 .mp4 .mpeg .mpg .mts .oga .ogg .ogv .opus .sph .w64 .wav .webm
+    .wma .wmv .wv""".split()
 )
 BLOCK_SAMPLES = 1 << 16
 # Formats that name other files or addresses, such as playlists, are not on this list.
@@ -72,11 +73,11 @@ class AudioFile:
             raise InputError(f"{self.path}: {cause(error)}") from None
 
     def _open(self) -> tuple[Iterator[Array], int]:
-        file = self._resources.enter_context(self.path.open("rb"))
+        file: BinaryIO = self._resources.enter_context(self.path.open("rb"))
         if not file.seekable():  # A pipe, as in <(sox ...): decoders need to seek.
-            spool = self._resources.enter_context(tempfile.TemporaryFile())
+            spool = self._scratch_file()
             shutil.copyfileobj(file, spool)
-            file = spool  # type: ignore[assignment]
+            file = spool
             file.seek(0)
         if not file.read(1):
             raise InputError("the file is empty")
@@ -89,11 +90,14 @@ class AudioFile:
             self.duration = sound.frames / sound.samplerate
         return _read_blocks(sound), sound.samplerate
 
+    def _scratch_file(self) -> BinaryIO:
+        return self._resources.enter_context(tempfile.TemporaryFile())
+
     def _through_ffmpeg(self, file: BinaryIO) -> Iterator[Array]:
         if not shutil.which("ffmpeg"):
             raise InputError("not WAV, FLAC, Ogg, Opus or MP3. Install ffmpeg for M4A and video")
         file.seek(0)
-        log = self._resources.enter_context(tempfile.TemporaryFile())
+        log = self._scratch_file()
         command = ["ffmpeg", "-nostdin", "-v", "error", "-format_whitelist", _FFMPEG_FORMATS]
         command += ["-i", f"file:/dev/fd/{file.fileno()}", "-vn", "-ac", "1", "-ar", str(RATE)]
         command += ["-rematrix_maxval", "1", "-f", "f32le", "-"]

@@ -19,7 +19,10 @@ from plosive.cli import options
 from plosive.model import Model
 from plosive.plots import check_plot, plot_lines
 
-_HEADER = "setup           kind       detect  extend  oracle PC     PA  decoded PC     PA    NPS     BF  density"
+_HEADER = (
+    "setup           kind       detect  extend  oracle PC     PA  decoded PC     PA    NPS     "
+    "BF  density"
+)
 
 
 def configure(parser: ArgumentParser) -> None:

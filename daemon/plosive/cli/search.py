@@ -19,21 +19,45 @@ def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("index", type=Path, metavar="INDEX")
     add("term", nargs="*", metavar="TERM", help='a word or phrase, or "text=phones"')
-    add("--terms", type=Path, metavar="FILE", help="a list with one term on each line, or a NIST term list")
-    add("--like", action="append", default=[], metavar="CLIP", help="search for what this clip says")
+    add(
+        "--terms",
+        type=Path,
+        metavar="FILE",
+        help="a list with one term on each line, or a NIST term list",
+    )
+    add(
+        "--like", action="append", default=[], metavar="CLIP", help="search for what this clip says"
+    )
     add("--plurals", action="store_true", help="also find plurals and possessives")
     add("--verify", action="store_true", help="recheck the best hits against the audio")
-    add("--threshold", type=float, metavar="T", help="one confidence for all terms; default: one for each")
+    add(
+        "--threshold",
+        type=float,
+        metavar="T",
+        help="one confidence for all terms; default: one for each",
+    )
     add("--all", action="store_true", help="also give doubtful hits, under their threshold")
-    add("--limit", type=int, default=100, metavar="N", help="hits for each term; default: 100; 0 is no limit")
-    add("--format", choices=(*WRITERS, "stdlist"), help="default: as the output's name says, else table")
+    add(
+        "--limit",
+        type=int,
+        default=100,
+        metavar="N",
+        help="hits for each term; default: 100; 0 is no limit",
+    )
+    add(
+        "--format",
+        choices=(*WRITERS, "stdlist"),
+        help="default: as the output's name says, else table",
+    )
     add("--json", action="store_const", const="json", dest="format", help="one object per hit")
     options.add_output(parser)
     options.add_model(parser, default=None)
 
 
 def run(args: Namespace) -> None:
-    options.require(args.term or args.terms or args.like, "give a term, --terms FILE or --like CLIP")
+    options.require(
+        args.term or args.terms or args.like, "give a term, --terms FILE or --like CLIP"
+    )
     options.require(args.limit >= 0, "--limit must be 0 or more")
     options.check_output(args.output, args.index, *args.like, *filter(None, [args.terms]))
     with open_store(args.index, args.model) as store:
@@ -42,15 +66,29 @@ def run(args: Namespace) -> None:
     keywords = [Keyword.parse(text) for text in args.term]
     keywords += read_keywords(args.terms, model) if args.terms and not named else []
     terms = [*map(Keyword, named.values()), *keywords]
-    named |= {keyword.text: keyword.text for keyword in keywords} | {Path(c).name: Path(c).name for c in args.like}
+    named |= {keyword.text: keyword.text for keyword in keywords} | {
+        Path(c).name: Path(c).name for c in args.like
+    }
     if args.verify:
         options.ensure_verifier()
     began = time.monotonic()
-    hits = search(args.index, terms, like=args.like, plurals=args.plurals, verify=args.verify, threshold=args.threshold, limit=args.limit or None, model=model)
+    hits = search(
+        args.index,
+        terms,
+        like=args.like,
+        plurals=args.plurals,
+        verify=args.verify,
+        threshold=args.threshold,
+        limit=args.limit or None,
+        model=model,
+    )
     suffix = args.output.suffix.lower()[1:] if args.output else ""
     kind = args.format or {"xml": "stdlist", "jsonl": "json", "htm": "html"}.get(suffix, suffix)
     if kind == "stdlist":
-        about = {"termlist_filename": args.terms.name if args.terms else "", "language": model.manifest.language}
+        about = {
+            "termlist_filename": args.terms.name if args.terms else "",
+            "language": model.manifest.language,
+        }
         about |= {"indexing_time": "0", "index_size": str(args.index.stat().st_size)}
         emit(nist.write_stdlist(hits, named, about, time.monotonic() - began), args.output)
         return

@@ -97,9 +97,10 @@ def run(args: Namespace) -> int:
             show(json.dumps({"file": file, "boundaries": found, **scores}))
         elif scores:
             show(
-                "{}  hits {hit_rate:.1f}%  over-segmentation {over_segmentation:.1f}%  R-value {r_value}".format(
-                    file, **scores
-                )
+                (
+                    "{}  hits {hit_rate:.1f}%  over-segmentation {over_segmentation:.1f}%  "
+                    "R-value {r_value}"
+                ).format(file, **scores)
             )
         elif not args.output:
             show(f"{file}  {' '.join(map(str, found))}")

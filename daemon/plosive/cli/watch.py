@@ -52,7 +52,10 @@ def run(args: Namespace) -> None:
                 raise InputError(event.detail)
             text = display.render(event)
             if isinstance(event, Arcs) and not (text or display.is_live):
-                text = f"{event.start:.2f}-{event.end:.2f}  {' | '.join(arc.phone for arc in event.arcs)}\n"
+                text = (
+                    f"{event.start:.2f}-{event.end:.2f}  "
+                    f"{' | '.join(arc.phone for arc in event.arcs)}\n"
+                )
             elif isinstance(event, Hello | Status) and not text:
                 log.info("%s: %s", event.state, event.detail or args.url.partition("?")[0])
             elif isinstance(event, Gap) and not text:

@@ -33,7 +33,10 @@ def write_svg(spans: Sequence[Arcs]) -> Iterator[str]:
     origin = math.floor(spans[0].start) if spans else 0
     rows = max(1, math.ceil(((spans[-1].end if spans else 0) - origin) / ROW_S))
     width, height = ROW_S * PIXELS_PER_S + 2 * MARGIN, rows * (HEIGHT + GAP) + MARGIN
-    yield f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" text-anchor="middle">'
+    yield (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 '
+        f'{width} {height}" font-family="sans-serif" text-anchor="middle">'
+    )
     yield '<rect width="100%" height="100%" fill="white"/>'
 
     def place(time: float, row: int) -> tuple[float, int]:
@@ -52,11 +55,17 @@ def write_svg(spans: Sequence[Arcs]) -> Iterator[str]:
         run = list(group)
         x, y = place((run[0].start + min(run[-1].end, origin + (row + 1) * ROW_S)) / 2, row)
         if phone != SILENCE:
-            yield f'<text x="{x:.1f}" y="{y - 4}" font-size="14" font-weight="bold">{escape(phone)}</text>'
+            yield (
+                f'<text x="{x:.1f}" y="{y - 4}" font-size="14" '
+                f'font-weight="bold">{escape(phone)}</text>'
+            )
     for row in range(rows):
         for time in (origin + row * ROW_S + tick / 2 for tick in range(2 * ROW_S + 1)):
             x, y = place(time, row)
-            yield f'<text x="{x:.1f}" y="{y + HEIGHT + 13}" font-size="10" fill="#666">{time:g} s</text>'
+            yield (
+                f'<text x="{x:.1f}" y="{y + HEIGHT + 13}" font-size="10" fill="#666">{time:g} '
+                "s</text>"
+            )
     yield "</svg>"
 
 
@@ -69,9 +78,13 @@ def _stack(span: Arcs, x: float, width: float, y: float) -> Iterator[str]:
         hue = sum(ord(letter) * 47**n for n, letter in enumerate(arc.phone[:4], start=1)) % 360
         fill = "#eee" if arc.phone == SILENCE else f"hsl({hue},65%,78%)"
         yield (
-            f'<rect x="{x:.1f}" y="{y:.1f}" width="{width:.1f}" height="{height:.1f}" fill="{fill}" stroke="white" stroke-width=".5">'
+            f'<rect x="{x:.1f}" y="{y:.1f}" width="{width:.1f}" height="{height:.1f}" '
+            f'fill="{fill}" stroke="white" stroke-width=".5">'
             f"<title>{name} {span.start:.2f} to {span.end:.2f} s, logp {arc.logp}</title></rect>"
         )
         if height >= 10 and width >= 5.5 * len(arc.phone):
-            yield f'<text x="{x + width / 2:.1f}" y="{y + height / 2 + 3:.1f}" font-size="10">{name}</text>'
+            yield (
+                f'<text x="{x + width / 2:.1f}" y="{y + height / 2 + 3:.1f}" '
+                f'font-size="10">{name}</text>'
+            )
         y += height

@@ -63,7 +63,7 @@ def write_graph(
 
 
 def read_graph(path: str | os.PathLike[str]) -> list[Arcs]:
-    """Read JSON lines, as `plosive graph` or `watch --json` prints them, or HTK SLF. Either may be gzipped."""
+    """Read JSON lines from `plosive graph` or `watch --json`, or HTK SLF, gzipped or not."""
     text = read_text(Path(path), SIZE_LIMIT)
     try:
         spans = list(_read_json(text)) if text.lstrip()[:1] in ("{", "") else read_slf(text)
@@ -78,7 +78,7 @@ def _read_json(text: str) -> Iterator[Arcs]:
     end = None
     for number, line in enumerate(text.split("\n"), start=1):
         try:
-            event = json.loads(line) if line.strip() else {"type": None}
+            event = json.loads(line.strip() or '{"type": null}')
             if event["type"] == "hello" and event["protocol"] > PROTOCOL:
                 raise InputError(
                     f"protocol {event['protocol']} is newer than this Plosive; upgrade"

@@ -23,11 +23,13 @@ def spans_of_matrix(path: Path, phones: Sequence[str], builder: GraphBuilder) ->
         ) from None
     if matrix.ndim != 2 or matrix.dtype.kind not in "fiub":
         raise InputError(
-            f"{path}: expected a frames × phones matrix of numbers, not {matrix.dtype} {matrix.shape}"
+            f"{path}: expected a frames × phones matrix of numbers, "
+            f"not {matrix.dtype} {matrix.shape}"
         )
     if matrix.shape[1] != len(phones):
         raise InputError(
-            f"{path}: it has {matrix.shape[1]} columns for {len(phones)} phones; name them with --phones"
+            f"{path}: it has {matrix.shape[1]} columns for {len(phones)} phones; "
+            "name them with --phones"
         )
     blocks = [matrix[start : start + _ROWS] for start in range(0, len(matrix), _ROWS)]
     if not all(np.isfinite(block).all() and block.min() >= 0 for block in blocks):

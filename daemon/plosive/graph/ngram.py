@@ -69,12 +69,13 @@ class NGram:
                 order, ended = 0, True
             elif order and fields:
                 try:
-                    numbers = [float(field) for field in (fields[0], *fields[order + 1 :], 0)]
+                    numbers = [float(field) for field in (fields[0], *fields[order + 1 :], "0")]
                     if len(fields) <= order or not all(value < math.inf for value in numbers):
                         raise ValueError
                 except ValueError:
                     raise InputError(
-                        f"{path}, line {number}: expected a log probability, {order} words, and perhaps a back-off weight"
+                        f"{path}, line {number}: expected a log probability, {order} words, "
+                        "and perhaps a back-off weight"
                     ) from None
                 entries[tuple(fields[1 : order + 1])] = max(numbers[0], -99), max(numbers[1], -99)
         if not (entries and ended):

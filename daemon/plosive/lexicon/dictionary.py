@@ -35,7 +35,7 @@ class Dictionary:
 
     @classmethod
     def compile(cls, text: str) -> Self:
-        entries = {}
+        entries: dict[tuple[bytes, bytes], None] = {}
         for line in text.lower().splitlines():
             word, *phones = re.split("#|;;;", line)[0].split() or [""]
             if phones:

@@ -169,5 +169,6 @@ class Lexicon:
         if self._guesser and (guesses := self._guesser.guess(text)):
             return Word(text, guesses, guessed=True)
         raise InputError(
-            f'can\'t pronounce {text!r}: spell it in Latin letters, or give phones, as in "sean=sh ao n"'
+            f"can't pronounce {text!r}: spell it in Latin letters, or give phones, "
+            'as in "sean=sh ao n"'
         )

@@ -53,9 +53,19 @@ def chunks_of(spans: Iterable[Arcs], model: Model, costs: Costs) -> Iterator[Chu
 def _pack(spans: Sequence[Arcs], model: Model, costs: Costs) -> Chunk:
     start, number = frame_at(spans[0].start), {phone: n for n, phone in enumerate(model.phones)}
     lengths = [frame_at(span.end) - frame_at(span.start) for span in spans]
-    arcs = [(number[a.phone], a.logp / length) for s, length in zip(spans, lengths, strict=True) for a in s.arcs]
+    arcs = [
+        (number[a.phone], a.logp / length)
+        for s, length in zip(spans, lengths, strict=True)
+        for a in s.arcs
+    ]
     phones, logps = np.array(arcs).T
-    columns = [len(spans) >> 8, len(spans) & 255], lengths, [len(span.arcs) for span in spans], phones, _bytes(logps)
+    columns = (
+        [len(spans) >> 8, len(spans) & 255],
+        lengths,
+        [len(span.arcs) for span in spans],
+        phones,
+        _bytes(logps),
+    )
     graph = zlib.compress(np.concatenate(columns).astype(np.uint8).tobytes())
     path = best_paths(spans, model.phonotactics)[0].phones
     ends = np.array([frame_at(timed.end) - start for timed in path])
@@ -64,13 +74,17 @@ def _pack(spans: Sequence[Arcs], model: Model, costs: Costs) -> Chunk:
     chances = (1 - CONFUSED) * heard + CONFUSED * heard @ costs.meant
     best = np.array([number[timed.phone] for timed in path])
     inserted = costs.insertion[best] * np.clip(durations / 6, 0.6, 2)
-    inserted = np.where(best == number[SILENCE], np.where(durations > LONGEST_PAUSE, np.inf, 0.5), inserted)
-    slots = _bytes(np.column_stack([np.log(chances / chances.max(axis=1, keepdims=True)), -inserted]))
+    inserted = np.where(
+        best == number[SILENCE], np.where(durations > LONGEST_PAUSE, np.inf, 0.5), inserted
+    )
+    slots = _bytes(
+        np.column_stack([np.log(chances / chances.max(axis=1, keepdims=True)), -inserted])
+    )
     return Chunk(start, start + int(ends[-1]), slots.tobytes(), ends.astype("<u2").tobytes(), graph)
 
 
 def _bytes(logps: Array) -> Array:
-    return np.rint(np.clip(-logps * UNITS_PER_NAT, 0, FORBIDDEN)).astype(np.uint8)
+    return np.asarray(np.rint(np.clip(-logps * UNITS_PER_NAT, 0, FORBIDDEN)), np.uint8)
 
 
 def posteriors_of(graph: bytes, model: Model) -> Frames:

@@ -19,7 +19,7 @@ NAME = "search.json"
 
 @dataclass(frozen=True)
 class Costs:
-    """`confusion[heard, said]` counts phones. Its last row is deletions, its last column insertions."""
+    """`confusion[heard, said]` counts phones, with deletions and insertions last."""
 
     confusion: Array
     network: Evidence
@@ -49,13 +49,23 @@ class Costs:
             confusion = np.array(stored["confusion"], float) if own else 1 + 20 * np.eye(size)
             if confusion.shape != (size, size) or not confusion.min() >= 0:
                 raise ValueError
-            return cls(confusion, *({k: float(v) for k, v in stored[part].items()} for part in ("network", "verified")))
+            return cls(
+                confusion,
+                *(
+                    {k: float(v) for k, v in stored[part].items()}
+                    for part in ("network", "verified")
+                ),
+            )
         except (KeyError, TypeError, ValueError, AttributeError):
-            raise InputError(f"{path}: expected {size} × {size} confusion counts, and two sets of weights") from None
+            raise InputError(
+                f"{path}: expected {size} × {size} confusion counts, and two sets of weights"
+            ) from None
 
     def write(self, model: Model) -> None:
         rows = ",\n".join(f"    {row}" for row in self.confusion.astype(int).tolist())
-        head = json.dumps({"format": FORMAT, "network": self.network, "verified": self.verified}, indent=2)
+        head = json.dumps(
+            {"format": FORMAT, "network": self.network, "verified": self.verified}, indent=2
+        )
         write_text(model.folder / NAME, f'{head[:-2]},\n  "confusion": [\n{rows}\n  ]\n}}\n')
 
 

@@ -1,14 +1,16 @@
 """Brings an index up to date with folders of recordings, on every core or on a cluster."""
 
 import logging
-import multiprocessing
 import os
-import signal
-import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    wait,
+)
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -16,21 +18,20 @@ from pathlib import Path
 from tqdm import tqdm
 
 from plosive.audio.files import MEDIA_SUFFIXES, AudioFile
-from plosive.errors import InputError, PlosiveError, cause
+from plosive.errors import InputError, cause
 from plosive.events import Arcs
-from plosive.extras import needing
 from plosive.graph.builder import Thresholds
 from plosive.model import Model, ModelLike
 from plosive.pipeline import Pipeline
 from plosive.search.chunks import Chunk, chunks_of
 from plosive.search.costs import Costs
 from plosive.search.store import Stamp, Store, open_store
+from plosive.search.workers import cluster, processes
 
 log = logging.getLogger(__name__)
 
 GENEROUS = Thresholds(0.02, 0.008)
 """A phone that is not in the graph can't be found later."""
-
 
 
 @dataclass
@@ -67,9 +68,14 @@ def stamp_of(path: str) -> Stamp:
 
 def _recordings(root: Path, report: IndexReport) -> Iterator[tuple[str, Stamp]]:
     found = [str(root)] if root.is_file() else []
-    for folder, inner, names in os.walk(root, onerror=lambda e: found or report.fail(e.filename, cause(e))):
+    tree = () if found else os.walk(root, onerror=lambda e: report.fail(e.filename, cause(e)))
+    for folder, inner, names in tree:
         inner[:] = sorted(name for name in inner if not name.startswith("."))
-        found += [os.path.join(folder, n) for n in sorted(names) if n[0] != "." and Path(n).suffix.lower() in MEDIA_SUFFIXES]
+        found += [
+            os.path.join(folder, n)
+            for n in sorted(names)
+            if n[0] != "." and Path(n).suffix.lower() in MEDIA_SUFFIXES
+        ]
     for path in found:
         try:
             stamp = stamp_of(path)
@@ -88,44 +94,15 @@ def _is_gone(path: str) -> bool:
     return False
 
 
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and never outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent
-        parent.join()
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def _processes(count: int) -> Iterator[tuple[Executor, int]]:
-    others = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent) as pool:
-        try:
-            yield pool, 2 * count
-        except BaseException:  # Don't wait for the end of an hour-long file.
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.kill()
-            raise
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
-    with needing("dask"):
-        from distributed import Client
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError):
-        raise PlosiveError(f"no Dask scheduler answers at {address}") from None
-    with client:
-        yield client.get_executor(pure=False), 2 * max(8, sum(client.nthreads().values()))
-
-
-def _work(store: Store, todo: deque[str], stamps: dict[str, Stamp], pool: Executor, at_once: int, report: IndexReport, bar: "tqdm[None]") -> list[str]:
+def _work(
+    store: Store,
+    todo: deque[str],
+    stamps: dict[str, Stamp],
+    pool: Executor,
+    at_once: int,
+    report: IndexReport,
+    progress: Callable[[int], object],
+) -> list[str]:
     """Index until `todo` is empty or a worker dies. Return the files that were then in hand."""
     running: dict[Future[list[Chunk]], str] = {}
     try:
@@ -142,7 +119,7 @@ def _work(store: Store, todo: deque[str], stamps: dict[str, Stamp], pool: Execut
                 else:
                     store.put(path, stamps[path], future.result())
                     report.added += 1
-                bar.update(stamps[running.pop(future)].size)
+                progress(stamps[running.pop(future)].size)
     except BrokenExecutor:
         return list(running.values())
     return []
@@ -161,24 +138,44 @@ def index(
     `jobs` defaults to every core. Workers are processes, so a script must guard its call with
     `if __name__ == "__main__"`. `scheduler` is the address of a Dask cluster that sees the files.
     """
-    roots = [Path(os.path.abspath(f)) for f in ([folders] if isinstance(folders, str | os.PathLike) else folders)]
+    roots = [
+        Path(os.path.abspath(f))
+        for f in ([folders] if isinstance(folders, str | os.PathLike) else folders)
+    ]
     if missing := [root for root in roots if not root.exists()]:
         raise InputError(f"{missing[0]}: no such file or folder")
     if jobs is not None and not 1 <= jobs <= 1024:
         raise InputError(f"jobs must be from 1 to 1024, not {jobs}")
     report = IndexReport()
     with open_store(Path(output), model, writable=True) as store:
-        known, stamps = store.files(), {p: s for root in roots for p, s in _recordings(root, report)}
-        gone = [p for p in known if p not in stamps and any(Path(p).is_relative_to(r) for r in roots) and _is_gone(p)]
+        known, stamps = (
+            store.files(),
+            {p: s for root in roots for p, s in _recordings(root, report)},
+        )
+        gone = [
+            p
+            for p in known
+            if p not in stamps and any(Path(p).is_relative_to(r) for r in roots) and _is_gone(p)
+        ]
         store.drop(gone)
         todo = deque(path for path, stamp in stamps.items() if known.get(path) != stamp)
         report.dropped, report.unchanged = len(gone), len(stamps) - len(todo)
-        with tqdm(total=sum(stamps[p].size for p in todo), unit="B", unit_scale=True, leave=False, disable=None) as bar:
+        with tqdm(
+            total=sum(stamps[p].size for p in todo),
+            unit="B",
+            unit_scale=True,
+            leave=False,
+            disable=None,
+        ) as bar:
             while todo:
-                with _cluster(scheduler) if scheduler else _processes(jobs or os.cpu_count() or 1) as workers:
-                    suspects = _work(store, todo, stamps, *workers, report, bar)
+                with (
+                    cluster(scheduler)
+                    if scheduler
+                    else processes(jobs or os.cpu_count() or 1) as workers
+                ):
+                    suspects = _work(store, todo, stamps, *workers, report, bar.update)
                 for path in suspects:  # Alone, so that only the file that kills its reader fails.
-                    with _processes(1) as workers:
-                        if _work(store, deque([path]), stamps, *workers, report, bar):
+                    with processes(1) as workers:
+                        if _work(store, deque([path]), stamps, *workers, report, bar.update):
                             report.fail(path, "reading it crashed the decoder")
     return report

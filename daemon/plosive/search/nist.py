@@ -71,11 +71,16 @@ def read_ecf(path: Path) -> dict[str, list[Timed]]:
 
 def read_termlist(path: Path) -> dict[str, str]:
     """Return each term's text by its id."""
-    terms = {}
+    terms: dict[str, str] = {}
     for element in _root(path, "termlist", "kwlist"):
-        name, text = element.get("termid") or element.get("kwid"), element.findtext("termtext") or element.findtext("kwtext")
+        name, text = (
+            element.get("termid") or element.get("kwid"),
+            element.findtext("termtext") or element.findtext("kwtext"),
+        )
         if not (name and text and text.strip()) or name in terms:
-            raise InputError(f"{path}: term {len(terms) + 1} needs a termid of its own, and a <termtext>")
+            raise InputError(
+                f"{path}: term {len(terms) + 1} needs a termid of its own, and a <termtext>"
+            )
         terms[name] = " ".join(text.split())
     return terms
 
@@ -87,10 +92,14 @@ def read_rttm(path: Path) -> dict[str, list[Timed]]:
         fields = line.split()
         if fields and fields[0].upper() == "LEXEME":
             try:
-                start, duration = (float(field.replace(",", ".").rstrip("*")) for field in fields[3:5])
+                start, duration = (
+                    float(field.replace(",", ".").rstrip("*")) for field in fields[3:5]
+                )
                 words[recording_name(fields[1])].append(Timed(start, start + duration, fields[5]))
             except (ValueError, IndexError):
-                raise InputError(f"{path}, line {number}: expected LEXEME file channel start duration word") from None
+                raise InputError(
+                    f"{path}, line {number}: expected LEXEME file channel start duration word"
+                ) from None
     if not words:
         raise InputError(f"{path}: it has no LEXEME lines")
     return {name: sorted(found) for name, found in words.items()}
@@ -104,21 +113,40 @@ def read_stdlist(path: Path, terms: Mapping[str, str]) -> list[Hit]:
             raise InputError(f"{path}: the term {name!r} is not in the term list")
         for element in group:
             decision = element.get("decision", "").upper() == "YES"
-            hits.append(Hit(name, element.get("file", ""), *_timed(path, element)[:2], _number(path, element, "score"), decision))
+            hits.append(
+                Hit(
+                    name,
+                    element.get("file", ""),
+                    *_timed(path, element)[:2],
+                    _number(path, element, "score"),
+                    decision,
+                )
+            )
     return hits
 
 
-def write_stdlist(hits: Sequence[Hit], terms: Mapping[str, str], about: Mapping[str, str], search_s: float) -> Iterator[str]:
+def write_stdlist(
+    hits: Sequence[Hit], terms: Mapping[str, str], about: Mapping[str, str], search_s: float
+) -> Iterator[str]:
     """`about` has the header's attributes, and `search_s` is the time that all terms took."""
-    root, by_text = ElementTree.Element("stdlist", {**about, "system_id": "plosive"}), defaultdict(list)
+    root, by_text = (
+        ElementTree.Element("stdlist", {**about, "system_id": "plosive"}),
+        defaultdict(list),
+    )
     for hit in hits:
         by_text[hit.term.casefold()].append(hit)
     for name, text in terms.items():
         took = f"{search_s / len(terms):.3f}"
-        group = ElementTree.SubElement(root, "detected_termlist", termid=name, term_search_time=took, oov_term_count="NA")
+        group = ElementTree.SubElement(
+            root, "detected_termlist", termid=name, term_search_time=took, oov_term_count="NA"
+        )
         for hit in by_text[text.casefold()]:
             times = {"tbeg": f"{hit.start:.2f}", "dur": f"{hit.end - hit.start:.2f}"}
             verdict = {"score": str(hit.confidence), "decision": "YES" if hit.decision else "NO"}
-            ElementTree.SubElement(group, "term", {"file": recording_name(hit.file), "channel": "1", **times, **verdict})
+            ElementTree.SubElement(
+                group,
+                "term",
+                {"file": recording_name(hit.file), "channel": "1", **times, **verdict},
+            )
     ElementTree.indent(root)
     yield ElementTree.tostring(root, "us-ascii").decode()

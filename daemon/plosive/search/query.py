@@ -80,7 +80,10 @@ def term_threshold(expected: float, duration: float) -> float:
 def with_plural(target: Target, model: Model) -> Target:
     """Let the last word be plural or possessive too."""
     inflect = model.lexicon.language.inflect
-    plurals = ((*rest, Word(last.text, tuple(map(inflect, last.pronunciations)))) for *rest, last in target.tokens[-1])
+    plurals = (
+        (*rest, Word(last.text, tuple(map(inflect, last.pronunciations))))
+        for *rest, last in target.tokens[-1]
+    )
     return replace(target, tokens=(*target.tokens[:-1], (*target.tokens[-1], *plurals)))
 
 
@@ -92,8 +95,14 @@ def spoken_example(path: str | os.PathLike[str], model: Model) -> Keyword:
             if isinstance(event, Arcs):
                 spans.append(event)
                 if event.end > LONGEST_EXAMPLE_S:
-                    raise InputError(f"{path}: an example is limited to {LONGEST_EXAMPLE_S} s; trim it to the term")
-    heard = [[p.phone for p in best.phones if p.phone != SILENCE] for best in best_paths(spans, model.phonotactics, 3)]
+                    raise InputError(
+                        f"{path}: an example is limited to {LONGEST_EXAMPLE_S} s; "
+                        "trim it to the term"
+                    )
+    heard = [
+        [p.phone for p in best.phones if p.phone != SILENCE]
+        for best in best_paths(spans, model.phonotactics, 3)
+    ]
     if len(heard[0]) < 3:
         raise InputError(f"{path}: no word can be heard in it")
     name = "".join(filter(str.isprintable, Path(path).name))[:100]
@@ -112,7 +121,9 @@ class Finder:
         patterns = []
         for network, target in zip(networks, targets, strict=True):
             end = network.add_tokens(START, target.tokens)
-            patterns.append(Pattern([arc for arc in network.arcs if arc.tag != PAUSE], end, len(target.phones)))
+            patterns.append(
+                Pattern([arc for arc in network.arcs if arc.tag != PAUSE], end, len(target.phones))
+            )
         found = scan(self._store, patterns, self._costs.deletion, most)
         for target, network, pattern, rows in zip(targets, networks, patterns, found, strict=True):
             trellis = Trellis(network.arcs, self._model.manifest.states_per_phone)
@@ -121,7 +132,13 @@ class Finder:
                 if any(other.start < end < other.end + 15 for other in kept[recording]):
                     continue
                 candidate = self._rescore(target, trellis, pattern.end, recording, end)
-                if candidate and (evidence := weigh(candidate, self._model)) and not any(candidate.start < o.end - 5 and o.start < end for o in kept[recording]):
+                if (
+                    candidate
+                    and (evidence := weigh(candidate, self._model))
+                    and not any(
+                        candidate.start < o.end - 5 and o.start < end for o in kept[recording]
+                    )
+                ):
                     evidence |= {"edits": -cost / UNITS_PER_NAT, "rarity": rarity}
                     kept[recording].append(Place(target, recording, candidate.start, end, evidence))
             yield [place for places in kept.values() for place in places]
@@ -129,20 +146,34 @@ class Finder:
     def _rarity(self, target: Target) -> float:
         """A likely run of phones is often there by chance, inside or across other words."""
         trigram, phones = self._model.phonotactics.trigram, target.phones
-        surprise = -sum(trigram.logp(phones[:n], p) for n, p in enumerate(phones)) if trigram else 2.5 * len(phones)
+        surprise = (
+            -sum(trigram.logp(phones[:n], p) for n, p in enumerate(phones))
+            if trigram
+            else 2.5 * len(phones)
+        )
         return math.log1p(surprise)
 
-    def _rescore(self, target: Target, trellis: Trellis, node: int, recording: int, end: int) -> Candidate | None:
+    def _rescore(
+        self, target: Target, trellis: Trellis, node: int, recording: int, end: int
+    ) -> Candidate | None:
         first = max(0, end - LEAD - 20 - 14 * len(target.phones))
         scores = self._scores(recording, first, end + CONTEXT)
-        path = trellis.best_path(np.maximum(scores[: end - first], FLOOR) + BONUS, [node], restart=True)
-        return path and Candidate(target, path, scores, first)
+        path = trellis.best_path(
+            np.maximum(scores[: end - first], FLOOR) + BONUS, [node], restart=True
+        )
+        return Candidate(target, path, scores, first) if path else None
 
     def _scores(self, recording: int, start: int, end: int) -> Frames:
         graphs = self._store.graphs(recording, start, end)
-        heard = np.concatenate([self._posteriors(graph)[max(0, start - at) : end - at] for at, graph in graphs])
+        heard = np.concatenate(
+            [self._posteriors(graph)[max(0, start - at) : end - at] for at, graph in graphs]
+        )
         scores = np.log(heard @ self._blur)
-        return np.repeat(scores - scores.max(axis=1, keepdims=True), self._model.manifest.states_per_phone, axis=1)
+        return np.repeat(
+            scores - scores.max(axis=1, keepdims=True),
+            self._model.manifest.states_per_phone,
+            axis=1,
+        )
 
 
 def second_opinions(places: Iterable[Place], store: Store) -> Iterator[tuple[Place, Evidence]]:
@@ -155,9 +186,15 @@ def second_opinions(places: Iterable[Place], store: Store) -> Iterator[tuple[Pla
     for recording, wanted in by_recording.items() if whisper and language in LANGUAGES else ():
         path, stamp = store.recording(recording)
         with suppress(OSError, InputError):
-            spans = [(max(0, place.start - BEFORE) * HOP, (place.end + AFTER) * HOP) for place in wanted]
-            for place, clip in zip(wanted, excerpts(path, spans), strict=True) if stamp_of(path) == stamp else ():
-                if whisper and (opinion := second_opinion(whisper, clip, place.target.keyword.text, language)):
+            spans = [
+                (max(0, place.start - BEFORE) * HOP, (place.end + AFTER) * HOP) for place in wanted
+            ]
+            for place, clip in (
+                zip(wanted, excerpts(path, spans), strict=True) if stamp_of(path) == stamp else ()
+            ):
+                if whisper and (
+                    opinion := second_opinion(whisper, clip, place.target.keyword.text, language)
+                ):
                     yield place, opinion
 
 
@@ -182,20 +219,43 @@ def search(
     with open_store(Path(index), model) as store:
         costs = Costs.of(store.model)
         examples = [spoken_example(clip, store.model) for clip in like]
-        targets = targets_for([*([terms] if isinstance(terms, str) else terms), *examples], store.model)
+        targets = targets_for(
+            [*([terms] if isinstance(terms, str) else terms), *examples], store.model
+        )
         targets = [with_plural(target, store.model) if plurals else target for target in targets]
         found = list(Finder(store, costs).places(targets, limit and limit + SPARE_PLACES))
         sure = {id(p): confidence(p.evidence, costs.network) for places in found for p in places}
         if verify:
-            best = (p for places in found for p in sorted(places, key=lambda p: -sure[id(p)])[:MOST_VERIFIED])
-            for place, opinion in second_opinions((p for p in best if sure[id(p)] >= LEAST_CONFIDENCE), store):
+            best = (
+                p
+                for places in found
+                for p in sorted(places, key=lambda p: -sure[id(p)])[:MOST_VERIFIED]
+            )
+            for place, opinion in second_opinions(
+                (p for p in best if sure[id(p)] >= LEAST_CONFIDENCE), store
+            ):
                 sure[id(place)] = confidence(place.evidence | opinion, costs.verified)
         hits, duration = [], store.frames() / FRAMES_PER_SECOND
         for places in found:
             # Whoever searches for a term expects it at least once.
-            needed = term_threshold(max(1, sum(sure[id(p)] for p in places)), duration) if threshold is None else threshold
+            needed = (
+                term_threshold(max(1, sum(sure[id(p)] for p in places)), duration)
+                if threshold is None
+                else threshold
+            )
             for place in sorted(places, key=lambda p: -sure[id(p)])[:limit]:
                 if (chance := sure[id(place)]) >= min(needed, LEAST_CONFIDENCE):
-                    where = store.recording(place.recording)[0], seconds(place.start), seconds(place.end)
-                    hits.append(Hit(place.target.keyword.text, *where, chance, chance >= min(needed, 0.9 if threshold is None else 1)))
+                    where = (
+                        store.recording(place.recording)[0],
+                        seconds(place.start),
+                        seconds(place.end),
+                    )
+                    hits.append(
+                        Hit(
+                            place.target.keyword.text,
+                            *where,
+                            chance,
+                            chance >= min(needed, 0.9 if threshold is None else 1),
+                        )
+                    )
     return sorted(hits, key=lambda hit: -hit.confidence)

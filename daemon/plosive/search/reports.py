@@ -57,7 +57,10 @@ def _shown(name: str) -> str:
 
 def _table(hits: Sequence[Hit]) -> Iterator[str]:
     for hit in hits:
-        yield f"{hit.confidence:.2f}{' ' if hit.decision else '?'} {clock(hit.start)[:-1]}  {hit.term}  {_shown(hit.file)}"
+        yield (
+            f"{hit.confidence:.2f}{' ' if hit.decision else '?'} {clock(hit.start)[:-1]}  "
+            f"{hit.term}  {_shown(hit.file)}"
+        )
 
 
 def _csv(hits: Sequence[Hit]) -> Iterator[str]:
@@ -65,7 +68,9 @@ def _csv(hits: Sequence[Hit]) -> Iterator[str]:
         line = io.StringIO()
         # A spreadsheet would run a cell that starts like a formula.
         cells = (_shown(str(cell)) for cell in row)
-        csv.writer(line, lineterminator="").writerow(f"'{c}" if c.startswith(tuple("=+-@")) else c for c in cells)
+        csv.writer(line, lineterminator="").writerow(
+            f"'{c}" if c.startswith(tuple("=+-@")) else c for c in cells
+        )
         yield line.getvalue()
 
 
@@ -74,9 +79,13 @@ def _html(hits: Sequence[Hit]) -> Iterator[str]:
     for hit in hits:
         time, kind = clock(hit.start)[:-1], "" if hit.decision else ' class="doubtful"'
         if Path(hit.file).is_absolute():
-            kind += f' data-source="{escape(Path(hit.file).as_uri())}" data-start="{hit.start}" data-end="{hit.end}"'
+            kind += (
+                f' data-source="{escape(Path(hit.file).as_uri())}" data-start="{hit.start}" '
+                f'data-end="{hit.end}"'
+            )
             time = f"<button>&#9654; {time}</button>"
-        yield f"<tr{kind}><td>{time}<td>{escape(hit.term)}<td>{hit.confidence:.2f}<td>{escape(_shown(hit.file))}"
+        cells = time, escape(hit.term), f"{hit.confidence:.2f}", escape(_shown(hit.file))
+        yield f"<tr{kind}><td>{'<td>'.join(cells)}"
     yield "</table>"
 
 

@@ -33,7 +33,11 @@ def _batches(store: Store) -> Iterator[tuple[Array, Array, Array]]:
     """
     width = len(store.model.phones) + 1
     rows = store.slots()
-    carried = np.full((_OVERLAP, width), FORBIDDEN, np.uint8), np.zeros(_OVERLAP, int), np.zeros(_OVERLAP, int)
+    carried = (
+        np.full((_OVERLAP, width), FORBIDDEN, np.uint8),
+        np.zeros(_OVERLAP, int),
+        np.zeros(_OVERLAP, int),
+    )
     barrier, previous = (bytes([FORBIDDEN]) * (width * _BARRIER), bytes(2 * _BARRIER)), None
     while True:
         pieces, size = [], 0
@@ -57,7 +61,9 @@ def _batches(store: Store) -> Iterator[tuple[Array, Array, Array]]:
         carried = costs[-_OVERLAP:], owners[-_OVERLAP:], frames[-_OVERLAP:]
 
 
-def scan(store: Store, patterns: Sequence[Pattern], deletion: Array, most: int | None) -> list[Array]:
+def scan(
+    store: Store, patterns: Sequence[Pattern], deletion: Array, most: int | None
+) -> list[Array]:
     """Return, for each pattern, rows of (cost, recording, end frame): the `most` cheapest first."""
     deleted = np.rint(deletion * UNITS_PER_NAT).astype(int).tolist()
     found = [[np.zeros((0, 3), int)] for _ in patterns]
@@ -65,8 +71,15 @@ def scan(store: Store, patterns: Sequence[Pattern], deletion: Array, most: int |
         column = cache(lambda phone, costs=costs: costs[:, phone].astype(np.int16))
         for places, pattern in zip(found, patterns, strict=True):
             totals = _distances(pattern, column, deleted)
-            at = np.flatnonzero(totals[_OVERLAP:] <= GATE_PER_PHONE * UNITS_PER_NAT * pattern.phones) + _OVERLAP
-            at = at[(totals[at] < totals[at - 1]) & (totals[at] <= totals[np.minimum(at + 1, len(totals) - 1)]) & (recordings[at] > 0)]
+            at = (
+                np.flatnonzero(totals[_OVERLAP:] <= GATE_PER_PHONE * UNITS_PER_NAT * pattern.phones)
+                + _OVERLAP
+            )
+            at = at[
+                (totals[at] < totals[at - 1])
+                & (totals[at] <= totals[np.minimum(at + 1, len(totals) - 1)])
+                & (recordings[at] > 0)
+            ]
             places.append(np.column_stack([totals[at], recordings[at], frames[at]]))
             if most and sum(map(len, places)) > 4 * most:
                 places[:] = [_cheapest(places, most)]

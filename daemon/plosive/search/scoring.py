@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from plosive.search.nist import Timed, recording_name
 from plosive.search.query import BETA, Hit
@@ -37,7 +37,12 @@ def _plain(word: str) -> str:
 class Reference:
     """Where each term really is, within the `excerpts` that count. Hits name terms by id."""
 
-    def __init__(self, terms: Mapping[str, str], words: Mapping[str, Sequence[Timed]], excerpts: Mapping[str, Sequence[Timed]]) -> None:
+    def __init__(
+        self,
+        terms: Mapping[str, str],
+        words: Mapping[str, Sequence[Timed]],
+        excerpts: Mapping[str, Sequence[Timed]],
+    ) -> None:
         self._excerpts = excerpts
         self.duration = sum(span.end - span.start for spans in excerpts.values() for span in spans)
         self._truth: dict[tuple[str, str], list[Timed]] = defaultdict(list)
@@ -50,13 +55,19 @@ class Reference:
             for index, word in enumerate(said):
                 for name, wanted in by_first.get(_plain(word.text), ()):
                     run = said[index : index + len(wanted)]
-                    is_close = all(b.start - a.end <= SLACK_S for a, b in zip(run, run[1:], strict=False))
-                    if is_close and [_plain(w.text) for w in run] == wanted and self._counts(file, word.start, run[-1].end):
+                    is_close = all(b.start - a.end <= SLACK_S for a, b in pairwise(run))
+                    if (
+                        is_close
+                        and [_plain(w.text) for w in run] == wanted
+                        and self._counts(file, word.start, run[-1].end)
+                    ):
                         self._truth[name, file].append(Timed(word.start, run[-1].end))
                         self.counts[name] += 1
 
     def _counts(self, file: str, start: float, end: float) -> bool:
-        return any(span.start <= (start + end) / 2 <= span.end for span in self._excerpts.get(file, ()))
+        return any(
+            span.start <= (start + end) / 2 <= span.end for span in self._excerpts.get(file, ())
+        )
 
     def judge(self, hits: Iterable[Hit]) -> list[Judged]:
         """Each occurrence makes one hit right: the surest that is near it."""
@@ -64,9 +75,15 @@ class Reference:
         for hit in sorted(hits, key=lambda hit: (not hit.decision, -hit.confidence)):
             file, middle = recording_name(hit.file), (hit.start + hit.end) / 2
             if self._counts(file, hit.start, hit.end):
-                near = [s for s in free.get((hit.term, file), ()) if s.start - SLACK_S <= middle <= s.end + SLACK_S]
+                near = [
+                    s
+                    for s in free.get((hit.term, file), ())
+                    if s.start - SLACK_S <= middle <= s.end + SLACK_S
+                ]
                 if near:
-                    free[hit.term, file].remove(min(near, key=lambda s: abs(s.start + s.end - 2 * middle)))
+                    free[hit.term, file].remove(
+                        min(near, key=lambda s: abs(s.start + s.end - 2 * middle))
+                    )
                 judged.append((hit, bool(near)))
         return judged
 
@@ -86,4 +103,6 @@ class Reference:
         total = sum(counts.values())
         best = max(1 - miss - BETA * alarm for alarm, miss in curve)
         weighted = (verdicts[True] - FALSE_ALARM_COST * verdicts[False]) / max(1, total)
-        return Values(len(counts), total, verdicts[True], verdicts[False], actual, best, weighted, curve)
+        return Values(
+            len(counts), total, verdicts[True], verdicts[False], actual, best, weighted, curve
+        )

@@ -46,19 +46,34 @@ class Store:
         return hashlib.sha256((self.model.folder / "model.onnx").read_bytes()).hexdigest()
 
     def files(self) -> dict[str, Stamp]:
-        rows = self._database.execute("SELECT path, size, modified_ns FROM recordings WHERE NOT is_live")
+        rows = self._database.execute(
+            "SELECT path, size, modified_ns FROM recordings WHERE NOT is_live"
+        )
         return {os.fsdecode(path): Stamp(*stamp) for path, *stamp in rows}
 
     def put(self, path: str, stamp: Stamp, chunks: list[Chunk], is_live: bool = False) -> None:
         with self._database as database:
             database.execute("DELETE FROM recordings WHERE path = ?", [os.fsencode(path)])
-            row = os.fsencode(path), *stamp, is_live, chunks[-1].end if chunks else 0, self._fingerprint
-            number = database.execute("INSERT INTO recordings VALUES (NULL, ?, ?, ?, ?, ?, ?)", row).lastrowid
-            database.executemany("INSERT INTO chunks VALUES (NULL, ?, ?, ?, ?, ?, ?)", [(number, *chunk) for chunk in chunks])
+            row = (
+                os.fsencode(path),
+                *stamp,
+                is_live,
+                chunks[-1].end if chunks else 0,
+                self._fingerprint,
+            )
+            number = database.execute(
+                "INSERT INTO recordings VALUES (NULL, ?, ?, ?, ?, ?, ?)", row
+            ).lastrowid
+            database.executemany(
+                "INSERT INTO chunks VALUES (NULL, ?, ?, ?, ?, ?, ?)",
+                [(number, *chunk) for chunk in chunks],
+            )
 
     def drop(self, paths: Iterable[str]) -> None:
         with self._database as database:
-            database.executemany("DELETE FROM recordings WHERE path = ?", [[os.fsencode(p)] for p in paths])
+            database.executemany(
+                "DELETE FROM recordings WHERE path = ?", [[os.fsencode(p)] for p in paths]
+            )
 
     def drop_live_before(self, time_ns: int) -> None:
         with self._database as database:
@@ -68,12 +83,17 @@ class Store:
         return int(self._database.execute("SELECT total(frames) FROM recordings").fetchone()[0])
 
     def slots(self) -> Iterator[tuple[int, int, bytes, bytes]]:
-        """Yield each chunk's recording, start, slots and ends. A recording's chunks are in a row."""
-        return self._database.execute("SELECT recording, start, slots, ends FROM chunks ORDER BY id")
+        """Yield each chunk's recording, start, slots and ends, a recording's in a row."""
+        return self._database.execute(
+            "SELECT recording, start, slots, ends FROM chunks ORDER BY id"
+        )
 
     def graphs(self, recording: int, start: int, end: int) -> list[tuple[int, bytes]]:
         """Return the start and graph of each chunk that has frames between these two."""
-        query = "SELECT start, graph FROM chunks WHERE recording = ?1 AND start BETWEEN ?2 - 5000 AND ?3 - 1 AND end > ?2 ORDER BY start"
+        query = (
+            "SELECT start, graph FROM chunks WHERE recording = ?1 AND start BETWEEN ?2 - 5000 "
+            "AND ?3 - 1 AND end > ?2 ORDER BY start"
+        )
         return self._database.execute(query, [recording, start, end]).fetchall()
 
     def recording(self, number: int) -> tuple[str, Stamp]:
@@ -83,14 +103,21 @@ class Store:
 
 
 @contextmanager
-def open_store(path: Path, model: ModelLike | None = None, writable: bool = False) -> Iterator[Store]:
-    """`model` defaults to the index's own. A reader sees one snapshot, whatever is being written."""
+def open_store(
+    path: Path, model: ModelLike | None = None, writable: bool = False
+) -> Iterator[Store]:
+    """`model` defaults to the index's own. A reader sees one snapshot throughout."""
     if path.is_dir() or not (path.exists() if not writable else path.absolute().parent.is_dir()):
-        problem = "an index is a file, and this is a folder" if path.is_dir() else "no such file or folder"
+        problem = (
+            "an index is a file, and this is a folder"
+            if path.is_dir()
+            else "no such file or folder"
+        )
         raise InputError(f"{path}: {problem}; make one with `plosive index DIR -o INDEX`")
     # On a read-only disk SQLite can't make the files by which readers and writers keep apart.
     is_frozen = not os.access(path.absolute().parent, os.W_OK) and not Path(f"{path}-wal").exists()
-    address = f"{path.absolute().as_uri()}?{'mode=rwc' if writable else 'immutable=1' if is_frozen else 'mode=rw'}"
+    mode = "mode=rwc" if writable else "immutable=1" if is_frozen else "mode=rw"
+    address = f"{path.absolute().as_uri()}?{mode}"
     try:
         with closing(sqlite3.connect(address, timeout=60, uri=True)) as database:
             if writable:
@@ -101,7 +128,10 @@ def open_store(path: Path, model: ModelLike | None = None, writable: bool = Fals
     except sqlite3.DatabaseError as error:
         if getattr(error, "sqlite_errorcode", 0) in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
             raise InputError(f"{path}: not a Plosive index, or a damaged one ({error})") from None
-        raise PlosiveError(f"{path}: {error}. What was indexed before is safe; check the disk's space and permissions") from None
+        raise PlosiveError(
+            f"{path}: {error}. What was indexed before is safe; "
+            "check the disk's space and permissions"
+        ) from None
 
 
 def _create_if_new(database: sqlite3.Connection, model: Model) -> None:
@@ -117,11 +147,15 @@ def _create_if_new(database: sqlite3.Connection, model: Model) -> None:
             if is_empty():
                 for statement in _SCHEMA.split(";"):
                     database.execute(statement)
-                database.execute("INSERT INTO model VALUES (?, ?)", [model.name, json.dumps(model.phones)])
+                database.execute(
+                    "INSERT INTO model VALUES (?, ?)", [model.name, json.dumps(model.phones)]
+                )
 
 
 def _checked_model(database: sqlite3.Connection, path: Path, given: ModelLike | None) -> Model:
-    application, version = (database.execute(f"PRAGMA {p}").fetchone()[0] for p in ("application_id", "user_version"))
+    application, version = (
+        database.execute(f"PRAGMA {p}").fetchone()[0] for p in ("application_id", "user_version")
+    )
     if application != _APPLICATION:
         raise InputError(f"{path}: not a Plosive index")
     if version > FORMAT:
@@ -129,5 +163,7 @@ def _checked_model(database: sqlite3.Connection, path: Path, given: ModelLike | 
     name, phones = database.execute("SELECT name, phones FROM model").fetchone()
     model = Model.of(given or name)
     if model.phones != json.loads(phones):
-        raise InputError(f'{path} was made with the model "{name}", whose phones differ; use that one')
+        raise InputError(
+            f'{path} was made with the model "{name}", whose phones differ; use that one'
+        )
     return model

@@ -1,4 +1,4 @@
-"""Adds what the daemon hears to a search index, where that is configured, and forgets it in time."""
+"""Adds what the daemon hears to a search index, if so configured, and forgets it in time."""
 
 import asyncio
 import logging
@@ -42,7 +42,10 @@ class Archive:
             self._spans.append(event)
             if event.arcs[0].phone != SILENCE:
                 self._last_speech = event.end
-            if event.end - self._last_speech >= PAUSE_S or event.end - self._spans[0].start >= LONGEST_S:
+            if (
+                event.end - self._last_speech >= PAUSE_S
+                or event.end - self._spans[0].start >= LONGEST_S
+            ):
                 self._close_stretch()
         elif isinstance(event, Status) and self._spans and not self._stream.health.has_audio:
             self._close_stretch()
@@ -75,9 +78,19 @@ class Archive:
         with open_store(settings.path, model, writable=True) as store:
             store.drop_live_before(time.time_ns() - round(settings.retention_days * DAY_S * 1e9))
             for began, spans in stretches:
-                shifted = (replace(s, start=s.start - spans[0].start, end=s.end - spans[0].start) for s in spans)
-                name = f"live:{datetime.fromtimestamp(began, UTC).isoformat(timespec='milliseconds')}"
-                store.put(name, Stamp(0, round(began * 1e9)), list(chunks_of(shifted, model, self._costs)), is_live=True)
+                shifted = (
+                    replace(s, start=s.start - spans[0].start, end=s.end - spans[0].start)
+                    for s in spans
+                )
+                name = (
+                    f"live:{datetime.fromtimestamp(began, UTC).isoformat(timespec='milliseconds')}"
+                )
+                store.put(
+                    name,
+                    Stamp(0, round(began * 1e9)),
+                    list(chunks_of(shifted, model, self._costs)),
+                    is_live=True,
+                )
 
 
 @asynccontextmanager

@@ -43,7 +43,7 @@ _PASSING = {State.OVERFLOW, State.OVERLOADED, State.CLIPPING, State.BAD_SAMPLES}
 
 
 class Health:
-    """Several conditions may hold at once. The state is the newest, and each change is announced."""
+    """Several conditions may hold at once. The state is the newest; changes are announced."""
 
     def __init__(self, announce: Callable[[Status], None]) -> None:
         self.status = Status(State.STARTING)

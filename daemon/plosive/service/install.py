@@ -33,7 +33,10 @@ def default_config(system: bool) -> Path:
 
 def starter_config(keywords: Iterable[str]) -> str:
     listed = json.dumps(list(keywords), ensure_ascii=False)
-    return f"# After a change, run `systemctl reload plosive` (with --user for a user unit).\nformat = 1\nkeywords = {listed}\n"
+    return (
+        "# After a change, run `systemctl reload plosive` (with --user for a user unit).\n"
+        f"format = 1\nkeywords = {listed}\n"
+    )
 
 
 def render(system: bool, config: Config, config_file: Path, cache: Path | None) -> str:

@@ -1,7 +1,7 @@
 """Checks untrusted tables, from TOML or JSON, against dataclasses, and says what to fix."""
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, field, fields, is_dataclass
 from functools import cache
 from pathlib import Path
@@ -14,7 +14,7 @@ T = TypeVar("T")
 Place = tuple[str | int, ...]
 
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
-_hints = cache(get_type_hints)
+_hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
 class SchemaError(InputError):
@@ -61,7 +61,7 @@ def load(kind: type[T], table: object, base: Path = Path(), place: Place = ()) -
 
 
 def _convert(kind: Any, value: Any, base: Path, place: Place, rules: Mapping[str, Any]) -> Any:
-    options = get_args(kind)
+    options: tuple[Any, ...] = get_args(kind)
     if get_origin(kind) is UnionType:
         fitting = next((option for option in options if type(value) is option), options[0])
         return None if value is None else _convert(fitting, value, base, place, rules)
@@ -70,7 +70,7 @@ def _convert(kind: Any, value: Any, base: Path, place: Place, rules: Mapping[str
             raise SchemaError(place, 'expected a list, such as ["a", "b"]')
         return tuple(_convert(options[0], v, base, (*place, n), rules) for n, v in enumerate(value))
     if get_origin(kind) is Literal:
-        if value not in options:
+        if not isinstance(value, str) or value not in options:
             raise SchemaError(place, not_among(str(value), options))
         return value
     if isinstance(kind, type) and is_dataclass(kind):
@@ -86,7 +86,7 @@ def _convert(kind: Any, value: Any, base: Path, place: Place, rules: Mapping[str
 def _scalar(kind: type, value: Any, place: Place, rules: Mapping[str, Any]) -> Any:
     if type(value) is not kind and not (kind is float and type(value) is int):
         raise SchemaError(place, f"expected {_KINDS[kind]}")
-    if kind is str and "\0" in value:
+    if isinstance(value, str) and "\0" in value:
         raise SchemaError(place, "text can't hold a NUL character")
     if "range" in rules and not rules["range"][0] <= value <= rules["range"][1]:
         raise SchemaError(place, "must be from {:g} to {:g}".format(*rules["range"]))

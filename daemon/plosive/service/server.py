@@ -196,7 +196,7 @@ async def serving(
             logger=quiet,
             ssl=tls,
             backlog=1024,
-            **place,  # type: ignore[arg-type]
+            **place,
         )
     except OSError as error:
         raise cannot_listen(str(settings.socket or f"{host}:{settings.port}"), error) from None

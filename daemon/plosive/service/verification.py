@@ -38,9 +38,10 @@ async def fetch_verifier(stream: Stream) -> None:
 
 async def _download(quietly: bool) -> None:
     hidden = asyncio.subprocess.DEVNULL
+    command = sys.executable, "-P", "-m", "plosive", "download"
     process = await asyncio.create_subprocess_exec(
-        sys.executable, "-P", "-m", "plosive", "download", stdin=hidden, stdout=hidden, stderr=hidden if quietly else None
-    )  # fmt: skip
+        *command, stdin=hidden, stdout=hidden, stderr=hidden if quietly else None
+    )
     try:
         os.setpriority(os.PRIO_PROCESS, process.pid, 19)
         await process.wait()

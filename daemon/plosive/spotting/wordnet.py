@@ -30,7 +30,7 @@ class WordNetwork:
         self.arcs.append(PhoneArc(node, node, self._numbers[SILENCE], 0, PAUSE))
 
     def add_tokens(self, source: int, tokens: Sequence[Token], tag: int | None = None) -> int:
-        """Add tokens in a row with pauses between, tagged alike or in order. Return the last node."""
+        """Add tokens with pauses between, tagged alike or in order. Return the last node."""
         for index, token in enumerate(tokens):
             if index:
                 self.add_pause(source)

@@ -1,0 +1,1 @@
+"""One module for each table in the manual. Run them from the checkout, with `python -m`."""

@@ -1,0 +1,93 @@
+"""Keyword spotters behind one interface: 16 kHz int16 blocks in, (keyword, confidence) out.
+
+An engine that has a sensitivity and no confidence runs once for each of several settings.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+Engine = Callable[[np.ndarray], Iterator[tuple[str, float]]]
+FRAME = 512
+"""Every block is a multiple of this."""
+
+
+def plosive(keywords: Sequence[str], sweep: bool, verify: bool = True) -> Engine:
+    from plosive import Pipeline
+
+    pipeline = Pipeline(keywords, threshold=0 if sweep else 0.5, graph=None, verify=verify)
+    if verify and not pipeline.checks.whisper:
+        raise SystemExit("run `plosive download` first")
+    return lambda block: ((alert.keyword, alert.confidence) for alert in pipeline.push(block))
+
+
+def porcupine(keywords: Sequence[str], sweep: bool) -> Engine:
+    import pvporcupine
+
+    known = [keyword for keyword in keywords if keyword in pvporcupine.KEYWORDS]
+    levels = (0.25, 0.5, 0.75, 1.0) if sweep else (0.5,)
+    handles = {
+        s: pvporcupine.create(keywords=known, sensitivities=[s] * len(known)) for s in levels
+    }
+
+    def hear(block: np.ndarray) -> Iterator[tuple[str, float]]:
+        for frame in block.reshape(-1, FRAME).tolist():
+            for level, handle in handles.items():
+                if (index := handle.process(frame)) >= 0:
+                    yield known[index], 1 - level
+
+    return hear
+
+
+def openwakeword(keywords: Sequence[str], sweep: bool) -> Engine:
+    from pyopen_wakeword import Model, OpenWakeWord, OpenWakeWordFeatures
+
+    names = {model.value.replace("_", " "): model for model in Model}
+    models = {k: OpenWakeWord.from_builtin(names[k]) for k in keywords if k in names}
+    features = OpenWakeWordFeatures.from_builtin()
+
+    def hear(block: np.ndarray) -> Iterator[tuple[str, float]]:
+        for frame in block.reshape(-1, FRAME):
+            for embedding in features.process_streaming(frame.tobytes()):
+                for keyword, model in models.items():
+                    chances = model.process_streaming(embedding)
+                    yield from (
+                        (keyword, float(p)) for p in chances if p > (0.005 if sweep else 0.5)
+                    )
+
+    return hear
+
+
+def pocketsphinx(keywords: Sequence[str], sweep: bool) -> Engine:
+    from tempfile import NamedTemporaryFile
+
+    from pocketsphinx import Decoder
+
+    with NamedTemporaryFile("w") as listing:
+        listing.writelines(f"{keyword} /{1e-30 if sweep else 1e-10}/\n" for keyword in keywords)
+        listing.flush()
+        decoder = Decoder(kws=listing.name, loglevel="FATAL")
+    decoder.start_utt()
+    waited = 0
+
+    def hear(block: np.ndarray) -> Iterator[tuple[str, float]]:
+        nonlocal waited
+        for frame in block.reshape(-1, FRAME):
+            decoder.process_raw(frame.tobytes())
+            waited += bool(decoder.hyp())
+            if waited > 6 * sweep:  # A loose threshold fires early, so let the score peak.
+                decoder.end_utt()
+                yield from ((found.word.strip(), found.prob) for found in decoder.seg() or ())
+                decoder.start_utt()
+                waited = 0
+
+    return hear
+
+
+ENGINES: dict[str, Callable[[Sequence[str], bool], Engine]] = {
+    "plosive": plosive,
+    "plosive-no-verify": lambda keywords, sweep: plosive(keywords, sweep, verify=False),
+    "porcupine": porcupine,
+    "openwakeword": openwakeword,
+    "pocketsphinx": pocketsphinx,
+}

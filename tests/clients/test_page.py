@@ -1,0 +1,121 @@
+"""The live page, in Chromium."""
+
+import shutil
+import tomllib
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.rig import free_port
+
+KEYWORD = "rather selfish"
+CHROMIUM = (
+    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+)
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
+expect.set_options(timeout=20_000)
+
+COLOURED_PIXELS = """() => {
+    const canvas = document.getElementById("graph");
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    return data.filter((red, at) => at % 4 == 0 && Math.abs(red - data[at + 2]) > 60).length;
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser(word_file):
+    flags = [
+        "--use-fake-ui-for-media-stream",
+        "--use-fake-device-for-media-stream",
+        f"--use-file-for-fake-audio-capture={word_file}",
+    ]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
+
+
+@pytest.fixture
+def visit(browser):
+    problems, context = [], browser.new_context()
+
+    def visit(daemon, query="", **media):
+        page, address = context.new_page(), f"http://127.0.0.1:{daemon.port}/"
+        page.on("pageerror", problems.append)
+        page.on(
+            "console",
+            lambda message: "Content Security" in message.text and problems.append(message.text),
+        )
+        page.on(
+            "request",
+            lambda request: request.url.startswith(address) or problems.append(request.url),
+        )
+        page.emulate_media(**media)
+        page.goto(address + query)
+        expect(page.locator("#state")).not_to_have_text("connecting")
+        return page
+
+    yield visit
+    context.close()
+    assert problems == []
+
+
+def add(page, text):
+    page.locator("#text").fill(text)
+    page.keyboard.press("Enter")
+
+
+def test_type_a_keyword_say_it_and_read_the_graph_by_keyboard(start, visit, word):
+    daemon = start()
+    page = visit(daemon)
+    add(page, KEYWORD)
+    expect(page.locator(".phones")).to_have_text("ɹ æ ð ɚ s ɛ l f ɪ ʃ")  # noqa: RUF001
+    assert page.evaluate(COLOURED_PIXELS) == 0
+    daemon.say(word)
+    expect(page.locator("#heard .alert")).to_contain_text(KEYWORD)
+    assert page.evaluate(COLOURED_PIXELS) > 10_000
+    page.locator("#alphabet").press("Enter")
+    expect(page.locator(".phones")).to_contain_text("r ae dh er")
+    page.locator("#graph").press("ArrowLeft")
+    expect(page.locator("#pause")).to_have_attribute("aria-pressed", "true")
+    expect(page.locator("#span")).to_contain_text("%")
+    page.get_by_label(f"Threshold for {KEYWORD}").press("ArrowRight")
+    assert tomllib.loads(page.locator("#config").inner_text()) == {
+        "keywords": [{"text": KEYWORD, "threshold": 0.51}]
+    }
+    page.get_by_label(f"Remove {KEYWORD}").press("Enter")
+    expect(page.locator("#keywords li")).to_have_count(0)
+
+
+def test_keywords_stay_text_and_fit_a_dark_phone(start, visit):
+    markup = '<img><b>"' + "w" * 30
+    page = visit(start("-k", f"{markup}=b ow l d"), color_scheme="dark")
+    page.set_viewport_size({"width": 340, "height": 700})
+    expect(page.locator(".text")).to_have_text(markup)
+    add(page, "<i>=q")
+    expect(page.locator("#error")).to_contain_text("'<i>'")
+    assert page.locator("main img, main b, main i").count() == 0
+    assert tomllib.loads(page.locator("#config").inner_text())["keywords"][0]["text"] == markup
+    assert page.evaluate("document.documentElement.scrollWidth") <= 340
+    expect(page.locator("body")).to_have_css("background-color", "rgb(19, 20, 23)")
+
+
+def test_it_reconnects_with_its_keywords(start, visit, word):
+    port = free_port()
+    first = start("--port", port)
+    page = visit(first)
+    add(page, KEYWORD)
+    expect(page.locator(".text")).to_have_text(KEYWORD)
+    first.kill()
+    expect(page.locator("#state")).to_have_text("reconnecting")
+    second = start("--port", port)
+    expect(page.locator("#state")).not_to_have_text("reconnecting")
+    second.say(word)
+    expect(page.locator("#heard .alert")).to_have_count(1)
+
+
+def test_the_browsers_microphone_behind_a_token(start, visit):
+    page = visit(
+        start("--no-microphone", "-k", KEYWORD, env={"PLOSIVE_TOKEN": "hush"}), "?token=hush"
+    )
+    expect(page.locator("#state")).to_have_text("idle")
+    page.locator("#microphone").click()
+    expect(page.locator("#heard .alert").first).to_contain_text(KEYWORD)

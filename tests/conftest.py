@@ -1,0 +1,102 @@
+"""Fixtures. Tests run the real parts: the shipped model, processes, sockets and PortAudio."""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import settings
+
+from plosive import Model, read_audio
+from plosive.spotting.verifier.cache import cache_folder, damage
+from tests.rig import Daemon, VirtualMicrophone
+
+settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+RECORDINGS = Path("/usr/share/pocketsphinx/test/data")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_surroundings(tmp_path_factory):
+    """Keep the developer's configuration out, and never download."""
+    os.environ["PLOSIVE_CACHE"] = str(cache_folder().parent)
+    os.environ["XDG_CONFIG_HOME"] = str(tmp_path_factory.mktemp("config"))
+    os.environ["HF_HUB_OFFLINE"] = "1"
+    for name in "PLOSIVE_CONFIG", "PLOSIVE_TOKEN", "NOTIFY_SOCKET":
+        os.environ.pop(name, None)
+
+
+@pytest.fixture(scope="session")
+def model():
+    return Model()
+
+
+@pytest.fixture(scope="session")
+def verifier():
+    if problem := damage(cache_folder()):
+        pytest.skip(f"needs the verifier, and {problem}: run `plosive download`")
+
+
+@pytest.fixture(scope="session")
+def sentences():
+    """Five sentences of one LibriVox reader, as (path, text)."""
+    if not RECORDINGS.exists():
+        pytest.skip("needs Debian's pocketsphinx-testdata")
+    lines = (RECORDINGS / "librivox/transcription").read_text().splitlines()
+    return [
+        (RECORDINGS / f"librivox/{line.split()[-1][1:-1]}.wav", " ".join(line.split()[1:-2]))
+        for line in lines
+    ]
+
+
+@pytest.fixture(scope="session")
+def speech_file(sentences):
+    """Says "unless to be rather cold hearted and rather selfish is to be ill disposed"."""
+    return sentences[2][0]
+
+
+@pytest.fixture(scope="session")
+def speech(speech_file):
+    return read_audio(speech_file)
+
+
+@pytest.fixture(scope="session")
+def word(speech):
+    """The words "rather selfish" with a moment of quiet around them."""
+    return np.pad(speech[int(2.35 * 16000) : int(3.68 * 16000)], 6400)
+
+
+@pytest.fixture(scope="session")
+def word_file(word, tmp_path_factory):
+    path = tmp_path_factory.mktemp("audio") / "word.wav"
+    soundfile.write(path, word, 16000)
+    return path
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts `plosive listen`. With no source among the arguments, it reads a pipe."""
+    daemons = []
+
+    def start(*arguments, config=None, **options):
+        if config is not None:
+            (tmp_path / "config.toml").write_text(config)
+            arguments += ("--config", tmp_path / "config.toml")
+        daemons.append(Daemon(*arguments, **options))
+        return daemons[-1]
+
+    yield start
+    for daemon in daemons:
+        daemon.kill()
+    assert not [daemon.log for daemon in daemons if "Traceback" in daemon.log]
+
+
+@pytest.fixture
+def microphone():
+    if not (shutil.which("pulseaudio") and shutil.which("paplay")):
+        pytest.skip("needs pulseaudio, pulseaudio-utils and libasound2-plugins")
+    with VirtualMicrophone() as virtual:
+        yield virtual

@@ -1,0 +1,99 @@
+import math
+from itertools import groupby, product
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from plosive import Arc, Arcs, InputError, Pipeline
+from plosive.graph.decoder import PhoneStream, best_paths
+from plosive.graph.ngram import NGram
+from plosive.graph.phonotactics import LONGEST, Phonotactics, Weights
+from plosive.storage import write_lines
+
+TRIGRAM = NGram.train(["abc", "abab", "cab", "bca", "ac"])
+
+
+def graph(*columns, frames=3):
+    return [
+        Arcs(
+            n,
+            n + 1,
+            n * frames / 100,
+            (n + 1) * frames / 100,
+            tuple(Arc(*arc) for arc in column.items()),
+        )
+        for n, column in enumerate(columns)
+    ]
+
+
+def spelled(path):
+    return "".join(timed.phone for timed in path.phones)
+
+
+def test_the_insertion_penalty_turns_pbp_into_p():
+    spans = graph({"p": -1, "b": -3}, {"p": -2, "b": -1.5}, {"p": -1, "b": -3})
+    assert spelled(best_paths(spans, Phonotactics())[0]) == "pbp"
+    [path] = best_paths(spans, Phonotactics(weights=Weights(insertion=1)))
+    assert (spelled(path), path.phones[0].end, path.score) == ("p", 0.09, -5)
+
+
+def test_the_trigram_breaks_a_tie():
+    spans = graph({"c": 0}, {"b": -1, "a": -1}, {"b": 0})
+    assert spelled(best_paths(spans, Phonotactics(TRIGRAM))[0]) == "cab"
+
+
+def test_durations_break_a_tie():
+    def always(frames):
+        return [100 * (n == frames) for n in range(1, LONGEST + 1)]
+
+    spans = graph({"a": -1, "b": -1}, {"a": -1, "b": -1})
+    assert (
+        spelled(best_paths(spans, Phonotactics(None, {"a": always(20), "b": always(6)}))[0]) == "b"
+    )
+
+
+column = st.dictionaries(st.sampled_from("abc"), st.floats(-2, 0), min_size=1)
+
+
+@given(st.lists(column, min_size=1, max_size=5))
+def test_n_best_equals_trying_every_path(columns):
+    scores = {}
+    for choice in product(*columns):
+        phones = ("<s>", *(phone for phone, _ in groupby(choice)), "</s>")
+        score = sum(column[phone] for column, phone in zip(columns, choice, strict=True))
+        score += sum(TRIGRAM.logp(phones[:n], phones[n]) for n in range(1, len(phones)))
+        scores[phones] = max(score - 0.5 * (len(phones) - 2), scores.get(phones, -math.inf))
+    knowledge = Phonotactics(TRIGRAM, weights=Weights(insertion=0.5))
+    for count in 1, 4:
+        found = [path.score for path in best_paths(graph(*columns), knowledge, count)]
+        assert found == pytest.approx(sorted(scores.values(), reverse=True)[:count], abs=1e-3)
+
+
+def test_streamed_phones_are_the_best_path_and_come_early(speech, model):
+    spans = list(Pipeline(model=model).run([speech]))
+    stream = PhoneStream(model.phonotactics)
+    early, last = stream.push(spans), stream.finish()
+    [best] = best_paths(spans, model.phonotactics)
+    assert [(p.phone, p.start, p.end) for p in early + last] == [
+        (p.phone, p.start, p.end) for p in best.phones
+    ]
+    assert len(last) <= 5 < len(early)
+
+
+@pytest.mark.parametrize("history", [(), ("a",), ("a", "b"), ("c", "c"), ("<s>",)])
+def test_ngram_probabilities_sum_to_one_also_after_arpa(history, tmp_path):
+    write_lines(tmp_path / "lm.arpa", TRIGRAM.arpa())
+    for ngram in TRIGRAM, NGram.read(tmp_path / "lm.arpa"):
+        total = sum(math.exp(ngram.logp(history, word)) for word in [*"abc", "</s>"])
+        assert total == pytest.approx(1, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [("\\1-grams:\n-1 a\nb -1\n\\end\\", "line 3"), ("\\1-grams:\n-1 a\n", "whole")],
+)
+def test_a_broken_arpa_file_is_refused(tmp_path, text, complaint):
+    (tmp_path / "lm").write_text(text)
+    with pytest.raises(InputError, match=complaint):
+        NGram.read(tmp_path / "lm")

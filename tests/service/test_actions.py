@@ -1,0 +1,25 @@
+import numpy as np
+
+from plosive import Alert
+from plosive.service.actions import save_clip
+from plosive.service.settings import ClipSettings
+
+
+def test_the_cap_removes_our_oldest_clips_and_nothing_else(tmp_path):
+    (tmp_path / "0-holiday.wav").write_bytes(bytes(500_000))
+    saved = [
+        save_clip(
+            np.zeros(16000, np.float32),
+            Alert("lamp", 0, 1, 1, time=f"2026-01-01T00:00:0{n}.000Z"),
+            ClipSettings(tmp_path, 0.1),
+        )
+        for n in range(6)
+    ]
+    assert sorted(tmp_path.iterdir()) == [tmp_path / "0-holiday.wav", *saved[-3:]]
+
+
+def test_a_missing_command_is_logged_and_listening_goes_on(start, word):
+    daemon = start(config='keywords = [{text = "rather selfish", command = ["no-such-program"]}]')
+    daemon.say(np.tile(word, 2))
+    assert daemon.stop() == 0
+    assert daemon.log.count("can't run the command") == daemon.output.count("rather selfish") == 2

@@ -1,0 +1,76 @@
+import shutil
+import subprocess
+import sys
+import zlib
+
+import numpy as np
+import pytest
+
+from plosive import Model
+from plosive.lexicon.dictionary import Dictionary
+from plosive_training.lexicon import held_out_accuracy
+from plosive_training.store import TUNING_PERCENT
+
+
+def test_letter_to_sound_on_words_it_has_not_seen(model):
+    accuracy, words = held_out_accuracy(Dictionary(model.lexicon.dictionary.lines), one_in=200)
+    assert words > 500
+    assert accuracy >= 0.65
+
+
+@pytest.fixture(scope="module")
+def trained(verifier, sentences, tmp_path_factory):
+    """A tiny run through the documented steps. `verifier` ensures that whisper-tiny is at hand."""
+    for module in "torch", "pocketsphinx", "scipy":
+        pytest.importorskip(module, reason="needs the `train` extra")
+    folder = tmp_path_factory.mktemp("training")
+    held_out = next(
+        name for name in map(str, range(999)) if zlib.crc32(name.encode()) % 100 < TUNING_PERCENT
+    )
+    rows = [
+        f"{path}\t{text}\t{held_out if n == 1 else 'reader'}"
+        for n, (path, text) in enumerate(sentences)
+    ]
+    (folder / "books.tsv").write_text(
+        "\n".join(["path\ttext\tspeaker", *rows, "missing.wav\tlost"])
+    )
+    (folder / "int8").mkdir()
+    for name in "dictionary.gz", "guesser.npz":
+        shutil.copy(Model().folder / name, folder / "int8")
+    steps = [
+        "prepare work books.tsv --layout manifest",
+        "bootstrap work books",
+        "train work run.pt --hours 0.03",
+        "train work run.pt --hours 0.06 --decay 0.03",
+        "align work run.pt int8",
+        "export work run.pt int8",
+        "export work run.pt float --float",
+    ]
+    for step in steps:
+        subprocess.run(
+            [sys.executable, "-m", "plosive_training", *step.split()], cwd=folder, check=True
+        )
+    return folder
+
+
+def streamed(folder, samples):
+    estimator = Model(folder).estimator(sleep=False)
+    return np.concatenate([step.phones for step in estimator.push(samples) + estimator.finish()])
+
+
+@pytest.mark.timeout(400)
+def test_a_run_resumes_and_streams_as_it_was_trained(trained, word):
+    import torch
+
+    from plosive_training.train import load_network
+
+    assert torch.load(trained / "run.pt")["step"] == 2
+    front_end, lead = Model().manifest.front_end, 300
+    features = front_end.features(np.pad(word, lead * 160 + front_end.margin))
+    with torch.no_grad():
+        logits = load_network(trained / "run.pt")(
+            torch.from_numpy(features[None, : len(features) // 2 * 2])
+        )
+    expected = logits[0, lead:].softmax(-1).reshape(-1, 40, 3).sum(-1).numpy()[: len(word) // 160]
+    assert np.abs(streamed(trained / "float", word) - expected).max() < 1e-4
+    assert np.abs(streamed(trained / "int8", word) - expected).sum(axis=1).mean() / 2 < 0.05

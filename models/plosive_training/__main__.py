@@ -33,7 +33,8 @@ def _parser() -> argparse.ArgumentParser:
     train.add_argument("--hours", type=float, required=True, help="of audio, over the whole run")
     train.add_argument("--decay", type=float, default=0, help="last hours, with a falling rate")
     train.add_argument("--rate", type=float, default=7e-4)
-    align = step("align", "label speech with a trained network", "work", "checkpoint", "model")
+    train.add_argument("--start", help="a model to begin from; default: whisper-tiny")
+    align = step("align", "label speech with an exported model", "work", "model")
     align.add_argument("corpora", nargs="*")
     align.add_argument("--drop", type=float, default=0.03, help="worst share of words to leave out")
     export = step("export", "write the streaming ONNX model", "work", "checkpoint", "model")
@@ -66,13 +67,12 @@ def _run(args: argparse.Namespace) -> None:
     elif args.step == "train":
         from plosive_training.train import Schedule, train
 
-        train(args.work, args.checkpoint, Schedule(args.hours, args.decay, args.rate))
+        start = Model(args.start).folder if args.start else None
+        train(args.work, args.checkpoint, Schedule(args.hours, args.decay, args.rate), start)
     elif args.step == "align":
-        from plosive.lexicon.lexicon import Lexicon
         from plosive_training.realign import realign
 
-        lexicon = Lexicon("en", args.model / "dictionary.gz", args.model / "guesser.npz")
-        realign(args.work, args.corpora, args.checkpoint, lexicon, args.drop)
+        realign(args.work, args.corpora, Model(args.model), args.drop)
     elif args.step == "counts":
         from plosive_training.counts import write_statistics
 

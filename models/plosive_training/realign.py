@@ -1,22 +1,17 @@
-"""Frame labels for every transcribed utterance, from the best network so far."""
+"""Frame labels for every transcribed utterance, from the best model so far."""
 
 import logging
 from pathlib import Path
 
 import numpy as np
-import torch
 from tqdm import tqdm
 
-from plosive.acoustic.features import FrontEnd
 from plosive.acoustic.trellis import Trellis
 from plosive.errors import InputError
-from plosive.lexicon.lexicon import Lexicon
+from plosive.model import Model
 from plosive.spotting.wordnet import PAUSE, WordNetwork
 from plosive.units import Array, Frames, Samples
-from plosive_training.english import PHONES, STATES_PER_PHONE
-from plosive_training.network import Network
 from plosive_training.store import LABELS, UNLABELLED, Corpus, corpora_in
-from plosive_training.train import fast_precision, load_network
 
 log = logging.getLogger(__name__)
 
@@ -24,28 +19,22 @@ DROPPED_SHARE = 0.03
 """The worst-fitting words of each corpus, mostly wrong transcripts, are left unlabelled."""
 
 
-@torch.no_grad()
-def state_scores(network: Network, samples: Samples) -> Frames:
-    """Return log posteriors relative to each frame's best."""
-    front_end = FrontEnd()
-    features = front_end.features(np.pad(samples * np.float32(0.4), front_end.margin))
-    # Few distinct lengths, because the matrix kernels are compiled anew for each.
-    padded = np.pad(features, ((0, -len(features) % 64), (0, 0)), "edge")
-    with fast_precision():
-        scores: Frames = network(torch.from_numpy(padded)[None])[0, : len(features)].numpy()
-    scores[:, :STATES_PER_PHONE] = scores[:, :1]
-    return np.asarray(scores - scores.max(axis=1, keepdims=True))
+def state_scores(model: Model, samples: Samples) -> Frames:
+    """Return a prepared utterance's log posteriors, relative to each frame's best."""
+    estimator = model.estimator(sleep=False)
+    steps = estimator.push(samples * np.float32(0.4)) + estimator.finish()
+    return np.concatenate([step.scores for step in steps])
 
 
-def align(scores: Frames, text: str, lexicon: Lexicon) -> tuple[Array, Array] | None:
+def align(scores: Frames, text: str, model: Model) -> tuple[Array, Array] | None:
     """Return frame labels and, per frame, how well its word or pause fits."""
     try:
-        tokens = lexicon.read(text)
+        tokens = model.lexicon.read(text)
     except InputError:
         return None
-    words = WordNetwork(PHONES)
+    words = WordNetwork(model.phones)
     end = words.add_utterance(tokens)
-    path = Trellis(words.arcs, STATES_PER_PHONE).best_path(scores, [end])
+    path = Trellis(words.arcs, model.manifest.states_per_phone).best_path(scores, [end])
     if path is None:
         return None
     labels = np.empty(len(scores), LABELS)
@@ -56,12 +45,12 @@ def align(scores: Frames, text: str, lexicon: Lexicon) -> tuple[Array, Array] | 
     return labels, fits[runs]
 
 
-def _realign(corpus: Corpus, network: Network, lexicon: Lexicon, dropped: float) -> None:
+def _realign(corpus: Corpus, model: Model, dropped: float) -> None:
     labels = corpus.blank_labels()
     fits = np.zeros(len(labels), np.float32)
     for utterance in tqdm([u for u in corpus.utterances if u.text], corpus.name, disable=None):
-        scores = state_scores(network, corpus.samples(utterance.start, utterance.end))
-        if aligned := align(scores, utterance.text, lexicon):
+        scores = state_scores(model, corpus.samples(utterance.start, utterance.end))
+        if aligned := align(scores, utterance.text, model):
             labels[utterance.frames], fits[utterance.frames] = aligned
     if not (spoken := fits[labels["word"] >= 0]).size:
         return
@@ -73,15 +62,8 @@ def _realign(corpus: Corpus, network: Network, lexicon: Lexicon, dropped: float)
     )
 
 
-def realign(
-    work: Path, names: list[str], checkpoint: Path, lexicon: Lexicon, dropped: float = DROPPED_SHARE
-) -> None:
+def realign(work: Path, names: list[str], model: Model, dropped: float = DROPPED_SHARE) -> None:
     """Label the named corpora afresh, or all of them."""
-    network = load_network(checkpoint)
-    if torch.cpu._is_avx512_bf16_supported():
-        for module in network.modules():
-            if isinstance(module, torch.nn.Linear):
-                module.bfloat16()
     for corpus in corpora_in(work):
         if not names or corpus.name in names:
-            _realign(corpus, network, lexicon, dropped)
+            _realign(corpus, model, dropped)

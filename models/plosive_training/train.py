@@ -17,6 +17,7 @@ from plosive.units import FRAMES_PER_SECOND
 from plosive_training.english import PHONES, STATES_PER_PHONE
 from plosive_training.examples import FRAMES, Examples
 from plosive_training.network import Network, from_whisper
+from plosive_training.restore import from_model
 from plosive_training.store import UNLABELLED
 
 log = logging.getLogger(__name__)
@@ -96,14 +97,19 @@ def _optimizers(network: Network, schedule: Schedule) -> list[torch.optim.Optimi
     ]
 
 
-def train(work: Path, checkpoint: Path, schedule: Schedule) -> None:
+def train(work: Path, checkpoint: Path, schedule: Schedule, start: Path | None = None) -> None:
+    """Carry on from `checkpoint`, or else begin from the model folder `start`, or from Whisper."""
     torch.manual_seed(0)
     torch.set_flush_denormal(True)
     tuning = Examples(work, seed=0, held_out=True)
     clean, noisy = (tuple(map(torch.from_numpy, tuning.batch(60, a))) for a in (False, True))
-    states = len(PHONES) * STATES_PER_PHONE
     saved = torch.load(checkpoint) if checkpoint.exists() else None
-    network = Network(states) if saved else from_whisper(states, clean[0][:16])
+    if saved:
+        network = Network(len(saved["network"]["head.bias"]) // 2)
+    elif start:
+        network = from_model(start)
+    else:
+        network = from_whisper(len(PHONES) * STATES_PER_PHONE, clean[0][:16])
     average = AveragedModel(network, multi_avg_fn=get_ema_multi_avg_fn(0.98))
     optimizers = _optimizers(network, schedule)
     rates = [group["lr"] for optimizer in optimizers for group in optimizer.param_groups]

@@ -42,8 +42,8 @@ def trained(verifier, sentences, tmp_path_factory):
         "bootstrap work books",
         "train work run.pt --hours 0.03",
         "train work run.pt --hours 0.06 --decay 0.03",
-        "align work run.pt int8",
         "export work run.pt int8",
+        "align work int8",
         "export work run.pt float --float",
     ]
     for step in steps:

@@ -133,7 +133,7 @@ export class GraphView {
     }
     for (const span of spans) this.#stack(pen, write, span, depth);
     for (const { phone, start, end } of runsOfBest(spans)) {
-      if (phone !== "sil" && end - start > 0.025) {
+      if (phone !== "sil" && end - start > 0.035) {
         write(spell(phone), this.#x((start + end) / 2), TOP - 14, `600 ${this.#scale / 19 + 2}px`, colour("ink"));
       }
     }
@@ -157,7 +157,7 @@ export class GraphView {
       const height = (depth * weights[index]) / total;
       if (phone !== "sil") {
         const light = this.#dark.matches ? 30 + 32 * chance : 84 - 24 * chance;
-        pen.fillStyle = `hsl(${hueOf(phone)} 78% ${light}%)`;
+        pen.fillStyle = `hsl(${hueOf(phone)} 66% ${light}%)`;
         if (closure) for (let y = top; y < top + height - 2; y += 5) pen.fillRect(left, y, width, 1.5);
         else pen.fillRect(left, top, width, Math.max(0, height - 1));
         if (index && height > 14 && width > 11) {

@@ -54,7 +54,7 @@ def write_svg(spans: Sequence[Arcs]) -> Iterator[str]:
     ):
         run = list(group)
         x, y = place((run[0].start + min(run[-1].end, origin + (row + 1) * ROW_S)) / 2, row)
-        if phone != SILENCE:
+        if phone != SILENCE and run[-1].end - run[0].start > 0.025:
             yield (
                 f'<text x="{x:.1f}" y="{y - 4}" font-size="14" '
                 f'font-weight="bold">{escape(phone)}</text>'

@@ -14,13 +14,13 @@ from plosive.spotting.keyword import Target
 from plosive.spotting.wordnet import WordNetwork
 from plosive.units import SILENCE, Array, Frames
 
-FLOOR = -7.0
+FLOOR = -5.0
 """The least that a frame can score: one burst of noise must not sink a whole keyword."""
-BONUS = 0.3
-"""What a well-heard frame of speech earns. It stretches a path over the whole of its word."""
+BONUS = 0.8
+"""What a frame of speech earns. Without it, a slow word would score worse than a quick one."""
 PAUSE_COST = 0.1
 """What a frame of silence between words costs, on top of not earning the bonus."""
-GATE_PER_PHONE = -5.5
+GATE_PER_PHONE = -2.2
 """A path is looked at closely from this score on. Lower finds more, for more CPU."""
 CONTEXT = 6
 """Frames to hear after a path's end before judging it. Each delays every alert."""

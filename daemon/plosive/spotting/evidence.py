@@ -10,12 +10,14 @@ import numpy as np
 from plosive.acoustic.manifest import read_versioned
 from plosive.errors import InputError
 from plosive.model import Model
-from plosive.spotting.detector import FLOOR, LEAD, Candidate
+from plosive.spotting.detector import LEAD, Candidate
 from plosive.spotting.wordnet import PAUSE
 from plosive.units import SILENCE
 
 FORMAT = 1
 NAME = "calibration.json"
+FLOOR = -7.0
+"""Lower than the search's, which must propose generously: here a wrong phone should tell."""
 LONGEST_PAUSE = 60
 """Frames of silence after which words no longer make one phrase."""
 

@@ -20,7 +20,7 @@ from plosive.spotting.keyword import (
 from plosive.spotting.verifier import Checks
 from plosive.units import frame_at, seconds
 
-WORTH_CHECKING = 0.03
+WORTH_CHECKING = 0.004
 """The network's confidence from which the verifier is asked. Lower misses less, for more CPU."""
 SHARED = 0.3
 """Two candidates are one utterance if they share this much of the shorter."""

@@ -3,6 +3,7 @@
 from plosive_client.client import DEFAULT_URL, Client, RefusedError
 from plosive_client.events import (
     Alert,
+    Alternative,
     Arc,
     Arcs,
     Error,
@@ -12,6 +13,7 @@ from plosive_client.events import (
     Keywords,
     Level,
     Phone,
+    Phrase,
     Pronounced,
     Score,
     Status,
@@ -22,6 +24,7 @@ from plosive_client.events import (
 __all__ = [
     "DEFAULT_URL",
     "Alert",
+    "Alternative",
     "Arc",
     "Arcs",
     "Client",
@@ -32,6 +35,7 @@ __all__ = [
     "Keywords",
     "Level",
     "Phone",
+    "Phrase",
     "Pronounced",
     "RefusedError",
     "Score",

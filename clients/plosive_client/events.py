@@ -7,6 +7,7 @@ from typing import Any, ClassVar, get_args, get_origin, get_type_hints
 
 __all__ = [
     "Alert",
+    "Alternative",
     "Arc",
     "Arcs",
     "Error",
@@ -16,6 +17,7 @@ __all__ = [
     "Keywords",
     "Level",
     "Phone",
+    "Phrase",
     "Pronounced",
     "Score",
     "Status",
@@ -97,6 +99,31 @@ class Alert(Event):
     end: float
     confidence: float
     phones: tuple[TimedPhone, ...] = ()
+    time: str | None = None
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """Another reading of a phrase. `score` is how far it lies behind the best, so 0 or less."""
+
+    text: str
+    slots: dict[str, str | int | float | bool]
+    score: float
+    intent: str | None = None
+
+
+@dataclass(frozen=True)
+class Phrase(Event):
+    """A sentence of the grammar was said. `time` is as in an `Alert`."""
+
+    type = "phrase"
+    text: str
+    slots: dict[str, str | int | float | bool]
+    start: float
+    end: float
+    confidence: float
+    alternatives: tuple[Alternative, ...] = ()
+    intent: str | None = None
     time: str | None = None
 
 

@@ -6,7 +6,7 @@ import { openMicrophone } from "./microphone.js";
 import { alphabet } from "./phones.js";
 import { Plosive, keyOf } from "./plosive.js";
 
-const EVENTS = ["arcs", "keyword", "score", "level", "status"];
+const EVENTS = ["arcs", "keyword", "phrase", "score", "level", "status"];
 const NEAR_MISS = 0.02;
 const MOST_HEARD = 50;
 
@@ -46,9 +46,19 @@ function showHeard(heard) {
   const fired = keywords.score(heard);
   if (fired === null || (!fired && heard.confidence < NEAR_MISS)) return;
   graph.mark(heard, fired);
+  addLine(`${heard.keyword} ${heard.confidence.toFixed(2)}${fired ? "" : ", a near miss"}`, fired);
+}
+
+function showPhrase(phrase) {
+  graph.mark({ ...phrase, keyword: phrase.text }, true);
+  const slots = Object.entries(phrase.slots).map(([name, value]) => `, ${name}: ${value}`);
+  addLine(`${phrase.text} ${phrase.confidence.toFixed(2)}${slots.join("")}`, true);
+}
+
+function addLine(text, fired) {
   const line = document.createElement("li");
   line.className = fired ? "alert" : "near-miss";
-  line.textContent = `${new Date().toLocaleTimeString()} ${heard.keyword} ${heard.confidence.toFixed(2)}${fired ? "" : ", a near miss"}`;
+  line.textContent = `${new Date().toLocaleTimeString()} ${text}`;
   element("heard").prepend(line);
   element("heard").children[MOST_HEARD]?.remove();
 }
@@ -69,6 +79,7 @@ function connect() {
   client.on("arcs", (span) => graph.add(span));
   client.on("level", ({ dbfs }) => (element("level").value = dbfs));
   client.on("keyword", showHeard);
+  client.on("phrase", showPhrase);
   client.on("score", showHeard);
   client.on("keywords", (event) => {
     if (adding && event.keywords.some(({ keyword, own }) => own && keyOf(keyword) === keyOf(adding))) {

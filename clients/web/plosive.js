@@ -14,6 +14,9 @@
  * @property {{type: "arcs", seq: number, from: number, to: number, start: number, end: number,
  *   arcs: {phone: string, logp: number}[]}} arcs
  * @property {{type: "keyword", seq?: number, time: string, phones: TimedPhone[]} & Heard} keyword
+ * @property {{type: "phrase", seq: number, text: string, intent?: string, slots: object,
+ *   start: number, end: number, confidence: number, time: string,
+ *   alternatives: {text: string, intent?: string, slots: object, score: number}[]}} phrase
  * @property {{type: "score"} & Heard} score
  * @property {{type: "phone", seq: number} & TimedPhone} phone
  * @property {{type: "level", end: number, dbfs: number}} level

@@ -6,11 +6,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from plosive.audio.files import read_audio
     from plosive.errors import InputError, PlosiveError
-    from plosive.events import Alert, Arc, Arcs, Event, TimedPhone
+    from plosive.events import Alert, Arc, Arcs, Event, Phrase, TimedPhone
     from plosive.graph.builder import Thresholds
     from plosive.model import Model
     from plosive.pipeline import Pipeline
     from plosive.spotting.keyword import Keyword
+    from plosive.spotting.phrases.grammar import Grammar
 
 __version__ = "0.1.0"
 __all__ = [
@@ -18,9 +19,11 @@ __all__ = [
     "Arc",
     "Arcs",
     "Event",
+    "Grammar",
     "InputError",
     "Keyword",
     "Model",
+    "Phrase",
     "Pipeline",
     "PlosiveError",
     "Thresholds",
@@ -36,6 +39,7 @@ _MODULES = (
     "audio.files",
     "graph.builder",
     "spotting.keyword",
+    "spotting.phrases.grammar",
     "pipeline",
 )
 

@@ -1,6 +1,6 @@
 """Samples in, events out. It is synchronous, does no I/O, and ignores how blocks were cut."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +15,8 @@ from plosive.graph.builder import GraphBuilder, Thresholds
 from plosive.graph.decoder import PhoneStream
 from plosive.model import Model, ModelLike
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword
+from plosive.spotting.phrases.grammar import Grammar
+from plosive.spotting.phrases.listener import PhraseListener, check_openers
 from plosive.spotting.spotter import Spotter, targets_for
 from plosive.spotting.verifier import Checks, cached_verifier
 from plosive.units import RATE, Samples
@@ -34,11 +36,12 @@ class Stage(Protocol):
 
 
 class Pipeline:
-    """Turns one stream of audio into `Arcs` and `Alert` events.
+    """Turns one stream of audio into `Arcs`, `Alert` and `Phrase` events.
 
     `keywords` are texts, `text=phones`, or `Keyword`s, and fire from the confidence `threshold`.
     `rate` is the sample rate in hertz. `graph` sets the graph's thresholds, or is None for no
     arcs. With `verify`, candidates get a second check if `plosive download` has been run.
+    With a `grammar`, its sentences are heard: always, or for a few seconds `after` those keywords.
     """
 
     def __init__(
@@ -50,12 +53,18 @@ class Pipeline:
         threshold: float = DEFAULT_THRESHOLD,
         graph: Thresholds | None = Thresholds(),  # noqa: B008 - It is immutable.
         verify: bool = True,
+        grammar: Grammar | None = None,
+        after: Collection[str] = (),
     ) -> None:
         model = self._model = Model.of(model)
         targets = targets_for([keywords] if isinstance(keywords, str) else keywords, model)
         self.stages: list[Stage] = [Spotter(model, targets, threshold)] if targets else []
         self.builder = graph and GraphBuilder(model.phones, model.manifest.plosives, graph)
-        whisper = cached_verifier() if verify and targets else None
+        if grammar and grammar.model.folder != model.folder:
+            raise InputError("the grammar was compiled for another model than the pipeline's")
+        openers = check_openers([after] if isinstance(after, str) else after, targets)
+        self.phrases = PhraseListener(grammar, threshold, openers) if grammar else None
+        whisper = cached_verifier() if verify and (targets or grammar) else None
         self.checks = Checks(RecentAudio(), whisper, model.manifest.language)
         self.decoder: PhoneStream | None = None
         self.rate = rate
@@ -88,8 +97,11 @@ class Pipeline:
             events += self._with_phones(self.builder.finish())
         if decoder := self.decoder:
             events += decoder.finish()
-        for stage in self.stages:
-            events += stage.finish(self.checks)
+        alerts = [event for stage in self.stages for event in stage.finish(self.checks)]
+        events += alerts
+        if phrases := self.phrases:
+            phrases.notice(alerts)
+            events += phrases.finish(self.checks)
         self.rate = rate or self.rate
         self._start(self.frames)
         return events
@@ -120,8 +132,11 @@ class Pipeline:
         for posteriors in steps:
             if self.builder:
                 events += self._with_phones(self.builder.push(posteriors.phones))
-            for stage in self.stages:
-                events += stage.push(posteriors, self.checks)
+            alerts = [e for stage in self.stages for e in stage.push(posteriors, self.checks)]
+            events += alerts
+            if phrases := self.phrases:
+                phrases.notice(alerts)
+                events += phrases.push(posteriors, self.checks)
         return events
 
     def _with_phones(self, spans: list[Arcs]) -> Sequence[Event]:

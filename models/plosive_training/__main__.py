@@ -29,6 +29,9 @@ def _parser() -> argparse.ArgumentParser:
     bootstrap = step("bootstrap", "label a little speech with PocketSphinx", "work")
     bootstrap.add_argument("corpora", nargs="+")
     bootstrap.add_argument("--minutes", type=float, default=25, help="of each corpus")
+    adapt = step("adapt", "start a model for another language", "phones", "model")
+    adapt.add_argument("--language", required=True, help="its code, such as es")
+    adapt.add_argument("--start", default="en", help="the model to begin from")
     train = step("train", "train, or carry on from the checkpoint", "work", "checkpoint")
     train.add_argument("--hours", type=float, required=True, help="of audio, over the whole run")
     train.add_argument("--decay", type=float, default=0, help="last hours, with a falling rate")
@@ -39,10 +42,12 @@ def _parser() -> argparse.ArgumentParser:
     align.add_argument("--drop", type=float, default=0.03, help="worst share of words to leave out")
     export = step("export", "write the streaming ONNX model", "work", "checkpoint", "model")
     export.add_argument("--float", action="store_true", help="don't quantise")
-    step("counts", "learn common words, the phone trigram, durations and weights", "work", "model")
+    counts = step("counts", "learn common words, the trigram, durations, weights", "work", "model")
+    counts.add_argument("--text", type=Path, help="more sentences, one to a line")
     step("tuning", "make the tuning set from held-out speakers", "work", "tuning", "model")
     step("calibrate", "learn what a keyword's confidence is", "tuning", "model")
     step("search", "learn the costs and confidence of term search", "work", "tuning", "model")
+    step("templates", "learn phone templates for `decode --templates`", "work", "model")
     return parser
 
 
@@ -64,6 +69,10 @@ def _run(args: argparse.Namespace) -> None:
         from plosive_training.bootstrap import bootstrap
 
         bootstrap(args.work, args.corpora, args.minutes)
+    elif args.step == "adapt":
+        from plosive_training.adapt import adapt
+
+        adapt(Model(args.start), args.phones, args.model, args.language)
     elif args.step == "train":
         from plosive_training.train import Schedule, train
 
@@ -76,11 +85,15 @@ def _run(args: argparse.Namespace) -> None:
     elif args.step == "counts":
         from plosive_training.counts import write_statistics
 
-        write_statistics(args.work, Model(args.model))
+        write_statistics(args.work, Model(args.model), args.text)
     elif args.step == "search":
         from plosive_training.search import learn_search
 
         learn_search(args.work, args.tuning, Model(args.model))
+    elif args.step == "templates":
+        from plosive_training.templates import write_templates
+
+        write_templates(args.work, Model(args.model))
     elif args.step == "tuning":
         from plosive_training.tuning import build
 

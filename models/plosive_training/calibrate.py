@@ -8,27 +8,27 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
-from scipy.special import expit
 
-from plosive.audio.files import AudioFile, read_audio
+from plosive.audio.files import read_audio
 from plosive.errors import PlosiveError
 from plosive.model import Model
 from plosive.spotting import evidence
-from plosive.spotting.detector import Candidate, Detector
+from plosive.spotting.detector import Detector
 from plosive.spotting.evidence import Evidence, confidence, weigh
 from plosive.spotting.spotter import WORTH_CHECKING, targets_for
 from plosive.spotting.verifier import cached_verifier
 from plosive.spotting.verifier.checks import AFTER, BEFORE, second_opinion
+from plosive.spotting.verifier.whisper import Whisper
 from plosive.storage import write_text
-from plosive.units import HOP, Array
+from plosive.units import HOP, Samples
+from plosive_training.calibrate_enrolled import Heard, calibrate_enrolled
+from plosive_training.calibrate_phrases import calibrate_phrases
+from plosive_training.regression import FALSE_ALARMS_AT_HALF, logistic
 from plosive_training.tuning import RECORDINGS, Said, TuningSet
 
 log = logging.getLogger(__name__)
 
-FALSE_ALARMS_AT_HALF = 0.1
-"""Per hour and keyword of five phones or more, at a confidence of 0.5."""
 NEAR_MISS_WEIGHT = 4
-_RIDGE = 0.5
 
 
 @dataclass(frozen=True)
@@ -44,21 +44,12 @@ class Trial:
     evidence: Evidence = field(compare=False)
 
 
-def _candidates(model: Model, keywords: list[str], recording: Path) -> Iterator[Candidate]:
-    detector = Detector(model, targets_for(keywords, model))
-    with AudioFile(recording) as audio:
-        for posteriors in model.posteriors(audio):
-            yield from detector.push(posteriors)
-
-
-def gather(model: Model, folder: Path) -> list[Trial]:
+def gather(model: Model, tuning: TuningSet, heard: Heard) -> list[Trial]:
     """Judge every candidate. One on a homophone or an inflection is neither right nor wrong."""
-    tuning, trials = TuningSet.read(folder), []
+    targets, trials = targets_for(tuning.keywords + tuning.near_misses, model), []
     for name in RECORDINGS:
-        said = tuning.said[name]
-        for found in _candidates(
-            model, tuning.keywords + tuning.near_misses, folder / f"{name}.wav"
-        ):
+        detector, said = Detector(model, targets), tuning.said[name]
+        for found in (candidate for step in heard[name] for candidate in detector.push(step)):
             text, phones = found.target.keyword.text, " ".join(found.target.phones)
             first = bisect_left(said, found.start, key=lambda word: word.end)
             there = [word for word in said[first : first + 8] if word.start < found.end]
@@ -93,11 +84,13 @@ def _exactly(text: str, there: list[Said]) -> Said | None:
     return None
 
 
-def verify(trials: list[Trial], network: Evidence, model: Model, folder: Path) -> list[Trial]:
-    whisper = cached_verifier()
-    if not whisper:
-        raise PlosiveError("calibration needs the verifier; run `plosive download`")
-    audio = {name: read_audio(folder / f"{name}.wav") for name in RECORDINGS}
+def verify(
+    trials: list[Trial],
+    network: Evidence,
+    model: Model,
+    audio: dict[str, Samples],
+    whisper: Whisper,
+) -> list[Trial]:
     checked = []
     for trial in trials:
         if confidence(trial.evidence, network) >= WORTH_CHECKING:
@@ -107,24 +100,6 @@ def verify(trials: list[Trial], network: Evidence, model: Model, folder: Path) -
             if opinion := second_opinion(whisper, clip, trial.keyword, model.manifest.language):
                 checked.append(replace(trial, evidence=trial.evidence | opinion))
     return checked
-
-
-def logistic(inputs: Array, right: Array, counts: Array) -> Array:
-    """Newton's method on standardised inputs, whose first column is the bias."""
-    centre, scale = inputs.mean(axis=0), inputs.std(axis=0) + 1e-9
-    centre[0], scale[0] = 0, 1
-    standard, weights = (inputs - centre) / scale, np.zeros(inputs.shape[1])
-    for _ in range(40):
-        chance = expit(standard @ weights)
-        curvature = (standard.T * (counts * chance * (1 - chance))) @ standard + _RIDGE * np.eye(
-            len(weights)
-        )
-        weights += 0.7 * np.linalg.solve(
-            curvature, standard.T @ (counts * (right - chance)) - _RIDGE * weights
-        )
-    weights /= scale
-    weights[0] -= weights @ centre
-    return weights
 
 
 def _keyword_hours(tuning: TuningSet, fewest: int = 5, most: int = 99) -> float:
@@ -183,13 +158,20 @@ def report(trials: Sequence[Trial], weights: Evidence, tuning: TuningSet) -> Ite
 
 def calibrate(model: Model, folder: Path) -> None:
     """Write the model's `calibration.json`, and print what each threshold gives."""
+    if not (whisper := cached_verifier()):
+        raise PlosiveError("calibration needs the verifier; run `plosive download`")
     tuning = TuningSet.read(folder)
-    trials = gather(model, folder)
+    audio = {name: read_audio(folder / f"{name}.wav") for name in tuning.said}
+    heard = {name: list(model.posteriors([samples])) for name, samples in audio.items()}
+    trials = gather(model, tuning, heard)
     network = fit(trials, tuning)
     print("The network alone", *report(trials, network, tuning), sep="\n")
-    checked = verify(trials, network, model, folder)
+    checked = verify(trials, network, model, audio, whisper)
     verified = fit(checked, tuning)
     print("With the verifier", *report(checked, verified, tuning), sep="\n")
     log.info("%.1f checks per keyword-hour", len(checked) / _keyword_hours(tuning, 1))
     stored = {"format": evidence.FORMAT, "network": network, "verified": verified}
+    stored["enrolled"] = calibrate_enrolled(model, tuning, heard)
+    running = tuning.said["running"], heard["running"], audio["running"]
+    stored["phrase"], stored["verified_phrase"] = calibrate_phrases(model, *running, whisper)
     write_text(model.folder / evidence.NAME, json.dumps(stored, indent=2) + "\n")

@@ -3,7 +3,8 @@
 import logging
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import asdict, replace
 from itertools import groupby, pairwise
 from pathlib import Path
@@ -12,10 +13,12 @@ import numpy as np
 
 from plosive.analysis.oracle import Errors
 from plosive.analysis.quality import Setup, decoded_errors, reference_phones, spans_for
+from plosive.errors import InputError
 from plosive.graph.ngram import NGram
 from plosive.graph.phonotactics import LONGEST, Phonotactics, Weights
 from plosive.model import Model
-from plosive.storage import write_lines
+from plosive.storage import read_text, write_lines
+from plosive.units import SILENCE
 from plosive_training.store import UNLABELLED, Corpus, Utterance, corpora_in
 
 log = logging.getLogger(__name__)
@@ -35,18 +38,24 @@ def _distinct(work: Path) -> Iterator[tuple[Corpus, Utterance]]:
                 yield corpus, utterance
 
 
-def common_phrases(work: Path) -> list[str]:
+def common_phrases(texts: Iterable[str]) -> list[str]:
     counts: Counter[str] = Counter()
     total = 0
-    for _, utterance in _distinct(work):
-        words = re.findall(r"[\w']+", utterance.text.lower())
+    for text in texts:
+        words = re.findall(r"[\w']+", text.lower())
         counts.update([*words, *map(" ".join, pairwise(words))])
         total += len(words)
     return sorted(text for text, count in counts.items() if count * COMMON_ONE_IN >= total)
 
 
-def count_phones(work: Path, model: Model) -> Phonotactics:
+def count_phones(work: Path, model: Model, texts: Iterable[str]) -> Phonotactics:
+    """`texts` add to the trigram, each line in another of its words' pronunciations."""
     sentences = []
+    for number, text in enumerate(texts):
+        with suppress(InputError):
+            ways = [word.pronunciations for token in model.lexicon.read(text) for word in token[0]]
+            spoken = (phone for way in ways for phone in way[number % len(way)])
+            sentences.append([SILENCE, *spoken, SILENCE])
     histograms: dict[str, list[int]] = defaultdict(lambda: [0] * LONGEST)
     states = model.manifest.states_per_phone
     for corpus, utterance in _distinct(work):
@@ -63,9 +72,8 @@ def count_phones(work: Path, model: Model) -> Phonotactics:
 
 def tune_weights(work: Path, model: Model, knowledge: Phonotactics) -> Weights:
     """Climb one weight at a time to the best phone accuracy on held-out speakers."""
-    held_out = [
-        (c, u) for c in corpora_in(work) for u in c.labelled(held_out=True) if u.end - u.start > 400
-    ]
+    held_out = [(c, u) for c in corpora_in(work) for u in c.labelled(held_out=True)]
+    held_out = [(c, u) for c, u in held_out if u.end - u.start > 400] or held_out
     graphs = []
     for corpus, utterance in held_out[:: max(1, len(held_out) // TUNING_UTTERANCES)]:
         steps = list(model.posteriors([0.4 * corpus.samples(utterance.start, utterance.end)]))
@@ -94,7 +102,9 @@ def tune_weights(work: Path, model: Model, knowledge: Phonotactics) -> Weights:
     return best
 
 
-def write_statistics(work: Path, model: Model) -> None:
-    write_lines(model.folder / "common.txt", common_phrases(work))
-    knowledge = replace(count_phones(work, model), weights=Weights(1, 1.5, 0.75, -2))
+def write_statistics(work: Path, model: Model, text: Path | None = None) -> None:
+    more = [line for line in read_text(text, 1 << 30).split("\n") if line.strip()] if text else []
+    said = [utterance.text for _, utterance in _distinct(work)]
+    write_lines(model.folder / "common.txt", common_phrases(said + more))
+    knowledge = replace(count_phones(work, model, more), weights=Weights(1, 1.5, 0.75, -2))
     replace(knowledge, weights=tune_weights(work, model, knowledge)).write(model.folder)

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from plosive.acoustic.manifest import Manifest
+from plosive.acoustic.manifest import NAME, Manifest
 from plosive.acoustic.onnx_writer import END, OnnxWriter
+from plosive.errors import InputError
 from plosive.units import Frames
 from plosive_training.english import PHONES, PLOSIVES, STATES_PER_PHONE
 from plosive_training.network import (
@@ -84,7 +85,16 @@ class _Streaming:
 
 
 def export(network: Network, folder: Path, speech: Frames | None) -> None:
-    """Write the network and its manifest: int8, fitted to a batch of `speech`, or else float."""
+    """Write the network and its manifest: int8, fitted to a batch of `speech`, or else float.
+
+    The phones are those of the manifest that the folder has already, or else English.
+    """
+    alphabet = "en", PHONES, PLOSIVES
+    if (folder / NAME).exists():
+        old = Manifest.read(folder)
+        alphabet = old.language, old.phones, old.plosives
+    if len(alphabet[1]) * STATES_PER_PHONE != network.states:
+        raise InputError(f"this network has other phones than {folder}; export where `adapt` wrote")
     ranges = None
     if speech is not None:
         network, ranges = with_ranges(network, torch.from_numpy(speech))
@@ -106,6 +116,4 @@ def export(network: Network, folder: Path, speech: Frames | None) -> None:
     graph.save(folder / "model.onnx")
     timing = STEP_FRAMES, LOOKAHEAD_FRAMES, MEMORY_FRAMES
     # Float products round differently for each number of rows; integer ones are exact.
-    Manifest("en", PHONES, PLOSIVES, STATES_PER_PHONE, *timing, MOST_STEPS if ranges else 1).write(
-        folder
-    )
+    Manifest(*alphabet, STATES_PER_PHONE, *timing, MOST_STEPS if ranges else 1).write(folder)

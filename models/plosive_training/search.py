@@ -23,7 +23,7 @@ from plosive.search.store import open_store
 from plosive.spotting.evidence import Evidence, confidence
 from plosive.spotting.spotter import targets_for
 from plosive.units import Array, frame_at
-from plosive_training.calibrate import logistic
+from plosive_training.regression import logistic
 from plosive_training.store import UNLABELLED, corpora_in
 from plosive_training.tuning import Said, TuningSet
 

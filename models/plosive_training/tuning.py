@@ -1,7 +1,8 @@
 """The tuning set: held-out speakers, a few hundred of their words as keywords, and where they are.
 
-One recording is their running speech. The other is each keyword cut out and slowed, as a wake
-word is said. Both are partly in rooms and noise.
+One recording is their running speech. The next is each keyword cut out and slowed, as a wake
+word is said. A third has words that several speakers said, for enrolment. All are partly in rooms
+and noise.
 """
 
 import json
@@ -28,6 +29,9 @@ QUOTAS = {(1, 3, 4): 20, (1, 5, 6): 80, (1, 7, 14): 100, (2, 6, 14): 90}
 NEAR_MISSES = 50
 """Phrases that nobody said: a real one with a word swapped."""
 RECORDINGS = "running", "isolated"
+REPEATED_WORDS = 60
+ENROLMENT = "enrolment"
+PLACES = "quiet", "noisy", "far"
 
 
 class Said(NamedTuple):
@@ -93,10 +97,16 @@ class _Recorder:
         first: int = self._file.frames // HOP
         if condition == "far":
             samples = self._acoustics.reverberate(samples, self._random.uniform(0, 10))
-        snr_db = {"quiet": 50, "noisy": 10, "far": 20}[condition]
+        snr_db = {ENROLMENT: 50, "quiet": 50, "noisy": 10, "far": 20}[condition]
         mixed = self._acoustics.add_noise(samples, snr_db)
         self._file.write(mixed * (self._random.uniform(0.1, 0.6) / np.abs(mixed).max()))
         return first
+
+    def add_alone(self, corpus: Corpus, phrase: Said, condition: str) -> Said:
+        samples = cut(corpus, phrase.start - 1, phrase.end + 1)[0]
+        alone = stretch(samples, self._random.uniform(1, 1.45))
+        start = 40 + self.add(np.pad(alone, 40 * HOP), condition)
+        return phrase._replace(start=start, end=start + len(alone) // HOP, condition=condition)
 
 
 def build(work: Path, folder: Path, lexicon: Lexicon) -> None:
@@ -122,23 +132,15 @@ def build(work: Path, folder: Path, lexicon: Lexicon) -> None:
                     phrases[phrase.text].append((corpus, phrase))
         frames = file.frames // HOP
     keywords = _draw(phrases, lexicon, random)
-    with soundfile.SoundFile(folder / "isolated.wav", "w", RATE, 1) as file:
-        recorder = _Recorder(file, acoustics, random)
-        takes = [
-            (*take, place)
-            for k in keywords
-            for take in phrases[k][:2]
-            for place in ("quiet", "noisy", "far")
-        ]
-        for corpus, phrase, condition in (takes[n] for n in random.permutation(len(takes))):
-            alone = stretch(
-                cut(corpus, phrase.start - 1, phrase.end + 1)[0], random.uniform(1, 1.45)
-            )
-            start = 40 + recorder.add(np.pad(alone, 40 * HOP), condition)
-            said["isolated"].append(
-                phrase._replace(start=start, end=start + len(alone) // HOP, condition=condition)
-            )
-        frames += file.frames // HOP
+    takes = {
+        "isolated": [(*t, place) for k in keywords for t in phrases[k][:2] for place in PLACES],
+        "repeated": list(_repeated(phrases, random)),
+    }
+    for name, chosen in takes.items():
+        with soundfile.SoundFile(folder / f"{name}.wav", "w", RATE, 1) as file:
+            recorder = _Recorder(file, acoustics, random)
+            said[name] = [recorder.add_alone(*chosen[n]) for n in random.permutation(len(chosen))]
+            frames += file.frames // HOP if name in RECORDINGS else 0
     tuning = TuningSet(keywords, _near_misses(keywords, random), said, frames / 360_000)
     write_text(folder / "truth.json", json.dumps(asdict(tuning)))
 
@@ -171,6 +173,18 @@ def _draw(
         )
         keywords += [text for text in fitting if not lexicon.is_common(text)][:quota]
     return keywords
+
+
+def _repeated(
+    phrases: dict[str, list[tuple[Corpus, Said]]], random: np.random.Generator
+) -> Iterator[tuple[Corpus, Said, str]]:
+    """Three takes of each word to enrol it from, and three others in every place."""
+    often = [t for t in sorted(phrases) if t.isalpha() and len(phrases[t]) >= 6]
+    often.sort(key=lambda text: -len(phrases[text][0][1].phones.split()))
+    for text in often[:REPEATED_WORDS]:
+        takes = [phrases[text][n] for n in random.permutation(len(phrases[text]))]
+        yield from ((corpus, said, ENROLMENT) for corpus, said in takes[:3])
+        yield from ((corpus, said, place) for corpus, said in takes[3:6] for place in PLACES)
 
 
 def _near_misses(keywords: list[str], random: np.random.Generator) -> list[str]:

@@ -64,14 +64,26 @@ class Trellis:
 
         With `restart`, a new path may begin at every frame.
         """
+        self.hear(tokens, scores, into)
+        nodes = self.exits(into)
+        if restart:
+            nodes[START] = 0
+        self.enter(into, nodes)
+        return nodes
+
+    def hear(self, tokens: Array, scores: Array, into: Array) -> None:
+        """Let each token stay in its state or move to the next, and add the frame's scores."""
         inside = into[1:]
         np.maximum(tokens[1:], tokens[:-1], out=inside)
         inside += scores.take(self._states)
-        nodes = np.maximum.reduceat(into[-1], self._segments)
-        if restart:
-            nodes[START] = 0
-        np.subtract(nodes.take(self._sources), self._costs, out=into[0])
+
+    def exits(self, tokens: Array) -> Array:
+        """Return, for each node, the best token in the last state of an arc into it."""
+        nodes: Array = np.maximum.reduceat(tokens[-1], self._segments)
         return nodes
+
+    def enter(self, tokens: Array, nodes: Array) -> None:
+        np.subtract(nodes.take(self._sources), self._costs, out=tokens[0])
 
     def best_path(self, scores: Array, ends: Sequence[int], restart: bool = False) -> Path | None:
         """Return the best path that is at one of the nodes `ends` after the last frame."""

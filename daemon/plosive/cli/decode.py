@@ -3,11 +3,12 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import asdict, replace
 from pathlib import Path
 
+from plosive.analysis.templates import PhoneTemplates
 from plosive.cli import options
-from plosive.cli.batch import for_each, show
+from plosive.cli.batch import blocks_with_progress, for_each, show
 from plosive.cli.graph import spans_of
 from plosive.errors import InputError
-from plosive.graph.decoder import Decoder, best_paths
+from plosive.graph.decoder import Decoder, Decoding, best_paths
 from plosive.graph.ngram import NGram
 from plosive.graph.phonotactics import Phonotactics
 from plosive.model import Model
@@ -26,6 +27,9 @@ def configure(parser: ArgumentParser) -> None:
     add("files", nargs="*", metavar="FILE", help="audio, a saved graph, or a .npy matrix")
     add("-n", "--nbest", type=int, default=1, metavar="N", help="how many sequences to give")
     add("--times", action="store_true", help="print one phone per line, with its times")
+    add(
+        "--templates", action="store_true", help="warp audio against phone templates, with no graph"
+    )
     add("--lm", type=Path, metavar="ARPA", help="a phone n-gram in place of the model's")
     add("--save-lm", type=Path, metavar="ARPA", help="write the n-gram in use")
     for name, flag in _WEIGHTS.items():
@@ -56,10 +60,18 @@ def run(args: Namespace) -> int:
         options.check_output(args.save_lm, *args.files)
         write_lines(args.save_lm, knowledge.trigram.arpa())
 
+    templates = PhoneTemplates.of(model) if args.templates else None
+    if templates and (args.nbest > 1 or args.lm):
+        raise InputError("--templates gives one sequence, and uses no n-gram")
+
+    def paths(file: str) -> list[Decoding]:
+        if templates:
+            phones, score = templates.decode(model.posteriors(blocks_with_progress(file)))
+            return [Decoding(tuple(phones), score)]
+        return best_paths(spans_of(file, args, model), knowledge, args.nbest)
+
     def decode(file: str) -> None:
-        for rank, path in enumerate(
-            best_paths(spans_of(file, args, model), knowledge, args.nbest), start=1
-        ):
+        for rank, path in enumerate(paths(file), start=1):
             if args.json:
                 show(json.dumps({"file": file, "rank": rank, **asdict(path)}))
             elif args.times:

@@ -1,5 +1,6 @@
 """Live events in a terminal: alerts scroll, over one line with a level meter and the phones."""
 
+import json
 import os
 import queue
 import shutil
@@ -7,7 +8,7 @@ import sys
 import threading
 from contextlib import suppress
 
-from plosive_client.events import Alert, Arcs, Event, Level
+from plosive_client.events import Alert, Arcs, Event, Level, Phrase
 
 METER_CELLS = 16
 METER_DB = 64
@@ -16,6 +17,12 @@ _ERASE = "\r\x1b[K"
 
 def alert_line(alert: Alert) -> str:
     return f"{alert.start:.2f}-{alert.end:.2f}  {alert.keyword}  {alert.confidence:.2f}"
+
+
+def phrase_line(phrase: Phrase) -> str:
+    slots = [f"{name}={json.dumps(v, ensure_ascii=False)}" for name, v in phrase.slots.items()]
+    heard = f"{phrase.start:.2f}-{phrase.end:.2f}  {phrase.text}  {phrase.confidence:.2f}"
+    return "  ".join(filter(None, [heard, phrase.intent, " ".join(slots)]))
 
 
 class Display:
@@ -29,8 +36,8 @@ class Display:
     def render(self, event: Event) -> str:
         if self._as_json:
             return event.to_json() + "\n"
-        if isinstance(event, Alert):
-            line = alert_line(event)
+        if isinstance(event, Alert | Phrase):
+            line = alert_line(event) if isinstance(event, Alert) else phrase_line(event)
             return f"{_ERASE}\x1b[1;32m{line}\x1b[0m\n" if self.is_live else line + "\n"
         if (
             self.is_live

@@ -32,6 +32,10 @@ _SETTINGS = {
     "mqtt": "mqtt.url",
     "room": "mqtt.room",
     "keywords": "keywords_file",
+    "enrolled": "enrolled",
+    "grammar": "phrases.grammar",
+    "examples": "phrases.examples",
+    "after": "phrases.after",
     "socket": "server.socket",
     "token_file": "server.token_file",
     "tls_certificate": "server.tls_certificate",
@@ -41,6 +45,10 @@ _SETTINGS = {
 
 def configure(parser: ArgumentParser) -> None:
     options.add_keywords(parser)
+    options.add_grammar(parser)
+    parser.add_argument(
+        "--after", action="append", metavar="KEYWORD", help="hear phrases only just after this"
+    )
     options.add_config(parser)
     options.add_model(parser, default=None)
     options.add_graph(parser)
@@ -86,6 +94,12 @@ def configure(parser: ArgumentParser) -> None:
     add("--room", metavar="NAME", help="this daemon's name in MQTT topics; default: the host's")
 
 
+def _absolute(value: object) -> object:
+    if isinstance(value, list):
+        return list(map(_absolute, value))
+    return str(value.absolute()) if isinstance(value, Path) else value
+
+
 def config_source(args: Namespace) -> ConfigSource:
     """A path in a flag is relative to here, and not to the configuration file."""
     given = {
@@ -93,10 +107,7 @@ def config_source(args: Namespace) -> ConfigSource:
         for name, key in _SETTINGS.items()
         if (value := getattr(args, name, None)) is not None
     }
-    flags = {
-        key: str(value.absolute()) if isinstance(value, Path) else value
-        for key, value in given.items()
-    }
+    flags = {key: _absolute(value) for key, value in given.items()}
     if args.no_verify:
         flags["verify"] = False
     if args.no_microphone or args.device:
@@ -120,7 +131,10 @@ def run(args: Namespace) -> None:
             f'"{t.keyword.text}"' for t in daemon.stream.config.targets if not t.keyword.ignore
         ]
         listed = ", ".join(texts) if len(texts) <= 5 else str(len(texts))
-        log.info("keywords: %s", listed or "none; add one with -k, or on the page")
+        if listed or not daemon.stream.config.grammar:
+            log.info("keywords: %s", listed or "none; add one with -k, or on the page")
+        if grammar := daemon.stream.config.settings.phrases.grammar:
+            log.info("grammar: %s", grammar)
         page = f" or open http{address[2:]}" if address.startswith("ws") else ""
         log.info("subscribe at %s%s", address, page)
 

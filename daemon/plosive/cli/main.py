@@ -17,6 +17,8 @@ COMMANDS = {
     "listen": "listen to a microphone; serve arcs and keyword alerts",
     "watch": "subscribe to a daemon and print its events",
     "spot": "find keywords in recordings",
+    "phrase": "find a grammar's commands, dates and times in recordings",
+    "enroll": "make a keyword from a few examples of a voice",
     "graph": "print a recording's phoneme graph",
     "decode": "print the best phone sequences through a graph",
     "align": "time a transcript's words and phones",

@@ -6,7 +6,14 @@ from pathlib import Path
 
 from plosive.errors import InputError, PlosiveError
 from plosive.graph.builder import Thresholds
-from plosive.spotting.verifier.cache import WITHOUT_VERIFIER, cache_folder, damage, install
+from plosive.spotting.verifier.cache import (
+    WITHOUT_VERIFIER,
+    cache_folder,
+    cached_verifier,
+    damage,
+    install,
+)
+from plosive.spotting.verifier.whisper import Whisper
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +51,24 @@ def add_keywords(parser: ArgumentParser) -> None:
         metavar="TEXT",
         help="a sound-alike that must not fire a keyword",
     )
+    add(
+        "--enrolled",
+        action="append",
+        type=Path,
+        metavar="FILE",
+        help="a keyword that `plosive enroll` made; repeat for more",
+    )
+    add_confidence(parser)
+
+
+def add_grammar(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--grammar", type=Path, metavar="FILE", help="sentence templates, as text or YAML")
+    add("--examples", type=Path, metavar="FILE", help="typical sentences, to rank the N best by")
+
+
+def add_confidence(parser: ArgumentParser) -> None:
+    add = parser.add_argument
     add(
         "--threshold",
         type=float,
@@ -93,6 +118,14 @@ def thresholds(args: Namespace) -> Thresholds:
 def require(given: object, advice: str) -> None:
     if not given:
         raise InputError(advice)
+
+
+def verifier(args: Namespace) -> Whisper | None:
+    if args.no_verify:
+        log.info("%s: it is turned off", WITHOUT_VERIFIER)
+        return None
+    ensure_verifier()
+    return cached_verifier()
 
 
 def ensure_verifier() -> None:

@@ -11,8 +11,6 @@ from plosive.pipeline import Pipeline
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword, check_threshold
 from plosive.spotting.lists import read_keywords
 from plosive.spotting.spotter import Spotter, targets_for
-from plosive.spotting.verifier import cached_verifier
-from plosive.spotting.verifier.cache import WITHOUT_VERIFIER
 
 log = logging.getLogger(__name__)
 
@@ -25,24 +23,24 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    options.require(args.keyword or args.keywords, 'give a keyword, as in -k "hey computer"')
+    options.require(
+        args.keyword or args.keywords or args.enrolled, 'give a keyword, as in -k "hey computer"'
+    )
     threshold = check_threshold(DEFAULT_THRESHOLD if args.threshold is None else args.threshold)
     model = Model(args.model)
     ignored = [replace(Keyword.parse(text), ignore=True) for text in args.ignore or ()]
     listed = read_keywords(args.keywords, model) if args.keywords else []
-    targets = targets_for([*ignored, *listed, *(args.keyword or ())], model)
+    enrolled = map(Keyword.enrolled, args.enrolled or ())
+    targets = targets_for([*ignored, *listed, *enrolled, *(args.keyword or ())], model)
     for warning in filter(None, (target.warning(model) for target in targets)):
         log.warning("%s", warning)
-    if args.no_verify:
-        log.info("%s: it is turned off", WITHOUT_VERIFIER)
-    else:
-        options.ensure_verifier()
+    whisper = options.verifier(args) if any(not t.keyword.voice for t in targets) else None
     model.estimator()  # A bad model is one error, and not one for each file.
 
     def spot(file: str) -> None:
         pipeline = Pipeline(model=model, graph=None)
         pipeline.stages = [Spotter(model, targets, threshold)]
-        pipeline.checks.whisper = None if args.no_verify else cached_verifier()
+        pipeline.checks.whisper = whisper
         for event in pipeline.run(blocks_with_progress(file)):
             if isinstance(event, Alert):
                 show(event.to_json(file=file) if args.json else f"{file}  {alert_line(event)}")

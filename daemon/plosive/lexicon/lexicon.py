@@ -12,9 +12,10 @@ from plosive.lexicon.dictionary import Dictionary, Pronunciation
 from plosive.lexicon.english import English
 from plosive.lexicon.guesser import Guesser
 from plosive.lexicon.language import Language
+from plosive.lexicon.spanish import Spanish
 from plosive.storage import read_text
 
-LANGUAGES: dict[str, Language] = {"en": English()}
+LANGUAGES: dict[str, Language] = {"en": English(), "es": Spanish()}
 LONGEST_WORD = 64
 
 # Letters that Unicode does not take apart into a base and an accent, and curly apostrophes.
@@ -137,10 +138,11 @@ class Lexicon:
     def _spelling(self, text: str, shouted: bool, in_code: bool) -> Token:
         """A run of letters is a word, an acronym, or either."""
         word = text.lower()
-        known = bool(self.dictionary.lookup(word))
+        has_vowel = bool(set(word) & set(self.language.vowel_letters))
+        known = bool(self.dictionary.lookup(word) or (has_vowel and self.language.by_rule(word)))
         if not (word.isascii() and word.isalpha()) or len(word) > 8:
             return ((self._word(word),),)
-        if not known and not set(word) & set(self.language.vowel_letters):
+        if not known and not has_vowel:
             return (self._letters(word),)
         capitals = text.isupper() and not shouted
         if known:

@@ -12,13 +12,17 @@ from plosive.errors import InputError
 from plosive.model import Model
 from plosive.service.schema import Place, SchemaError, load
 from plosive.service.settings import KeywordSettings, Settings
+from plosive.spotting.enrolled.voiceprint import Voiceprint
 from plosive.spotting.keyword import Keyword, Target
 from plosive.spotting.lists import read_keywords
+from plosive.spotting.phrases.grammar import Grammar
+from plosive.spotting.phrases.listener import PhraseListener, check_openers
 from plosive.spotting.spotter import targets_for
 from plosive.storage import read_text
 
 SIZE_LIMIT = 1 << 20
 SYSTEM_FILE = Path("/etc/plosive/config.toml")
+_KEYWORD_KEYS = {"keywords", "keywords_file", "enrolled"}
 
 
 def user_folder() -> Path:
@@ -44,6 +48,15 @@ class Config:
     model: Model
     targets: list[Target]
     path: Path | None = None
+    grammar: Grammar | None = None
+
+    def phrase_listener(self) -> PhraseListener | None:
+        if not self.grammar:
+            return None
+        phrases = self.settings.phrases
+        threshold = self.settings.threshold if phrases.threshold is None else phrases.threshold
+        after = {Keyword.parse(text).key for text in phrases.after}
+        return PhraseListener(self.grammar, threshold, after, phrases.open_seconds)
 
 
 @dataclass(frozen=True)
@@ -60,7 +73,12 @@ class ConfigSource:
         try:
             settings = self._settings(text, path)
             model = model or _model(settings.model, None if "model" in self.flags else path)
-            return Config(settings, model, _targets(settings, model), path)
+            targets, phrases = _targets(settings, model), settings.phrases
+            check_openers(phrases.after, targets)
+            grammar = (
+                Grammar.read(phrases.grammar, model, phrases.examples) if phrases.grammar else None
+            )
+            return Config(settings, model, targets, path, grammar)
         except SchemaError as error:
             if error.place[0] in ("keywords", "model") and error.place[0] in self.flags:
                 raise InputError(error.problem) from None
@@ -73,8 +91,8 @@ class ConfigSource:
             table = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
             raise InputError(f'{path}: {error}. TOML lines look like: key = "text"') from None
-        if "keywords" in self.flags or "keywords_file" in self.flags:
-            table = {k: v for k, v in table.items() if k not in ("keywords", "keywords_file")}
+        if not _KEYWORD_KEYS.isdisjoint(self.flags):
+            table = {key: value for key, value in table.items() if key not in _KEYWORD_KEYS}
         for dotted, value in self.flags.items():
             section, _, key = dotted.rpartition(".")
             inner = table.setdefault(section, {}) if section else table
@@ -106,11 +124,14 @@ def _targets(settings: Settings, model: Model) -> list[Target]:
                 keyword = replace(Keyword.parse(entry), ignore=True)
             else:
                 keyword = entry.keyword(settings.cooldown)
+                if entry.enrolled:
+                    keyword = replace(keyword, voice=Voiceprint.read(entry.enrolled))
             return Target.of(keyword, model).keyword
         except InputError as error:
             raise SchemaError(place, str(error)) from None
 
     listed = read_keywords(settings.keywords_file, model) if settings.keywords_file else []
+    listed += map(Keyword.enrolled, settings.enrolled)
     keywords = [checked(("ignore", n), text) for n, text in enumerate(settings.ignore)]
     keywords += [replace(keyword, cooldown=settings.cooldown) for keyword in listed]
     keywords += [checked(("keywords", n), entry) for n, entry in enumerate(settings.keywords)]

@@ -12,7 +12,7 @@ from plosive_client.events import Event, Gap
 
 ON_REQUEST = frozenset({"level", "score"})
 """Sent only to those who ask, and not numbered, so that everyone else's `seq` has no holes."""
-NUMBERED = frozenset({"arcs", "keyword", "phone", "status"})
+NUMBERED = frozenset({"arcs", "keyword", "phone", "phrase", "status"})
 KEPT_PER_TYPE = 256
 KEPT_S = 300.0
 _RETRY_S = 0.1

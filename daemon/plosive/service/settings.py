@@ -11,6 +11,7 @@ from plosive.errors import InputError
 from plosive.graph.builder import Thresholds
 from plosive.service.schema import SchemaError, ranged
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword
+from plosive.spotting.phrases.listener import OPEN_S
 
 FORMAT = 1
 DAY_S = 86_400
@@ -25,6 +26,7 @@ class KeywordSettings:
     command: tuple[str, ...] = ()
     timeout: float = ranged(30, 0.01, DAY_S)
     save_clip: bool = False
+    enrolled: Path | None = None
 
     def __post_init__(self) -> None:
         self.keyword(0)
@@ -39,6 +41,19 @@ class KeywordSettings:
         return Keyword(
             typed.text, phones, self.threshold, cooldown if self.cooldown is None else self.cooldown
         )
+
+
+@dataclass(frozen=True)
+class PhraseSettings:
+    grammar: Path | None = None
+    examples: Path | None = None
+    after: tuple[str, ...] = ()
+    open_seconds: float = ranged(OPEN_S, 0.1, 600)
+    threshold: float | None = ranged(None, 0, 1)
+
+    def __post_init__(self) -> None:
+        if (self.after or self.examples) and not self.grammar:
+            raise SchemaError(("after" if self.after else "examples",), "it needs a grammar")
 
 
 @dataclass(frozen=True)
@@ -164,11 +179,13 @@ class Settings:
     format: int = ranged(FORMAT, 1, FORMAT)
     keywords: tuple[KeywordSettings, ...] = ()
     keywords_file: Path | None = None
+    enrolled: tuple[Path, ...] = ()
     ignore: tuple[str, ...] = ()
     threshold: float = ranged(DEFAULT_THRESHOLD, 0, 1)
     cooldown: float = ranged(0, 0, DAY_S)
     model: str = "en"
     verify: bool = True
+    phrases: PhraseSettings = field(default_factory=PhraseSettings)
     audio: AudioSettings = field(default_factory=AudioSettings)
     graph: GraphSettings = field(default_factory=GraphSettings)
     server: ServerSettings = field(default_factory=ServerSettings)

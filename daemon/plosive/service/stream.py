@@ -12,7 +12,7 @@ import numpy as np
 
 from plosive.acoustic.estimator import Posteriors
 from plosive.audio.resample import to_mono
-from plosive.events import Alert, Event, Level
+from plosive.events import Alert, Event, Level, Phrase
 from plosive.graph.decoder import PhoneStream
 from plosive.pipeline import Pipeline, Stage
 from plosive.service.config import Config
@@ -66,6 +66,7 @@ class Stream:
 
     def configure(self, config: Config, spotter: Spotter) -> None:
         self.config, self.spotter = config, spotter
+        self.pipeline.phrases = config.phrase_listener()
         assert self.pipeline.builder
         self.pipeline.builder.thresholds = config.settings.graph.build()
         if not config.settings.graph.phones:
@@ -149,7 +150,7 @@ class Stream:
                     subscriber.tell(self._stamped(event))
 
     def _stamped(self, event: Event) -> Event:
-        if not isinstance(event, Alert):
+        if not isinstance(event, Alert | Phrase):
             return event
         ended = datetime.fromtimestamp(self.wall_time(event.end), UTC)
         return replace(event, time=ended.isoformat(timespec="milliseconds").replace("+00:00", "Z"))

@@ -40,6 +40,8 @@ class Candidate:
     path: Path
     scores: Frames
     offset: int
+    likeness: dict[str, float] | None = None
+    """The evidence for an enrolled keyword, which comes from its template."""
 
     @property
     def start(self) -> int:

@@ -1,18 +1,19 @@
 """What speaks for and against a candidate, and the confidence that it adds up to."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import groupby
 from typing import Self
 
 import numpy as np
 
 from plosive.acoustic.manifest import read_versioned
+from plosive.acoustic.trellis import Path
 from plosive.errors import InputError
 from plosive.model import Model
 from plosive.spotting.detector import LEAD, Candidate
 from plosive.spotting.wordnet import PAUSE
-from plosive.units import SILENCE
+from plosive.units import SILENCE, Frames
 
 FORMAT = 1
 NAME = "calibration.json"
@@ -26,20 +27,32 @@ Evidence = dict[str, float]
 
 def weigh(candidate: Candidate, model: Model) -> Evidence | None:
     """Measure a candidate. Return None if its words were too far apart to be a phrase."""
-    path, scores = candidate.path, np.maximum(candidate.scores, FLOOR)
+    for tag, run in groupby(candidate.path, key=lambda timed: timed[0].tag):
+        if tag == PAUSE and sum(end - start for _, start, end in run) > LONGEST_PAUSE:
+            return None
+    return weigh_path(candidate.path, candidate.scores, model)
+
+
+def quiet_around(scores: Frames, start: int, end: int, model: Model) -> Evidence:
+    """How sure the network is of silence just before and just after these frames."""
+    silence = np.exp(scores[:, model.phones.index(SILENCE) * model.manifest.states_per_phone])
+    return {
+        "quiet_before": float(silence[max(start - LEAD, 0) : start].max(initial=start == 0)),
+        "quiet_after": float(silence[end:].max(initial=end == len(silence))),
+    }
+
+
+def weigh_path(path: Path, scores: Frames, model: Model) -> Evidence:
+    scores = np.maximum(scores, FLOOR)
     start, end = path.bounds[0], path.bounds[-1]
     lengths = np.diff(path.bounds)
     tags = np.array([arc.tag for arc in path.arcs])
-    for tag, run in groupby(zip(tags, lengths, strict=True), key=lambda item: item[0]):
-        if tag == PAUSE and sum(length for _, length in run) > LONGEST_PAUSE:
-            return None
     totals = np.add.reduceat(
         scores[np.arange(start, end), path.states], np.array(path.bounds[:-1]) - start
     )
     spoken = tags != PAUSE
     means = (totals / lengths - [arc.cost for arc in path.arcs])[spoken]
     count, states = len(means), model.manifest.states_per_phone
-    silence = np.exp(scores[:, model.phones.index(SILENCE) * states])
     pair = np.convolve(means, [0.5, 0.5], "valid") if count > 1 else means
     return {
         "bias": 1.0,
@@ -53,34 +66,32 @@ def weigh(candidate: Candidate, model: Model) -> Evidence | None:
         "squeezed": float((lengths[spoken] == states).mean()),
         "duration": math.log(np.minimum(lengths[spoken], 15).mean()),
         "paused": min(int(lengths[~spoken].sum()), LONGEST_PAUSE) / LONGEST_PAUSE,
-        "quiet_before": float(silence[max(start - LEAD, 0) : start].max(initial=start == 0)),
-        "quiet_after": float(silence[end:].max(initial=end == len(silence))),
+        **quiet_around(scores, start, end, model),
     }
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """Logistic weights for the network's evidence alone, and for it with the verifier's."""
+    """Logistic weights: typed keywords and phrases, alone and verified, and enrolled ones."""
 
     network: Evidence
     verified: Evidence
+    enrolled: Evidence
+    phrase: Evidence
+    verified_phrase: Evidence
 
     @classmethod
     def of(cls, model: Model) -> Self:
-        """A folder without a calibration of its own borrows the English model's."""
-        path = model.file(NAME) or Model().folder / NAME
-        stored = read_versioned(path, FORMAT)
-        try:
-            return cls(
-                *(
-                    {k: float(v) for k, v in stored[part].items()}
-                    for part in ("network", "verified")
-                )
-            )
-        except (KeyError, AttributeError, TypeError, ValueError):
-            raise InputError(
-                f'{path}: "network" and "verified" must map names to numbers'
-            ) from None
+        """What a folder has no weights of its own for, it borrows from the English model."""
+        parts: dict[str, Evidence] = {}
+        for path in filter(None, (Model().file(NAME), model.file(NAME))):
+            stored = read_versioned(path, FORMAT)
+            for part in (item.name for item in fields(cls) if item.name in stored):
+                try:
+                    parts[part] = {name: float(value) for name, value in stored[part].items()}
+                except (AttributeError, TypeError, ValueError):
+                    raise InputError(f'{path}: "{part}" must map names to numbers') from None
+        return cls(**parts)
 
 
 def confidence(evidence: Evidence, weights: Evidence) -> float:

@@ -1,14 +1,19 @@
 """A keyword as the user gives it, and as it is listened for."""
 
 import math
+import os
 import re
 import unicodedata
 from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
 from typing import Self
 
 from plosive.errors import InputError
 from plosive.lexicon.lexicon import Token, Word, usual_phones
 from plosive.model import Model
+from plosive.spotting.enrolled.voiceprint import Voiceprint
+from plosive.units import SILENCE
 
 __all__ = ["Keyword"]
 
@@ -33,6 +38,7 @@ class Keyword:
     `pronunciations` are strings of phones that replace the dictionary's. `threshold` overrides the
     pipeline's. `cooldown` is the seconds after an alert in which it can't fire again. With
     `ignore` it never fires, and silences any keyword that it fits the sound better than.
+    One that is `enrolled` is heard by its `voice`, and its text is only a name.
     """
 
     text: str
@@ -40,6 +46,7 @@ class Keyword:
     threshold: float | None = None
     cooldown: float = 0.0
     ignore: bool = False
+    voice: Voiceprint | None = None
 
     def __post_init__(self) -> None:
         if len(self.text) > MOST_CHARACTERS:
@@ -62,6 +69,12 @@ class Keyword:
         text, equals, phones = typed.partition("=")
         return cls(text, tuple(phones.split("|")) if equals else ())
 
+    @classmethod
+    def enrolled(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a file that `plosive enroll` wrote."""
+        voice = Voiceprint.read(Path(path))
+        return cls(voice.name, voice=voice)
+
     @property
     def key(self) -> str:
         """What two spellings of the same keyword share."""
@@ -77,6 +90,11 @@ class Target:
 
     @classmethod
     def of(cls, keyword: Keyword, model: Model) -> Self:
+        if voice := keyword.voice:
+            voice.check(model)
+            heard = (voice.phones[number] for number, _ in groupby(voice.best_phones(0)))
+            spoken = tuple(phone for phone in heard if phone != SILENCE)
+            return cls(keyword, (((Word(keyword.text, (spoken,)),),),))
         if keyword.pronunciations:
             given = tuple(_phones(keyword.text, phones, model) for phones in keyword.pronunciations)
             target = cls(keyword, (((Word(keyword.text, given),),),))
@@ -103,7 +121,7 @@ class Target:
             return (
                 f'"{text}" is short ({len(self.phones)} phones), so it is easily misheard. {advice}'
             )
-        if model.lexicon.is_common(text):
+        if model.lexicon.is_common(text) and not self.keyword.voice:
             return f'"{text}" is common in everyday speech, so it will fire often. {advice}'
         return None
 

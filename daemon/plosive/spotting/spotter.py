@@ -9,6 +9,7 @@ from plosive.errors import InputError
 from plosive.events import Alert, Event, Score, TimedPhone
 from plosive.model import Model
 from plosive.spotting.detector import Candidate, Detector
+from plosive.spotting.enrolled.matcher import Matcher
 from plosive.spotting.evidence import Calibration, confidence, weigh
 from plosive.spotting.keyword import (
     DEFAULT_THRESHOLD,
@@ -66,7 +67,10 @@ class Spotter:
     ) -> None:
         self.targets, self.threshold = targets, check_threshold(threshold)
         self._model, self._scores = model, scores
-        self._detector = Detector(model, targets) if targets else None
+        typed = [target for target in targets if not target.keyword.voice]
+        self._proposers: list[Detector | Matcher] = [Detector(model, typed)] if typed else []
+        if len(typed) < len(targets):
+            self._proposers.append(Matcher(model, targets))
         self._calibration = Calibration.of(model)
         self._claims: deque[_Claim] = deque(maxlen=64)
         self._rested: dict[str, int] = {}
@@ -75,10 +79,10 @@ class Spotter:
         return self.threshold if keyword.threshold is None else keyword.threshold
 
     def push(self, posteriors: Posteriors, checks: Checks) -> list[Event]:
-        return self._judge(self._detector.push(posteriors), checks) if self._detector else []
+        return self._judge([c for each in self._proposers for c in each.push(posteriors)], checks)
 
     def finish(self, checks: Checks) -> list[Event]:
-        return self._judge(self._detector.finish(), checks) if self._detector else []
+        return self._judge([c for each in self._proposers for c in each.finish()], checks)
 
     def _judge(self, candidates: list[Candidate], checks: Checks) -> list[Event]:
         events: list[Event] = []
@@ -108,6 +112,8 @@ class Spotter:
         return events
 
     def _confidence(self, candidate: Candidate, checks: Checks) -> float | None:
+        if candidate.likeness:
+            return confidence(candidate.likeness, self._calibration.enrolled)
         evidence = weigh(candidate, self._model)
         if evidence is None:
             return None

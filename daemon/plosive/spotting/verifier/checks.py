@@ -26,23 +26,29 @@ class Checks:
     """The allowance is counted in audio time, so a file gives what the daemon would."""
 
     def __init__(self, audio: RecentAudio, whisper: Whisper | None, language: str) -> None:
-        self.audio, self.whisper, self._language = audio, whisper, language
+        self.audio, self.whisper, self.language = audio, whisper, language
         self._allowance = float(BURST)
         self._frame = 0
 
     def check(self, candidate: Candidate, confidence: float) -> Evidence | None:
         """Return None if there is no verifier, no spelling to trust, or no allowance."""
         keyword = candidate.target.keyword
-        if not self.whisper or keyword.pronunciations or self._language not in LANGUAGES:
+        if keyword.pronunciations or not (whisper := self.grant(candidate.end, confidence)):
             return None
-        earned = max(0, candidate.end - self._frame) * CHECKS_PER_SECOND / FRAMES_PER_SECOND
+        clip = self.audio.cut(candidate.start - BEFORE, candidate.end + AFTER)
+        return second_opinion(whisper, clip, keyword.text, self.language)
+
+    def grant(self, frame: int, confidence: float) -> Whisper | None:
+        """Take one check from the allowance, for something that ends at `frame`."""
+        if not self.whisper or self.language not in LANGUAGES:
+            return None
+        earned = max(0, frame - self._frame) * CHECKS_PER_SECOND / FRAMES_PER_SECOND
         self._allowance = min(BURST, self._allowance + earned)
-        self._frame = max(self._frame, candidate.end)
+        self._frame = max(self._frame, frame)
         if self._allowance < (1 if confidence >= LIKELY else BURST / 2):
             return None
         self._allowance -= 1
-        clip = self.audio.cut(candidate.start - BEFORE, candidate.end + AFTER)
-        return second_opinion(self.whisper, clip, keyword.text, self._language)
+        return self.whisper
 
 
 def second_opinion(whisper: Whisper, clip: Samples, text: str, language: str) -> Evidence | None:

@@ -1,0 +1,52 @@
+from argparse import ArgumentParser, Namespace
+from datetime import date
+
+from plosive.cli import options
+from plosive.cli.batch import blocks_with_progress, for_each, show
+from plosive.cli.display import phrase_line
+from plosive.errors import InputError
+from plosive.events import Phrase
+from plosive.model import Model
+from plosive.pipeline import Pipeline
+from plosive.spotting.keyword import DEFAULT_THRESHOLD, check_threshold
+from plosive.spotting.phrases.grammar import Grammar
+from plosive.spotting.phrases.listener import PhraseListener
+
+
+def configure(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE")
+    options.add_grammar(parser)
+    add("--today", metavar="YYYY-MM-DD", help='the day from which "tomorrow" is counted')
+    options.add_confidence(parser)
+    options.add_model(parser)
+    options.add_json(parser)
+
+
+def run(args: Namespace) -> int:
+    options.require(args.grammar, "give a grammar with --grammar FILE")
+    threshold = check_threshold(DEFAULT_THRESHOLD if args.threshold is None else args.threshold)
+    today, model = _day(args.today), Model(args.model)
+    grammar = Grammar.read(args.grammar, model, args.examples)
+    whisper = options.verifier(args)
+    model.estimator()  # A bad model is one error, and not one for each file.
+
+    def hear(file: str) -> None:
+        pipeline = Pipeline(model=model, graph=None)
+        pipeline.phrases = PhraseListener(grammar, threshold, today=today)
+        pipeline.checks.whisper = whisper
+        for event in pipeline.run(blocks_with_progress(file)):
+            if isinstance(event, Phrase):
+                show(event.to_json(file=file) if args.json else f"{file}  {phrase_line(event)}")
+
+    return for_each(args.files, hear)
+
+
+def _day(typed: str | None) -> date | None:
+    try:
+        day = date.fromisoformat(typed) if typed else None
+        if day and not 1900 <= day.year < 3000:
+            raise ValueError
+    except ValueError:
+        raise InputError(f"--today needs a date such as 2031-03-15, not {typed!r}") from None
+    return day

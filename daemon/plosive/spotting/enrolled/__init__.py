@@ -1,0 +1,1 @@
+"""Keywords that are given by voice, with no spelling."""

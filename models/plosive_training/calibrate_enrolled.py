@@ -1,0 +1,68 @@
+"""Learns an enrolled keyword's confidence, on the same scale as a typed one's."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from plosive.acoustic.estimator import Posteriors
+from plosive.errors import InputError
+from plosive.model import Model
+from plosive.spotting.enrolled.enrolment import enrol, trim
+from plosive.spotting.enrolled.matcher import Matcher
+from plosive.spotting.evidence import Evidence, confidence
+from plosive.spotting.keyword import Keyword, Target
+from plosive_training.regression import FALSE_ALARMS_AT_HALF, fit_weights
+from plosive_training.tuning import ENROLMENT, Said, TuningSet
+
+Heard = Mapping[str, Sequence[Posteriors]]
+
+
+def _enrolled(model: Model, tuning: TuningSet, heard: Heard) -> Iterator[Target]:
+    examples = defaultdict(list)
+    for said in (said for said in tuning.said["repeated"] if said.condition == ENROLMENT):
+        steps = heard["repeated"]
+        first, last = (bisect_left(steps, f, key=lambda s: s.first) for f in (said.start, said.end))
+        try:
+            examples[said.text].append(trim(steps[first - 3 : last + 3], model))
+        except InputError:
+            continue
+    for text, takes in examples.items():
+        yield Target.of(Keyword(text, voice=enrol(text, takes, model)), model)
+
+
+def gather(
+    model: Model, tuning: TuningSet, heard: Heard
+) -> tuple[dict[Said, Evidence], list[Evidence]]:
+    """Return the best match of each other speaker's take, and the matches on other words."""
+    targets = list(_enrolled(model, tuning, heard))
+    phones = {said.text: said.phones for said in tuning.said["repeated"]}
+    right: dict[Said, Evidence] = {}
+    false: list[Evidence] = []
+    for name, steps in heard.items():
+        matcher, said = Matcher(model, targets), tuning.said[name]
+        for found in (candidate for step in steps for candidate in matcher.push(step)):
+            text, evidence = found.target.keyword.text, found.likeness or {}
+            first = bisect_left(said, found.start, key=lambda word: word.end)
+            there = [word for word in said[first : first + 8] if word.start < found.end]
+            if name == "repeated" and there and there[0].text == text:
+                best = right.setdefault(there[0], evidence)
+                right[there[0]] = max(best, evidence, key=lambda each: each["all_rows"])
+            elif not any(
+                text in w.text or w.phones in phones[text] for w in there if len(w.text) > 4
+            ):
+                false.append(evidence)
+    return {said: found for said, found in right.items() if said.condition != ENROLMENT}, false
+
+
+def calibrate_enrolled(model: Model, tuning: TuningSet, heard: Heard) -> Evidence:
+    right, false = gather(model, tuning, heard)
+    takes = [said for said in tuning.said["repeated"] if said.condition != ENROLMENT]
+    hours = len({said.text for said in takes}) * tuning.hours
+    weights = fit_weights(list(right.values()), false, round(FALSE_ALARMS_AT_HALF * hours))
+    found = {said for said, evidence in right.items() if confidence(evidence, weights) >= 0.5}
+    for place in "quiet", "noisy", "far":
+        missed = np.mean([said not in found for said in takes if said.condition == place])
+        print(f"Enrolled, {place}: {missed:.1%} missed at 0.5")
+    return weights

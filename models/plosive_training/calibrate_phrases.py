@@ -1,0 +1,99 @@
+"""Learns a phrase's confidence, with a grammar drawn from what the tuning speakers said.
+
+It has their short sentences, with rivals for most words, and as many sentences that nobody said.
+"""
+
+import re
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from plosive.acoustic.estimator import Posteriors
+from plosive.analysis.oracle import edit_errors
+from plosive.model import Model
+from plosive.spotting.evidence import Evidence, confidence
+from plosive.spotting.phrases.grammar import Grammar
+from plosive.spotting.phrases.listener import WORTH_CHECKING, Endpointer, Sentence, clip_frames
+from plosive.spotting.phrases.ranking import rescore
+from plosive.spotting.verifier.whisper import Whisper
+from plosive.units import HOP, Samples
+from plosive_training.regression import fit_weights
+from plosive_training.tuning import Said
+
+SENTENCES = 120
+FALSE_PHRASES_AT_HALF = 3
+"""Per hour, for this grammar, whose short and common sentences are far more tempting than most."""
+_PAUSE = 25
+
+
+def stretches(said: Sequence[Said]) -> list[Sequence[Said]]:
+    """Return sentences of two to ten words between pauses, spread over the recording."""
+    cuts = [0, *(n for n in range(1, len(said)) if said[n].start - said[n - 1].end > _PAUSE)]
+    runs = [said[start:end] for start, end in pairwise(cuts) if 2 <= end - start <= 10]
+    runs = [run for run in runs if all(re.fullmatch(r"[\w']+", word.text) for word in run)]
+    runs = [run for run in runs if sum(len(word.phones.split()) for word in run) >= 7]
+    return runs[:: max(1, len(runs) // SENTENCES)]
+
+
+def draw_grammar(said: Sequence[Said]) -> str:
+    random = np.random.default_rng(0)
+    counts = Counter(word.text for word in said if word.text.isalpha())
+    common = [text for text, _ in counts.most_common(600)]
+
+    def choice(*words: str, rivals: int) -> str:
+        return f"({'|'.join([*words, *random.choice(common, rivals)])})"
+
+    lines = []
+    for run in stretches(said):
+        words = [choice(word.text, rivals=random.choice([0, 1, 3])) for word in run]
+        lines.append(" ".join(words) + f" [{choice(rivals=2)}]")
+        unsaid = (choice(rivals=random.choice([1, 2, 4])) for _ in range(random.integers(2, 5)))
+        lines.append(" ".join(unsaid))
+    return "\n".join(lines)
+
+
+def sentences(grammar: Grammar, heard: Sequence[Posteriors]) -> Iterator[Sentence]:
+    endpointer = Endpointer(grammar)
+    for step in heard:
+        yield from endpointer.push(step)
+
+
+def verdict(sentence: Sentence, said: Sequence[Said]) -> bool | None:
+    """Whether it was said. One with a word or two wrong is neither right nor false."""
+    (start, end), words = sentence.readings[0].frames, sentence.readings[0].text.split()
+    first = bisect_left(said, start, key=lambda word: (word.start + word.end) // 2)
+    there = [w.text for w in said[first : first + 20] if (w.start + w.end) // 2 < end]
+    accuracy = edit_errors(there, words).accuracy
+    is_whole = first == 0 or (there and said[first].start - said[first - 1].end > _PAUSE)
+    return True if accuracy >= 80 and is_whole else False if accuracy <= 60 else None
+
+
+def _weights(trials: list[tuple[Evidence, bool | None]], hours: float, name: str) -> Evidence:
+    right, false = ([e for e, was in trials if was is wanted] for wanted in (True, False))
+    weights = fit_weights(right, false, round(FALSE_PHRASES_AT_HALF * hours))
+    kept = sum(confidence(evidence, weights) >= 0.5 for evidence in right)
+    print(f"Phrases, {name}: {kept} of {len(right)} right ones reach 0.5")
+    return weights
+
+
+def calibrate_phrases(
+    model: Model,
+    said: Sequence[Said],
+    heard: Sequence[Posteriors],
+    audio: Samples,
+    whisper: Whisper,
+) -> tuple[Evidence, Evidence]:
+    """Return the weights for the network alone, and with the verifier."""
+    hours = said[-1].end / 360_000
+    found = list(sentences(Grammar(draw_grammar(said), model), heard))
+    alone = _weights([(s.evidence, verdict(s, said)) for s in found], hours, "alone")
+    checked = []
+    for sentence in (s for s in found if confidence(s.evidence, alone) >= WORTH_CHECKING):
+        start, end = clip_frames(sentence)
+        clip = audio[max(0, start) * HOP : end * HOP]
+        ranked, opinion = rescore(sentence.readings, whisper, clip, model.manifest.language)
+        checked.append(Sentence(ranked, sentence.evidence | opinion))
+    return alone, _weights([(s.evidence, verdict(s, said)) for s in checked], hours, "verified")

@@ -16,6 +16,7 @@ from plosive.storage import replacing
 from plosive.units import FRAMES_PER_SECOND
 from plosive_training.english import PHONES, STATES_PER_PHONE
 from plosive_training.examples import FRAMES, Examples
+from plosive_training.muon import Muon
 from plosive_training.network import Network, from_whisper
 from plosive_training.restore import from_model
 from plosive_training.store import UNLABELLED
@@ -23,9 +24,9 @@ from plosive_training.store import UNLABELLED
 log = logging.getLogger(__name__)
 
 BATCH = 10
-BATCHES_PER_STEP = 4
+BATCHES_PER_STEP = 5
 """Muon's step costs as much as a batch, and small batches stay in the cache."""
-WARM_UP_STEPS = 40
+WARM_UP_STEPS = 20
 SAVE_EVERY_S = 180
 
 
@@ -91,10 +92,7 @@ def _optimizers(network: Network, schedule: Schedule) -> list[torch.optim.Optimi
         {"params": list(named.values())},
     ]
     adam = torch.optim.AdamW(groups, schedule.rate, (0.9, 0.98), weight_decay=0, fused=True)
-    return [
-        adam,
-        torch.optim.Muon(matrices, schedule.rate, 0.02, 0.9, adjust_lr_fn="match_rms_adamw"),
-    ]
+    return [adam, Muon(matrices, schedule.rate)]
 
 
 def train(work: Path, checkpoint: Path, schedule: Schedule, start: Path | None = None) -> None:
@@ -129,10 +127,10 @@ def train(work: Path, checkpoint: Path, schedule: Schedule, start: Path | None =
             for _ in range(BATCHES_PER_STEP):
                 features, targets = next(batches)
                 frame_loss(network(features), targets).backward()
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-        for optimizer in optimizers:
-            optimizer.step()
-            optimizer.zero_grad()
+            torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+            for optimizer in optimizers:
+                optimizer.step()
+                optimizer.zero_grad()
         average.update_parameters(network)
         step += 1
         hours += BATCHES_PER_STEP * BATCH * FRAMES / FRAMES_PER_SECOND / 3600

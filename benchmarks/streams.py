@@ -17,6 +17,20 @@ from plosive_training.augment import peak_power
 SEED, PEAK, SNR_DB, ROOM_LEVEL = 2013, 0.3, 10, 1e-4
 
 
+def read_noises(folder: Path) -> list[np.ndarray]:
+    return [soundfile.read(path, dtype="float32")[0] for path in sorted(folder.glob("*.flac"))]
+
+
+def add_noise(
+    speech: np.ndarray, noises: list[np.ndarray], draw: np.random.RandomState
+) -> np.ndarray:
+    """The ratio is between the loudest 32 ms of each."""
+    noise = noises[draw.randint(len(noises))]
+    noise = np.resize(np.roll(noise, -draw.randint(len(noise))), len(speech))
+    noise *= (peak_power(speech) / peak_power(noise)) ** 0.5 * 10 ** (-SNR_DB / 20)
+    return (speech + noise).clip(-1, 1)
+
+
 def record(
     target: Path, clips: Sequence[Path], noises: list[np.ndarray], noisy: range
 ) -> list[float]:
@@ -27,12 +41,9 @@ def record(
             speech = soundfile.read(path, dtype="float32")[0]
             speech = np.append(speech * PEAK / np.abs(speech).max(), np.zeros(RATE // 2, "f4"))
             if number in noisy:
-                noise = noises[draw.randint(len(noises))]
-                noise = np.resize(np.roll(noise, -draw.randint(len(noise))), len(speech))
-                noise *= (peak_power(speech) / peak_power(noise)) ** 0.5 * 10 ** (-SNR_DB / 20)
+                stream.write(add_noise(speech, noises, draw))
             else:
-                noise = ROOM_LEVEL * draw.standard_normal(len(speech))
-            stream.write((speech + noise).clip(-1, 1))
+                stream.write(speech + ROOM_LEVEL * draw.standard_normal(len(speech)))
             ends.append(stream.frames / RATE)
     return ends
 
@@ -43,9 +54,7 @@ def main() -> None:
         parser.add_argument(name, type=Path, metavar=name.upper())
     args = parser.parse_args()
     args.streams.mkdir(parents=True, exist_ok=True)
-    noises = [
-        soundfile.read(path, dtype="float32")[0] for path in sorted(args.noise.glob("*.flac"))
-    ]
+    noises = read_noises(args.noise)
     speech = sorted(args.librispeech.rglob("*.flac"))
     record(args.streams / "background.wav", speech, noises, range(1, len(speech), 2))
     for keyword in sorted(args.clips.iterdir()):

@@ -24,6 +24,7 @@ def _parser() -> argparse.ArgumentParser:
     prepare.add_argument("--layout", choices=LAYOUTS, required=True)
     prepare.add_argument("--kind", choices=("speech", "noise", "rooms"), default="speech")
     prepare.add_argument("--name", help="default: the source's name")
+    prepare.add_argument("--tempo", type=float, default=1, help="over 1 hurries slow speech")
     lexicon = step("lexicon", "compile a dictionary and learn letter-to-sound", "model")
     lexicon.add_argument("--dictionary", type=Path, help="default: PocketSphinx's CMUdict")
     bootstrap = step("bootstrap", "label a little speech with PocketSphinx", "work")
@@ -57,7 +58,7 @@ def _run(args: argparse.Namespace) -> None:
         from plosive_training.store import prepare
 
         folder = args.work / args.kind / (args.name or args.source.stem)
-        prepare(LAYOUTS[args.layout](args.source), folder)
+        prepare(LAYOUTS[args.layout](args.source), folder, args.tempo)
     elif args.step == "lexicon":
         from pocketsphinx import get_model_path
 

@@ -35,10 +35,10 @@ def _enrolled(model: Model, tuning: TuningSet, heard: Heard) -> Iterator[Target]
 def gather(
     model: Model, tuning: TuningSet, heard: Heard
 ) -> tuple[dict[Said, Evidence], list[Evidence]]:
-    """Return the best match of each other speaker's take, and the matches on other words."""
+    """Return the best match of each take that was not enrolled, and the matches on other words."""
     targets = list(_enrolled(model, tuning, heard))
     phones = {said.text: said.phones for said in tuning.said["repeated"]}
-    right: dict[Said, Evidence] = {}
+    right: dict[str, dict[Said, Evidence]] = {name: {} for name in heard}
     false: list[Evidence] = []
     for name, steps in heard.items():
         matcher, said = Matcher(model, targets), tuning.said[name]
@@ -46,14 +46,18 @@ def gather(
             text, evidence = found.target.keyword.text, found.likeness or {}
             first = bisect_left(said, found.start, key=lambda word: word.end)
             there = [word for word in said[first : first + 8] if word.start < found.end]
-            if name == "repeated" and there and there[0].text == text:
-                best = right.setdefault(there[0], evidence)
-                right[there[0]] = max(best, evidence, key=lambda each: each["all_rows"])
+            if truth := next((word for word in there if word.text == text), None):
+                best = right[name].get(truth, evidence)
+                right[name][truth] = max(best, evidence, key=lambda each: each["all_rows"])
             elif not any(
                 text in w.text or w.phones in phones[text] for w in there if len(w.text) > 4
             ):
                 false.append(evidence)
-    return {said: found for said, found in right.items() if said.condition != ENROLMENT}, false
+    kept = {s: found for s, found in right["repeated"].items() if s.condition != ENROLMENT}
+    for text in phones:  # In running speech, a word's three best are those it was enrolled from.
+        takes = [pair for pair in right["running"].items() if pair[0].text == text]
+        kept.update(sorted(takes, key=lambda pair: -pair[1]["all_rows"])[3:9])
+    return kept, false
 
 
 def calibrate_enrolled(model: Model, tuning: TuningSet, heard: Heard) -> Evidence:

@@ -16,6 +16,7 @@ from plosive.audio.resample import to_mono
 from plosive.errors import InputError
 from plosive.storage import replacing, write_text
 from plosive.units import HOP, Array, Samples
+from plosive_training.tempo import stretch
 
 log = logging.getLogger(__name__)
 
@@ -81,8 +82,10 @@ def save_utterances(folder: Path, utterances: Iterable[Utterance]) -> None:
     write_text(folder / "utterances.jsonl", "".join(lines))
 
 
-def prepare(recordings: Iterable[Recording], folder: Path) -> list[Utterance]:
+def prepare(recordings: Iterable[Recording], folder: Path, tempo: float = 1) -> list[Utterance]:
     """Decode recordings into `folder`, each brought to one peak level, skipping bad ones."""
+    if not 0.5 <= tempo <= 2:
+        raise InputError(f"the tempo must be from 0.5 to 2, not {tempo}")
     folder.mkdir(parents=True, exist_ok=True)
     utterances: list[Utterance] = []
     with replacing(folder / "audio.i16") as audio:
@@ -92,6 +95,7 @@ def prepare(recordings: Iterable[Recording], folder: Path) -> list[Utterance]:
             except InputError as error:
                 log.warning("skipped %s", error)
                 continue
+            samples = samples if tempo == 1 else stretch(samples, 1 / tempo)
             samples = samples[: len(samples) // HOP * HOP]
             if samples.any():
                 start = audio.tell() // (2 * HOP)

@@ -23,6 +23,7 @@ from plosive.units import HOP, RATE, Samples
 from plosive_training.augment import Acoustics
 from plosive_training.examples import cut
 from plosive_training.store import UNLABELLED, Corpus, Utterance, corpora_in
+from plosive_training.tempo import stretch
 
 QUOTAS = {(1, 3, 4): 20, (1, 5, 6): 80, (1, 7, 14): 100, (2, 6, 14): 90}
 """How many keywords to draw with so many words, and from so many phones to so many."""
@@ -68,22 +69,6 @@ def words_of(corpus: Corpus, utterance: Utterance, lexicon: Lexicon) -> Iterator
         if len(frames):
             text, phones = " ".join(word.text for word in token[0]), " ".join(usual_phones([token]))
             yield Said(text, phones, int(frames[0]), int(frames[-1]) + 1, "")
-
-
-def stretch(samples: Samples, factor: float) -> Samples:
-    """Slow speech down at the same pitch, by overlapping windows where they match best (WSOLA)."""
-    half, slack = 240, 110
-    padded = np.pad(samples, (slack, 4 * half + slack))
-    taper = np.hanning(2 * half + 1)[:-1].astype(np.float32)
-    out = np.zeros(int(len(samples) * factor) + 2 * half, np.float32)
-    taken = slack - half
-    for at in range(0, len(out) - 2 * half, half):
-        nearby = padded[int(at / factor) :][: 2 * (half + slack)]
-        taken = int(at / factor) + int(
-            np.correlate(nearby, padded[taken + half :][: 2 * half]).argmax()
-        )
-        out[at : at + 2 * half] += taper * padded[taken : taken + 2 * half]
-    return out[: len(out) // HOP * HOP]
 
 
 class _Recorder:

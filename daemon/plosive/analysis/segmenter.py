@@ -16,6 +16,11 @@ STEP = 80
 """Samples between measurements: 5 ms."""
 PRE_EMPHASIS = math.exp(-2 * math.pi * 50 / RATE)
 TOLERANCE_S = 0.02
+RANGE_DB = 35
+"""How far below its loudest a band is followed. More finds boundaries in the background."""
+AUDIBLE_DB = 45
+_MEMBERSHIP_PEAKS = np.array([0, 0.5, 1], np.float32)
+"""Low, middle and high are triangles that overlap by half."""
 DISTANCES = {"euclidean": 2, "manhattan": 1, "chebyshev": math.inf}
 
 
@@ -24,23 +29,21 @@ class Method:
     """Levels in `bands` are averaged over `reach` steps before and after each instant.
 
     They are compared as they are, or if `fuzzy` as memberships of low, middle and high. A boundary
-    is a peak of change that tops those within `spacing` steps and the distance's threshold, where
-    the level is within `audible_db` of the loudest.
+    is a peak of change that tops those within `spacing` steps and the distance's threshold.
     """
 
     bands: int
     fuzzy: bool
     reach: int
     spacing: int
-    range_db: float
-    audible_db: float
     thresholds: tuple[float, float, float]
 
 
 METHODS = {
-    "mel": Method(16, True, 4, 4, 60, 45, (0.2, 0.3, 0.15)),
-    "intensity": Method(1, True, 2, 4, 55, 45, (0.1, 0.15, 0.07)),
-    "edges": Method(1, False, 2, 4, 55, 45, (0.05, 0.05, 0.05)),
+    "mel-edges": Method(24, False, 6, 2, (0.3595, 0.3028, 0.6652)),
+    "mel": Method(24, True, 6, 3, (0.6145, 0.6289, 0.8535)),
+    "edges": Method(1, False, 6, 4, (0.3126, 0.3126, 0.3126)),
+    "intensity": Method(1, True, 6, 4, (0.662, 0.7627, 0.5214)),
 }
 
 
@@ -68,27 +71,26 @@ def peaks_of_change(levels: Array, method: Method, distance: str) -> tuple[Array
     reach, count = method.reach, len(levels)
     if count <= 2 * reach:
         return np.zeros(0), np.zeros(0)
-    change = np.zeros(count, np.float32)
-    for band in levels.T:
-        low = max(band.min(), band.max() - method.range_db)
-        height = (np.maximum(band, low) - low) / max(band.max() - low, method.range_db / 2)
+    lowest, highest = levels.min(axis=0), levels.max(axis=0)
+    low = np.maximum(lowest, highest - RANGE_DB)
+    heights = (np.maximum(levels, low) - low) / np.maximum(highest - low, RANGE_DB / 2)
+    if method.bands > 1:  # Loudness drifts inside a phone too, so the spectrum's shape counts more.
+        heights += (0.5 - heights.mean(axis=1, keepdims=True)) / 2
+    change, order = np.zeros(count, np.float32), DISTANCES[distance]
+    for height in heights.T:
         mean = np.convolve(height, np.full(reach, 1 / reach, np.float32), "valid")[:, None]
-        # Three triangles that overlap by half.
-        view = (
-            np.maximum(0, 1 - 2 * np.abs(mean - np.array([0, 0.5, 1], np.float32)))
-            if method.fuzzy
-            else mean
-        )
-        before, after = view[: count - 2 * reach], view[reach + 1 :]
-        apart = np.linalg.norm(after - before, DISTANCES[distance], axis=1)
-        if method.fuzzy and method.bands == 1:
-            apart /= np.maximum(before, after).max(axis=1)
-        change[reach:-reach] += apart / method.bands
+        view = np.maximum(0, 1 - 2 * np.abs(mean - _MEMBERSHIP_PEAKS)) if method.fuzzy else mean
+        apart = view[reach + 1 :] - view[: count - 2 * reach]
+        so_far = np.column_stack([change[reach:-reach], apart])
+        change[reach:-reach] = np.linalg.norm(so_far, order, axis=1)
+    change /= method.bands ** (1 / order)
+    # A small change among still sounds counts for more than one in a busy stretch.
+    change /= np.sqrt(sliding_window_view(np.pad(change, 5, "edge"), 11).mean(axis=1) + 0.02)
     loudest = levels.max(axis=1)
-    is_audible = _around(loudest, reach) > loudest.max() - method.audible_db
+    is_audible = _around(loudest, reach) > loudest.max() - AUDIBLE_DB
     is_peak = (change == _around(change, method.spacing)) & (change > np.roll(change, 1))
     steps = np.flatnonzero(is_peak & is_audible)
-    return steps * STEP / RATE, change[steps]
+    return (steps + 1) * STEP / RATE, change[steps]
 
 
 def _around(values: Array, reach: int) -> Array:
@@ -99,13 +101,14 @@ def _around(values: Array, reach: int) -> Array:
 def segment(
     audio: Audio,
     *,
-    method: str = "mel",
+    method: str = "mel-edges",
     distance: str = "euclidean",
     threshold: float | None = None,
 ) -> list[float]:
     """Return phone boundaries in seconds. A higher `threshold` gives fewer.
 
-    `method` is mel, intensity or edges; `distance` is euclidean, manhattan or chebyshev.
+    `method` is mel-edges or edges, or with fuzzy memberships, mel or intensity. `distance` is
+    euclidean, manhattan or chebyshev.
     """
     if method not in METHODS or distance not in DISTANCES:
         raise InputError(f"methods are {', '.join(METHODS)}; distances are {', '.join(DISTANCES)}")

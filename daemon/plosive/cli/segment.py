@@ -20,14 +20,14 @@ def configure(parser: ArgumentParser) -> None:
     add(
         "--method",
         choices=(*METHODS, "graph"),
-        default="mel",
-        help="default: mel; graph uses the model's best path",
+        default="mel-edges",
+        help="default: mel-edges; graph uses the model's best path",
     )
     add(
         "--distance",
         choices=DISTANCES,
         default="euclidean",
-        help="between fuzzy memberships; default: euclidean",
+        help="between levels before and after; default: euclidean",
     )
     add(
         "--threshold",

@@ -64,7 +64,9 @@ def user_cache() -> Path:
 def _hidden(config: Config, config_file: Path) -> list[Path]:
     """What the daemon reads from places that the system unit's sandbox hides."""
     settings, server = config.settings, config.settings.server
-    named = settings.keywords_file, server.token_file, server.tls_certificate, server.tls_key
+    named = [settings.keywords_file, server.token_file, server.tls_certificate, server.tls_key]
+    named += [settings.phrases.grammar, settings.phrases.examples, *settings.enrolled]
+    named += [keyword.enrolled for keyword in settings.keywords]
     packages = (Path(module.__file__ or "").parent for module in (plosive_client, plosive_models))
     needed = {Path(sys.prefix), Path(sys.base_prefix), config.model.folder, config_file.parent}
     needed |= {package.parent for package in (_PACKAGE, *packages)} | set(filter(None, named))

@@ -16,7 +16,7 @@ from plosive.spotting.evidence import Evidence, quiet_around
 from plosive.spotting.keyword import Target
 from plosive.units import Array, Frames
 
-GATE = -2.0
+GATE = -1.35
 """A match is looked at closely from this mean log likeness on."""
 PATIENCE = 14
 """Frames without a better match before one is judged. Each delays the alert."""

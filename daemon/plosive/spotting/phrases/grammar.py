@@ -106,6 +106,8 @@ class Grammar:
                 both = Definitions(source.shared.rules | own.rules, source.shared.lists | own.lists)
                 vocabulary = Vocabulary(lexicon, both, slots)
             yield block, Choice(tuple(map(vocabulary.read, block.sentences)))
+            vocabulary.check(own)
+        shared.check(source.shared)
 
     def _example(self, line: str) -> tuple[str, ...]:
         """An example may name its slots, or say them: the grammar then finds them."""

@@ -18,7 +18,7 @@ from plosive.units import Frames, Samples
 
 LONGEST_PAUSE = 200
 FLUENCY_WEIGHT = 4.0
-VERIFIER_WEIGHT = 6.0
+VERIFIER_WEIGHT = 4.0
 """Both are in the search's units, which count the same evidence again in every frame."""
 _WORST_TOKEN = -12.0
 _MOST_TOKENS = 80

@@ -21,7 +21,7 @@ from plosive.units import SILENCE, Array, Frames
 
 BONUS = 2.0
 """Lower cuts a mumbled ending off a sentence. Higher stretches one over the talk around it."""
-FLOOR = -8.0
+FLOOR = -10.0
 PAUSE_COST = 0.1
 NOISE_COST = 0.5
 """What a frame between words costs if it is silence, and at most if it is a cough or an "um"."""

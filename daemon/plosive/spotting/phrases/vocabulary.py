@@ -65,6 +65,13 @@ class Vocabulary:
         with on_line(template.line):
             return self._reader.read(template.text)
 
+    def check(self, definitions: Definitions) -> None:
+        """Read these even if no sentence uses them, so that no mistake lies in wait."""
+        for name in definitions.rules:
+            self._refer(f"<{name}>")
+        for name in definitions.lists:
+            self._refer(f"{{{name}}}")
+
     def _refer(self, reference: str) -> Expression:
         name, _, label = (part.strip() for part in reference[1:-1].partition(":"))
         if reference[0] == "<":

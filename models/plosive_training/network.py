@@ -6,6 +6,8 @@ from safetensors.torch import load_file
 from torch import Tensor, nn
 from torch.nn import functional
 
+from plosive.spotting.verifier.cache import REPOSITORY, REVISION
+
 WIDTH = 384
 HEADS = 6
 BANDS = 80
@@ -107,7 +109,7 @@ def from_whisper(states: int, speech: Tensor) -> Network:
     Whisper finds neighbouring frames by their position sinusoids. We give every frame the same
     position, and set each head's distance bias to the mean attention that this takes away.
     """
-    weights = load_file(hf_hub_download("openai/whisper-tiny", "model.safetensors"))
+    weights = load_file(hf_hub_download(REPOSITORY, "model.safetensors", revision=REVISION))
     source = {name.removeprefix("model.encoder."): value for name, value in weights.items()}
     network = Network(states)
 

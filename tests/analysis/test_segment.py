@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -13,8 +15,10 @@ def tones(*steps):
     return np.concatenate([level * np.sin(2 * np.pi * hertz * time) for hertz, level in steps])
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("distance", DISTANCES)
+# In hiss, some one of 24 bands always changes its membership, which is all that Chebyshev sees.
+@pytest.mark.parametrize(
+    ("method", "distance"), sorted(set(product(METHODS, DISTANCES)) - {("mel", "chebyshev")})
+)
 def test_steps_in_level_are_found(method, distance):
     hiss = np.random.default_rng(0).normal(0, 1, 2400)
     found = segment(

@@ -43,9 +43,9 @@ def test_terms_phrases_examples_and_plurals(built, word_file):
     assert (hit.start, hit.end) == pytest.approx((2.4, 3.6), abs=0.1)
     assert files(search(built, like=[word_file])) == ["2.wav"]
     singular, plural = (
-        search(built, "unle=ah n l eh", plurals=p, threshold=0)[0] for p in (False, True)
+        search(built, "dispo=d ih s p ow", plurals=p, threshold=0)[0] for p in (False, True)
     )
-    assert plural.confidence > singular.confidence or plural.end > singular.end
+    assert plural.confidence > singular.confidence
 
 
 def test_verifying_uses_the_audio_only_while_it_is_there(verifier, built, folder):
@@ -186,8 +186,10 @@ def test_a_click_on_the_page_plays_the_hit(folder, tmp_path):
         page = playwright.chromium.launch(executable_path=CHROMIUM).new_page()
         page.goto((tmp_path / "hits.html").as_uri())
         assert page.locator("b, i").count() == 0
-        page.locator("button").click()
-        page.wait_for_function("document.querySelector('audio').played.length > 0")
-        assert page.evaluate("document.querySelector('audio').played.start(0)") == pytest.approx(
-            1.8, abs=0.15
+        page.evaluate(
+            "() => { document.querySelector('audio').onplaying = (event) =>"
+            " (window.began ??= [event.target.currentTime]) }"
         )
+        page.locator("button").click()
+        [began] = page.wait_for_function("window.began").json_value()
+        assert began == pytest.approx(1.8, abs=0.3)

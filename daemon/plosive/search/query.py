@@ -41,6 +41,8 @@ MOST_VERIFIED = 50
 SPARE_PLACES = 150
 """Places rescored beyond the limit, since the scan ranks them only roughly."""
 LONGEST_EXAMPLE_S = 10
+_TOUCHING = 5
+"""Frames that two hits may share, when a term is said twice in a row."""
 _UNHEARD = 0.03
 """The weight of the confusion matrix for a phone that the graph dropped."""
 
@@ -67,6 +69,9 @@ class Place:
     end: int
     evidence: Evidence
 
+    def overlaps(self, start: int, end: int) -> bool:
+        return min(self.end, end) - max(self.start, start) > _TOUCHING
+
 
 def term_threshold(expected: float, duration: float) -> float:
     """The confidence from which a yes raises the term-weighted value.
@@ -77,14 +82,23 @@ def term_threshold(expected: float, duration: float) -> float:
     return expected / (max(duration, 3600) / BETA + expected * (BETA - 1) / BETA)
 
 
-def with_plural(target: Target, model: Model) -> Target:
-    """Let the last word be plural or possessive too."""
+def plural_of(target: Target, model: Model) -> Target:
+    """Make the last word plural or possessive. In one search, its stem would always end first."""
     inflect = model.lexicon.language.inflect
     plurals = (
         (*rest, Word(last.text, tuple(map(inflect, last.pronunciations))))
         for *rest, last in target.tokens[-1]
     )
-    return replace(target, tokens=(*target.tokens[:-1], (*target.tokens[-1], *plurals)))
+    return replace(target, tokens=(*target.tokens[:-1], tuple(plurals)))
+
+
+def _surest(places: list[Place], costs: Costs) -> list[Place]:
+    """Of places that overlap, keep the one that the network is surest of."""
+    kept = defaultdict[int, list[Place]](list)
+    for place in sorted(places, key=lambda p: -confidence(p.evidence, costs.network)):
+        if not any(other.overlaps(place.start, place.end) for other in kept[place.recording]):
+            kept[place.recording].append(place)
+    return [place for some in kept.values() for place in some]
 
 
 def spoken_example(path: str | os.PathLike[str], model: Model) -> Keyword:
@@ -129,15 +143,13 @@ class Finder:
             trellis = Trellis(network.arcs, self._model.manifest.states_per_phone)
             rarity, kept = self._rarity(target), defaultdict[int, list[Place]](list)
             for cost, recording, end in rows.tolist():
-                if any(other.start < end < other.end + 15 for other in kept[recording]):
+                if any(other.start + _TOUCHING < end < other.end + 15 for other in kept[recording]):
                     continue
                 candidate = self._rescore(target, trellis, pattern.end, recording, end)
                 if (
                     candidate
                     and (evidence := weigh(candidate, self._model))
-                    and not any(
-                        candidate.start < o.end - 5 and o.start < end for o in kept[recording]
-                    )
+                    and not any(o.overlaps(candidate.start, end) for o in kept[recording])
                 ):
                     evidence |= {"edits": -cost / UNITS_PER_NAT, "rarity": rarity}
                     kept[recording].append(Place(target, recording, candidate.start, end, evidence))
@@ -222,8 +234,11 @@ def search(
         targets = targets_for(
             [*([terms] if isinstance(terms, str) else terms), *examples], store.model
         )
-        targets = [with_plural(target, store.model) if plurals else target for target in targets]
-        found = list(Finder(store, costs).places(targets, limit and limit + SPARE_PLACES))
+        finder, most = Finder(store, costs), limit and limit + SPARE_PLACES
+        found = list(finder.places(targets, most))
+        if plurals:
+            inflected = finder.places([plural_of(t, store.model) for t in targets], most)
+            found = [_surest(a + b, costs) for a, b in zip(found, inflected, strict=True)]
         sure = {id(p): confidence(p.evidence, costs.network) for places in found for p in places}
         if verify:
             best = (

@@ -89,7 +89,7 @@ class _YamlReader:
         try:
             root = yaml.compose(text.expandtabs(2), yaml.SafeLoader)
         except (yaml.YAMLError, RecursionError) as error:
-            mark = getattr(error, "context_mark", None) or getattr(error, "problem_mark", None)
+            mark = getattr(error, "problem_mark", None)
             problem = getattr(error, "problem", None) or "it can't be read"
             advice = "A template that starts with [ or { needs quotes"
             line = mark.line + 1 if mark else 1

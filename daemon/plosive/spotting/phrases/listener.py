@@ -62,12 +62,9 @@ class Endpointer:
             self._restart(posteriors.first)
         sentences = list(self._catch_up())
         is_idle = posteriors.asleep or self._frame > self._window[1]
-        if (
-            is_idle
-            and self._search
-            and self._search.best_token() < (0 if posteriors.asleep else HOPELESS)
-        ):
-            self._search = None
+        if is_idle and self._search and self._peak[0] <= LEAST_SCORE:
+            is_alive = self._search.best_token() >= (0 if posteriors.asleep else HOPELESS)
+            self._search = self._search if is_alive else None
         return sentences
 
     def finish(self) -> list[Sentence]:

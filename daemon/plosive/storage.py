@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import os
+import re
 import secrets
 import shutil
 import zlib
@@ -21,6 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_AS_WINDOWS = "plosive-cp1252"
+_FENCE = re.compile(r"(?m)^```\w* *$")
 
 
 def read_text(path: Path, limit: int) -> str:
@@ -37,16 +40,25 @@ def read_text(path: Path, limit: int) -> str:
 
 
 def decode_text(data: bytes, name: str, limit: int) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, and failing those Windows-1252."""
+    """Decode UTF-8, UTF-16 or UTF-32, and any byte that doesn't fit as Windows-1252.
+
+    Text pasted from a web page loses its no-break spaces and its Markdown fence.
+    """
     if len(data) > limit:
         raise InputError(f"{name}: larger than the limit of {limit / 2**20:g} MB")
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+    text = data.decode(_encoding(data), errors=_AS_WINDOWS)
     if "\0" in text:
         raise InputError(f"{name}: not a text file; save it as plain UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
+    return _FENCE.sub("", text.replace("\xa0", " "))
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_AS_WINDOWS, _as_windows)
 
 
 def _encoding(data: bytes) -> str:

@@ -56,7 +56,7 @@ def draw_grammar(said: Sequence[Said]) -> str:
 
 
 def sentences(grammar: Grammar, heard: Sequence[Posteriors]) -> Iterator[Sentence]:
-    endpointer = Endpointer(grammar)
+    endpointer = Endpointer(grammar, lambda _: True)
     for step in heard:
         yield from endpointer.push(step)
 

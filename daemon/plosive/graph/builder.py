@@ -29,7 +29,7 @@ class Thresholds:
     phone more often, in a denser graph.
     """
 
-    detect: float = 0.05
+    detect: float = 0.03
     extend: float = 0.01
     relative: bool = True
 

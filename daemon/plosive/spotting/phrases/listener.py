@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -16,7 +16,7 @@ from plosive.spotting.evidence import Calibration, Evidence, confidence
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword, Target, check_threshold
 from plosive.spotting.phrases.grammar import Grammar
 from plosive.spotting.phrases.ranking import Reading, readings, rescore, weigh
-from plosive.spotting.phrases.search import HOPELESS, LONGEST, Search
+from plosive.spotting.phrases.search import HOPELESS, LONGEST, Hypothesis, Search
 from plosive.spotting.verifier import Checks
 from plosive.spotting.verifier.checks import AFTER, BEFORE
 from plosive.units import Frames, frame_at, seconds
@@ -41,8 +41,10 @@ class Sentence:
 class Endpointer:
     """Gives the N best of each stretch that fits the grammar better than the filler does."""
 
-    def __init__(self, grammar: Grammar, today: date | None = None) -> None:
-        self._grammar, self._today = grammar, today
+    def __init__(
+        self, grammar: Grammar, is_promising: Callable[[Evidence], bool], today: date | None = None
+    ) -> None:
+        self._grammar, self._is_promising, self._today = grammar, is_promising, today
         self._rows: deque[Frames] = deque(maxlen=LONGEST + LEAD)
         self._frame = 0
         self._search: Search | None = None
@@ -98,13 +100,21 @@ class Endpointer:
     def _settle(self, search: Search) -> Iterator[Sentence]:
         """What followed the sentence is heard again, since the next may have begun there."""
         end = self._peak[1]
-        found = readings(search.best(N_BEST, end), self._grammar, self._today or date.today())
         self._restart(end)
-        if found:
-            offset = max(found[0].frames[0] - LEAD, self._frame - len(self._rows))
-            scores = np.array(list(self._rows)[offset - self._frame :])
-            if evidence := weigh(found[0], scores, offset, self._grammar.model):
+        # Most talk fits some sentence a little, so the N best are sought only if the first is good.
+        first = search.best(1, end)
+        evidence = self._weigh(first[0]) if first else None
+        if evidence and self._is_promising(evidence):
+            found = readings(search.best(N_BEST, end), self._grammar, self._today or date.today())
+            if found and found[0].hypothesis != first[0]:
+                evidence = self._weigh(found[0].hypothesis)
+            if found and evidence:
                 yield Sentence(found, evidence)
+
+    def _weigh(self, hypothesis: Hypothesis) -> Evidence | None:
+        offset = max(hypothesis.words[0].start - LEAD, self._frame - len(self._rows))
+        scores = np.array(list(self._rows)[offset - self._frame :])
+        return weigh(hypothesis, scores, offset, self._grammar.model)
 
 
 def clip_frames(sentence: Sentence) -> tuple[int, int]:
@@ -145,7 +155,7 @@ class PhraseListener:
         self._threshold, self._open_frames = check_threshold(threshold), frame_at(open_s)
         self._after = after
         self._calibration = Calibration.of(grammar.model)
-        self._endpointer = Endpointer(grammar, today)
+        self._endpointer = Endpointer(grammar, self._is_promising, today)
         if after:
             self._endpointer.open(0, 0)
 
@@ -159,6 +169,11 @@ class PhraseListener:
 
     def finish(self, checks: Checks) -> list[Event]:
         return self._judge(self._endpointer.finish(), checks)
+
+    def _is_promising(self, evidence: Evidence) -> bool:
+        return confidence(evidence, self._calibration.phrase) >= min(
+            WORTH_CHECKING, self._threshold
+        )
 
     def _judge(self, sentences: list[Sentence], checks: Checks) -> list[Event]:
         events: list[Event] = []

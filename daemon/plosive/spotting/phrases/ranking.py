@@ -51,19 +51,19 @@ def readings(hypotheses: Sequence[Hypothesis], grammar: Grammar, today: date) ->
     return sorted(found, key=lambda reading: -reading.score)
 
 
-def weigh(reading: Reading, scores: Frames, offset: int, model: Model) -> Evidence | None:
+def weigh(hypothesis: Hypothesis, scores: Frames, offset: int, model: Model) -> Evidence | None:
     """Measure a sentence as a keyword is measured. `scores` begin at the frame `offset`."""
-    start, end = (frame - offset for frame in reading.frames)
+    start, end = hypothesis.words[0].start - offset, hypothesis.words[-1].end - offset
     lead = max(0, start - LEAD)
     words = WordNetwork(model.phones, model.lexicon.language)
-    last = words.add_tokens(START, [((timed.word,),) for timed in reading.hypothesis.words])
+    last = words.add_tokens(START, [((timed.word,),) for timed in hypothesis.words])
     trellis = Trellis(words.arcs, model.manifest.states_per_phone)
     path = trellis.best_path(scores[start:end].clip(FLOOR), [last])
     if path is None or start < 0:
         return None
     path = replace(path, bounds=[bound + start - lead for bound in path.bounds])
     evidence = weigh_path(path, scores[lead : end + CONTEXT], model)
-    return evidence | {"choices": math.sqrt(reading.hypothesis.choices)}
+    return evidence | {"choices": math.sqrt(hypothesis.choices)}
 
 
 def rescore(

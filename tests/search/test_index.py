@@ -88,14 +88,14 @@ def many(folder):
 def test_kill_9_loses_nothing_and_it_can_be_searched_meanwhile(built, folder):
     many(folder)
     with subprocess.Popen([*COMMAND, "index", folder, "-o", built]) as process:
-        found = wait_for(lambda: files(search(built, "amiable"))[3:])
+        found = wait_for(lambda: files(search(built, "amiable", threshold=0.5))[3:])
         workers = psutil.Process(process.pid).children()
         process.kill()
     wait_for(
         lambda: not any(w.is_running() and w.status() != psutil.STATUS_ZOMBIE for w in workers)
     )
     assert index(folder, built).unchanged >= 5 + len(found)
-    assert len(files(search(built, "amiable"))) == 42
+    assert len(files(search(built, "amiable", threshold=0.5))) == 42
 
 
 def test_a_worker_that_dies_spoils_nothing(folder, tmp_path):
@@ -120,9 +120,9 @@ def test_a_full_disk_loses_nothing(built, folder):
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (60_000,) * 2),
     )
     assert (done.returncode, "before is safe" in done.stderr) == (1, True)
-    assert files(search(built, "amiable"))[:2] == ["3.wav", "4.wav"]
+    assert files(search(built, "amiable", threshold=0.5))[:2] == ["3.wav", "4.wav"]
     assert not index(folder, built).failed
-    assert len(files(search(built, "amiable"))) == 42
+    assert len(files(search(built, "amiable", threshold=0.5))) == 42
 
 
 def test_other_files_are_not_indexes_and_stay_untouched(built, folder, tmp_path):

@@ -186,8 +186,11 @@ def test_a_client_with_its_own_audio_gets_what_spot_would_and_nobody_else_does(
     assert daemon.output == ""
 
 
-def test_real_events_of_every_type_fit_the_schema_and_the_client(start, speech):
-    daemon = start("--best-path", "-k", KEYWORD, "-k", "father")
+def test_real_events_of_every_type_fit_the_schema_and_the_client(start, speech, tmp_path):
+    (grammar := tmp_path / "grammar.txt").write_text(
+        "unless to be rather {how}\n{how} = cold hearted"
+    )
+    daemon = start("--best-path", "-k", KEYWORD, "-k", "father", "--grammar", grammar)
     subscriber = daemon.subscribe("?events=" + ",".join(EVENT_TYPES))
     subscriber.send("add_keyword", keyword="go", threshold=1)
     subscriber.send("nonsense")

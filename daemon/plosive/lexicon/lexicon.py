@@ -37,6 +37,9 @@ class Word:
     pronunciations: tuple[Pronunciation, ...]
     guessed: bool = False
 
+    def __hash__(self) -> int:
+        return hash(self.text)
+
 
 Reading = tuple[Word, ...]
 Token = tuple[Reading, ...]

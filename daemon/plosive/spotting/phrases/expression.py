@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 from plosive.lexicon.lexicon import Word
@@ -57,6 +58,23 @@ class Filled:
     end: int
 
 
+def _may_open(node: Expression, word: str) -> bool:
+    """False only if the node takes some word first, and never this one."""
+    if isinstance(node, Word):
+        return node.text == word
+    if isinstance(node, Choice):
+        return bool(_options(node, word))
+    if isinstance(node, Slot):
+        return _may_open(node.body, word)
+    return not node.items or _may_open(node.items[0], word)
+
+
+@lru_cache(1 << 14)
+def _options(choice: Choice, word: str) -> tuple[Expression, ...]:
+    """A range of numbers has thousands of items, and few of them begin with a given word."""
+    return tuple(item for item in choice.items if _may_open(item, word))
+
+
 def parse(expression: Expression, words: Sequence[str], today: date) -> tuple[Filled, ...] | None:
     """Return the outermost slots of the first way to read `words`, or None if there is none."""
     known: dict[tuple[int, int], dict[int, tuple[Filled, ...]]] = {}
@@ -71,7 +89,7 @@ def parse(expression: Expression, words: Sequence[str], today: date) -> tuple[Fi
     def expand(node: Chain | Choice | Slot, start: int) -> dict[int, tuple[Filled, ...]]:
         found: dict[int, tuple[Filled, ...]] = {}
         if isinstance(node, Choice):
-            for item in node.items:
+            for item in _options(node, words[start] if start < len(words) else ""):
                 found = ends(item, start) | found
         elif isinstance(node, Slot):
             for end, inner in ends(node.body, start).items():

@@ -4,12 +4,13 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 from plosive.errors import InputError
 from plosive.lexicon.lexicon import Lexicon
 from plosive.spotting.phrases import english, spanish
-from plosive.spotting.phrases.expression import Choice, Expression, Heard, Slot
+from plosive.spotting.phrases.expression import Chain, Choice, Expression, Heard, Slot
 from plosive.spotting.phrases.template import DEEPEST, TemplateReader
 from plosive.spotting.phrases.values import SlotWording
 
@@ -111,7 +112,7 @@ class BuiltIn:
     """A language's slots. They are templates too, with definitions that a grammar can't see."""
 
     def __init__(self, lexicon: Lexicon, language: str) -> None:
-        self._language, self._words = language, TemplateReader(lexicon, self.named).words
+        self._language, self._word = language, cache(TemplateReader(lexicon, self.named).words)
         wording = WORDINGS.get(language)
         rules, lists = (wording.rules, wording.lists) if wording else ({}, {})
         definitions = Definitions(
@@ -133,11 +134,14 @@ class BuiltIn:
         say = self._wording().numerals
         return Choice(
             tuple(
-                Slot("", self._words(words), _meaning(Template(words, value=number)))
+                Slot("", self._chain(words), _meaning(Template(words, value=number)))
                 for number in numbers
                 for words in say(number)
             )
         )
+
+    def _chain(self, words: str) -> Expression:
+        return Chain(tuple(map(self._word, words.split())))
 
     def _wording(self) -> SlotWording:
         if self._language not in WORDINGS:

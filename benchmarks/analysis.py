@@ -97,9 +97,6 @@ def scaling(data: Labelled, model: Model) -> None:
     from plosive import Pipeline
 
     spans = list(Pipeline(model=model).run(samples for _, samples, _ in data))
-    best_paths(
-        spans, model.phonotactics
-    )  # Fill the trigram's cache, which would favour the longer.
     rows = []
     for count in len(spans) // 10, len(spans):
         with timed(str(count)):

@@ -4,6 +4,8 @@ An engine that has a sensitivity and no confidence runs once for each of several
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from ctypes import c_void_p
+from functools import cache
 
 import numpy as np
 
@@ -39,10 +41,35 @@ def porcupine(keywords: Sequence[str], sweep: bool) -> Engine:
     return hear
 
 
-def openwakeword(keywords: Sequence[str], sweep: bool) -> Engine:
-    from pyopen_wakeword import Model, OpenWakeWord, OpenWakeWordFeatures
+@cache
+def _keep_tflite_to_one_thread() -> None:
+    """By default its pool of threads spins, which would count unfairly against openWakeWord."""
+    from pyopen_wakeword.wakeword import TfLiteWakeWord
 
-    names = {model.value.replace("_", " "): model for model in Model}
+    load = TfLiteWakeWord.__init__
+
+    def load_with_options(self, path) -> None:
+        load(self, path)
+        create = self.lib.TfLiteInterpreterCreate
+        self.lib.TfLiteInterpreterOptionsCreate.restype = c_void_p
+        options = c_void_p(self.lib.TfLiteInterpreterOptionsCreate())
+        self.lib.TfLiteInterpreterOptionsSetNumThreads(options, 1)
+        self.lib.TfLiteInterpreterCreate = lambda model, _: create(model, options)
+
+    TfLiteWakeWord.__init__ = load_with_options
+
+
+def _openwakeword_models() -> dict[str, object]:
+    from pyopen_wakeword import Model
+
+    return {model.value.replace("_", " "): model for model in Model}
+
+
+def openwakeword(keywords: Sequence[str], sweep: bool) -> Engine:
+    from pyopen_wakeword import OpenWakeWord, OpenWakeWordFeatures
+
+    _keep_tflite_to_one_thread()
+    names = _openwakeword_models()
     models = {k: OpenWakeWord.from_builtin(names[k]) for k in keywords if k in names}
     features = OpenWakeWordFeatures.from_builtin()
 
@@ -82,6 +109,15 @@ def pocketsphinx(keywords: Sequence[str], sweep: bool) -> Engine:
                 waited = 0
 
     return hear
+
+
+def can_hear(engine: str, keyword: str) -> bool:
+    """Two of the peers need a model that was trained for the word."""
+    if engine == "porcupine":
+        import pvporcupine
+
+        return keyword in pvporcupine.KEYWORDS
+    return engine != "openwakeword" or keyword in _openwakeword_models()
 
 
 ENGINES: dict[str, Callable[[Sequence[str], bool], Engine]] = {

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from benchmarks.engines import ENGINES, FRAME
+from benchmarks.engines import ENGINES, FRAME, can_hear
 from benchmarks.tables import print_table
 from plosive.plots import plot_lines
 from plosive.storage import write_text
@@ -53,19 +53,15 @@ class Results:
         background = alerts_of(engine, streams / "background.wav", keywords)
         self.false, self.best = {}, {}
         for name, keyword in zip(ends, keywords, strict=True):
-            heard = {
-                p: alerts_of(engine, streams / f"{name}.{p}.wav", keywords).get(keyword, [])
-                for p in PLACES
-            }
-            if any(heard.values()):  # Else this engine has no model of the word.
-                self.false[keyword] = sorted(
-                    (c for _, c in background.get(keyword, [])), reverse=True
-                )
-                for place, alerts in heard.items():
-                    best = self.best[keyword, place] = np.full(len(ends[name]), -np.inf)
-                    for time, confidence in alerts:
-                        clip = min(bisect_left(ends[name], time - 0.4), len(best) - 1)
-                        best[clip] = max(best[clip], confidence)
+            if not can_hear(engine, keyword):
+                continue
+            self.false[keyword] = sorted((c for _, c in background.get(keyword, [])), reverse=True)
+            for place in PLACES:
+                alerts = alerts_of(engine, streams / f"{name}.{place}.wav", keywords)
+                best = self.best[keyword, place] = np.full(len(ends[name]), -np.inf)
+                for time, confidence in alerts.get(keyword, []):
+                    clip = min(bisect_left(ends[name], time - 0.4), len(best) - 1)
+                    best[clip] = max(best[clip], confidence)
 
     def missed(self, keyword: str, place: str, allowed: int) -> float:
         bar = [*self.false[keyword], *[-np.inf] * (allowed + 1)][allowed]

@@ -1,4 +1,4 @@
-"""What is counted from transcripts and labels: common words, the trigram, durations, weights."""
+"""What is counted from transcripts and labels: common words, the n-gram, durations, weights."""
 
 import logging
 import re
@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 COMMON_ONE_IN = 8000
 """About an hour of talk."""
 TUNING_UTTERANCES = 120
+ORDER, LEAST_COUNT = 5, 6
+"""This decodes 1.4 points better than a trigram. Keeping rarer grams adds size, and little else."""
 
 
 def _distinct(work: Path) -> Iterator[tuple[Corpus, Utterance]]:
@@ -48,26 +50,26 @@ def common_phrases(texts: Iterable[str]) -> list[str]:
     return sorted(text for text, count in counts.items() if count * COMMON_ONE_IN >= total)
 
 
-def count_phones(work: Path, model: Model, texts: Iterable[str]) -> Phonotactics:
-    """`texts` add to the trigram, each line in another of its words' pronunciations."""
+def phone_ngram(texts: Iterable[str], model: Model) -> NGram:
+    """Each text is read in another of its words' pronunciations."""
     sentences = []
     for number, text in enumerate(texts):
         with suppress(InputError):
             ways = [word.pronunciations for token in model.lexicon.read(text) for word in token[0]]
             spoken = (phone for way in ways for phone in way[number % len(way)])
             sentences.append([SILENCE, *spoken, SILENCE])
+    return NGram.train(sentences, ORDER, LEAST_COUNT)
+
+
+def phone_durations(work: Path, model: Model) -> dict[str, list[int]]:
     histograms: dict[str, list[int]] = defaultdict(lambda: [0] * LONGEST)
     states = model.manifest.states_per_phone
     for corpus, utterance in _distinct(work):
         labels = corpus.labels["state"][utterance.frames]
         if UNLABELLED not in labels:
-            runs = [
-                (model.phones[n], len(list(run))) for n, run in groupby((labels // states).tolist())
-            ]
-            sentences.append([phone for phone, _ in runs])
-            for phone, frames in runs:
-                histograms[phone][min(frames, LONGEST) - 1] += 1
-    return Phonotactics(NGram.train(sentences), dict(histograms))
+            for phone, run in groupby((labels // states).tolist()):
+                histograms[model.phones[phone]][min(len(list(run)), LONGEST) - 1] += 1
+    return dict(histograms)
 
 
 def tune_weights(work: Path, model: Model, knowledge: Phonotactics) -> Weights:
@@ -106,5 +108,6 @@ def write_statistics(work: Path, model: Model, text: Path | None = None) -> None
     more = [line for line in read_text(text, 1 << 30).split("\n") if line.strip()] if text else []
     said = [utterance.text for _, utterance in _distinct(work)]
     write_lines(model.folder / "common.txt", common_phrases(said + more))
-    knowledge = replace(count_phones(work, model, more), weights=Weights(1, 1.5, 0.75, -2))
+    ngram, durations = phone_ngram(said + more, model), phone_durations(work, model)
+    knowledge = Phonotactics(ngram, durations, Weights(1, 1.5, 0.75, -2))
     replace(knowledge, weights=tune_weights(work, model, knowledge)).write(model.folder)

@@ -11,7 +11,8 @@ from plosive.graph.ngram import NGram
 from plosive.graph.phonotactics import LONGEST, Phonotactics, Weights
 from plosive.storage import write_lines
 
-TRIGRAM = NGram.train(["abc", "abab", "cab", "bca", "ac"])
+SENTENCES = ["abc", "abab", "cab", "bca", "ac", "ababc", "ababa", "cabab"]
+TRIGRAM, PRUNED = NGram.train(SENTENCES), NGram.train(SENTENCES, order=5, least=2)
 
 
 def graph(*columns, frames=3):
@@ -56,15 +57,15 @@ def test_durations_break_a_tie():
 column = st.dictionaries(st.sampled_from("abc"), st.floats(-2, 0), min_size=1)
 
 
-@given(st.lists(column, min_size=1, max_size=5))
-def test_n_best_equals_trying_every_path(columns):
+@given(st.lists(column, min_size=1, max_size=5), st.sampled_from([TRIGRAM, PRUNED]))
+def test_n_best_equals_trying_every_path(columns, ngram):
     scores = {}
     for choice in product(*columns):
         phones = ("<s>", *(phone for phone, _ in groupby(choice)), "</s>")
         score = sum(column[phone] for column, phone in zip(columns, choice, strict=True))
-        score += sum(TRIGRAM.logp(phones[:n], phones[n]) for n in range(1, len(phones)))
+        score += sum(ngram.logp(phones[:n], phones[n]) for n in range(1, len(phones)))
         scores[phones] = max(score - 0.5 * (len(phones) - 2), scores.get(phones, -math.inf))
-    knowledge = Phonotactics(TRIGRAM, weights=Weights(insertion=0.5))
+    knowledge = Phonotactics(ngram, weights=Weights(insertion=0.5))
     for count in 1, 4:
         found = [path.score for path in best_paths(graph(*columns), knowledge, count)]
         assert found == pytest.approx(sorted(scores.values(), reverse=True)[:count], abs=1e-3)
@@ -81,10 +82,11 @@ def test_streamed_phones_are_the_best_path_and_come_early(speech, model):
     assert len(last) <= 5 < len(early)
 
 
-@pytest.mark.parametrize("history", [(), ("a",), ("a", "b"), ("c", "c"), ("<s>",)])
+@pytest.mark.parametrize("history", [(), ("a",), ("a", "b"), ("c", "c"), ("<s>",), (*"abab",)])
 def test_ngram_probabilities_sum_to_one_also_after_arpa(history, tmp_path):
-    write_lines(tmp_path / "lm.arpa", TRIGRAM.arpa())
-    for ngram in TRIGRAM, NGram.read(tmp_path / "lm.arpa"):
+    write_lines(tmp_path / "lm.arpa", PRUNED.arpa())
+    stored = (NGram.read(tmp_path / "lm.arpa", highest) for highest in (3, 5))
+    for ngram in TRIGRAM, PRUNED, *stored:
         total = sum(math.exp(ngram.logp(history, word)) for word in [*"abc", "</s>"])
         assert total == pytest.approx(1, abs=0.005)
 

@@ -44,6 +44,7 @@ def trained(verifier, sentences, tmp_path_factory):
         "train work run.pt --hours 0.06 --decay 0.03",
         "export work run.pt int8",
         "align work int8",
+        "align work en",
         "export work run.pt float --float",
     ]
     for step in steps:

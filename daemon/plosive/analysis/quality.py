@@ -41,7 +41,7 @@ class Setup:
     thresholds: Thresholds | None = field(default_factory=Thresholds)
     plosives: bool = True
     repair: bool = True
-    trigram: bool = True
+    ngram: bool = True
     durations: bool = True
 
 
@@ -50,7 +50,7 @@ def ablations(thresholds: Thresholds) -> list[Setup]:
         Setup("graph", thresholds),
         Setup("no plosives", thresholds, plosives=False),
         Setup("no repair", thresholds, repair=False),
-        Setup("no trigram", thresholds, trigram=False),
+        Setup("no n-gram", thresholds, ngram=False),
         Setup("no durations", thresholds, durations=False),
         Setup("all posteriors", None),
     ]
@@ -156,7 +156,7 @@ def measure_setups(
     whole = model.phonotactics
     knowledge = [
         Phonotactics(
-            whole.trigram if s.trigram else None,
+            whole.ngram if s.ngram else None,
             whole.histograms if s.durations else {},
             whole.weights,
         )

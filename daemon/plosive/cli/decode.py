@@ -43,10 +43,10 @@ def configure(parser: ArgumentParser) -> None:
 def _knowledge(args: Namespace, model: Model) -> Phonotactics:
     known = model.phonotactics
     given = {name: value for name in _WEIGHTS if (value := getattr(args, name)) is not None}
-    trigram = NGram.read(args.lm) if args.lm else known.trigram
-    if args.lm and trigram and not any((phone,) in trigram.entries for phone in model.phones):
+    ngram = NGram.read(args.lm) if args.lm else known.ngram
+    if args.lm and ngram and not any((phone,) in ngram.entries for phone in model.phones):
         raise InputError(f"{args.lm}: none of its words is one of the model's phones")
-    return replace(known, trigram=trigram, weights=replace(known.weights, **given))
+    return replace(known, ngram=ngram, weights=replace(known.weights, **given))
 
 
 def run(args: Namespace) -> int:
@@ -55,10 +55,10 @@ def run(args: Namespace) -> int:
     knowledge = _knowledge(args, model)
     Decoder(knowledge, args.nbest)  # A bad setting is one error, and not one for each file.
     if args.save_lm:
-        if not knowledge.trigram:
+        if not knowledge.ngram:
             raise InputError("this model has no n-gram to save")
         options.check_output(args.save_lm, *args.files)
-        write_lines(args.save_lm, knowledge.trigram.arpa())
+        write_lines(args.save_lm, knowledge.ngram.arpa())
 
     templates = PhoneTemplates.of(model) if args.templates else None
     if templates and (args.nbest > 1 or args.lm):

@@ -37,7 +37,7 @@ def configure(parser: ArgumentParser) -> None:
     add(
         "--ablate",
         action="store_true",
-        help="leave out plosive handling, repair, trigram, durations, and the graph",
+        help="leave out plosive handling, repair, the n-gram, durations, and the graph",
     )
     add("--plot", type=Path, metavar="FILE", help="draw the sweep's accuracy against density")
     add("--every", type=int, default=1, metavar="N", help="take one utterance in N")

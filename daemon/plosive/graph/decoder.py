@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from plosive.errors import InputError
 from plosive.events import Arcs, Phone, TimedPhone
-from plosive.graph.ngram import BEGIN, END
+from plosive.graph.ngram import BEGIN, END, Gram
 from plosive.graph.phonotactics import LONGEST, Durations, Phonotactics
 from plosive.units import frame_at, seconds
 
@@ -29,12 +29,13 @@ class Decoding:
 
 @dataclass(slots=True, eq=False)
 class _Step:
-    """A phone that began at frame `start`. `sequence` hashes all the phones up to it."""
+    """A phone that began at frame `start`. `context` is as many of the last phones as the
+    n-gram can use, and `sequence` hashes all the phones up to here."""
 
     phone: str
     start: int
     before: "_Step | None"
-    previous: str
+    context: Gram
     sequence: int
 
 
@@ -44,8 +45,8 @@ class _Hypothesis(NamedTuple):
 
 
 class Decoder:
-    """Of hypotheses that end in the same two phones, the `paths` best survive: no later phone
-    can tell them apart to the trigram. Consecutive arcs of one phone are one phone."""
+    """Of hypotheses that end in the same context, the `paths` best survive: no later phone
+    can tell them apart to the n-gram. Consecutive arcs of one phone are one phone."""
 
     def __init__(self, knowledge: Phonotactics, paths: int = 1) -> None:
         if not 1 <= paths <= MOST_PATHS:
@@ -54,16 +55,23 @@ class Decoder:
         self._beam = BEAM * knowledge.weights.acoustic * (1 if paths == 1 else 3) + abs(
             knowledge.weights.insertion
         )
-        self._entering = lru_cache(1 << 16)(self._score_of_entering)
-        self.hypotheses = [_Hypothesis(0, _Step(BEGIN, 0, None, "", 0))]
+        self._entering = lru_cache(1 << 16)(self._enter)
+        self.hypotheses = [_Hypothesis(0, _Step(BEGIN, 0, None, (BEGIN,), 0))]
         self.frame = 0
 
     def push(self, span: Arcs) -> None:
         weights, start, end = self._knowledge.weights, frame_at(span.start), frame_at(span.end)
         durations, entering, by_state = self._knowledge.durations, self._entering, self._paths == 1
         length = min(end - start, LONGEST)
-        arcs = [(arc.phone, weights.acoustic * arc.logp) for arc in span.arcs]
-        best: dict[object, tuple[float, _Step, str]] = {}
+        arcs = [
+            (
+                arc.phone,
+                weights.acoustic * arc.logp,
+                weights.duration * durations.get(arc.phone, _ANY_LENGTH).lasting[length],
+            )
+            for arc in span.arcs
+        ]
+        best: dict[object, tuple[float, _Step, Gram]] = {}
         floor = -float("inf")
         for score, step in self.hypotheses:
             own, lasted = durations.get(step.phone, _ANY_LENGTH), min(start - step.start, LONGEST)
@@ -71,16 +79,18 @@ class Decoder:
                 own.lasting[min(lasted + length, LONGEST)] - own.lasting[lasted]
             )
             leaving = weights.duration * own.ending[lasted]
-            for phone, acoustic in arcs:
-                total = score + acoustic
+            for phone, acoustic, lasting in arcs:
                 if phone == step.phone:
-                    total += staying
-                    key = (step.previous, phone) if by_state else step.sequence
+                    total, context = score + acoustic + staying, step.context
+                    key = context if by_state else step.sequence
+                elif score + acoustic + leaving - weights.insertion < floor:
+                    continue
                 else:
-                    total += leaving + entering(step.previous, step.phone, phone, length)
-                    key = (step.phone, phone) if by_state else hash((step.sequence, phone))
+                    entry, context = entering(step.context, phone)
+                    total = score + acoustic + leaving + entry + lasting
+                    key = context if by_state else hash((step.sequence, phone))
                 if total >= floor and (key not in best or total > best[key][0]):
-                    best[key] = total, step, phone
+                    best[key] = total, step, context
                     floor = max(floor, total - self._beam)
         self._prune([entry for entry in best.values() if entry[0] >= floor], start)
         self.frame = end
@@ -92,9 +102,7 @@ class Decoder:
             ending = knowledge.durations.get(step.phone, _ANY_LENGTH).ending[
                 min(self.frame - step.start, LONGEST)
             ]
-            closing = (
-                self._entering(step.previous, step.phone, END, 0) + knowledge.weights.insertion
-            )
+            closing = self._entering(step.context, END)[0] + knowledge.weights.insertion
             ended.append((score + knowledge.weights.duration * ending + closing, step))
         ended.sort(key=lambda entry: -entry[0])
         return [
@@ -102,25 +110,28 @@ class Decoder:
             for score, step in ended[: self._paths]
         ]
 
-    def _score_of_entering(self, previous: str, current: str, phone: str, length: int) -> float:
-        knowledge, weights = self._knowledge, self._knowledge.weights
-        language = knowledge.trigram.logp((previous, current), phone) if knowledge.trigram else 0
-        lasting = knowledge.durations.get(phone, _ANY_LENGTH).lasting[length]
-        return weights.language * language + weights.duration * lasting - weights.insertion
+    def _enter(self, context: Gram, phone: str) -> tuple[float, Gram]:
+        """Return the score of a new phone, and the context that it leaves."""
+        ngram, weights = self._knowledge.ngram, self._knowledge.weights
+        if not ngram:
+            return -weights.insertion, (phone,)
+        score = weights.language * ngram.logp(context, phone) - weights.insertion
+        return score, ngram.context((*context, phone))
 
-    def _prune(self, entries: list[tuple[float, _Step, str]], frame: int) -> None:
+    def _prune(self, entries: list[tuple[float, _Step, Gram]], frame: int) -> None:
         entries.sort(key=lambda entry: -entry[0])
         kept: list[_Hypothesis] = []
-        sharing: Counter[tuple[str, str]] = Counter()
-        for score, step, phone in entries:
+        sharing: Counter[Gram] = Counter()
+        for score, step, context in entries:
+            phone = context[-1]
             last = (
                 step
                 if phone == step.phone
-                else _Step(phone, frame, step, step.phone, hash((step.sequence, phone)))
+                else _Step(phone, frame, step, context, hash((step.sequence, phone)))
             )
             if self._paths > 1:
-                sharing[last.previous, phone] += 1
-                if sharing[last.previous, phone] > self._paths:
+                sharing[context] += 1
+                if sharing[context] > self._paths:
                     continue
             kept.append(_Hypothesis(score, last))
             if len(kept) == WIDTH * self._paths:

@@ -33,9 +33,19 @@ class NGram:
             history = history[1:]
         return (total + self.entries.get((*history, word), (_UNKNOWN, 0))[0]) * _LN_10
 
+    def context(self, history: Gram) -> Gram:
+        """Return the end of `history` that any later word can depend on, and at least one word."""
+        history = history[-max(1, self.order - 1) :]
+        while len(history) > 1 and history not in self.entries:
+            history = history[1:]
+        return history
+
     @classmethod
-    def train(cls, sentences: Iterable[Sequence[str]], order: int = 3) -> Self:
-        """Interpolated Witten-Bell, which needs no tuning and suits a small vocabulary."""
+    def train(cls, sentences: Iterable[Sequence[str]], order: int = 3, least: int = 1) -> Self:
+        """Interpolated Witten-Bell, which needs no tuning and suits a small vocabulary.
+
+        A gram of over three words is kept only if it was seen `least` times.
+        """
         followers: dict[Gram, Counter[str]] = defaultdict(Counter)
         for sentence in sentences:
             words = (BEGIN, *sentence, END)
@@ -43,28 +53,29 @@ class NGram:
                 for start in range(max(0, end + 1 - order), end + 1):
                     followers[words[start:end]][words[end]] += 1
         chances: dict[Gram, float] = {(BEGIN,): 1e-99}
-        spare = {
-            history: len(seen) / (len(seen) + seen.total()) for history, seen in followers.items()
-        }
+        spare: dict[Gram, float] = {}
         for history in sorted(followers, key=len):
             seen = followers[history]
-            for word, count in seen.items():
+            kept = {word: n for word, n in seen.items() if n >= least or len(history) < 3}
+            whole = len(seen) + seen.total()
+            spare[history] = 1 - sum(kept.values()) / whole
+            for word, count in kept.items():
                 lower = chances[(*history[1:], word)] if history else 1 / len(seen)
-                chances[(*history, word)] = (1 - spare[history]) * count / seen.total() + spare[
-                    history
-                ] * lower
+                chances[(*history, word)] = count / whole + spare[history] * lower
         return cls(
             {gram: (math.log10(p), math.log10(spare.get(gram, 1))) for gram, p in chances.items()}
         )
 
     @classmethod
-    def read(cls, path: Path) -> Self:
+    def read(cls, path: Path, highest: int = 9) -> Self:
+        """Read an ARPA file, as far as the grams of order `highest`."""
         entries: dict[Gram, tuple[float, float]] = {}
         order, ended = 0, False
         for number, line in enumerate(read_text(path, SIZE_LIMIT).lower().split("\n"), start=1):
             fields = line.split()
             if heading := re.fullmatch(r"\\(\d)-grams:", line.strip()):
-                order = int(heading[1])
+                if (order := int(heading[1])) > highest:
+                    return cls(entries)
             elif fields == ["\\end\\"]:
                 order, ended = 0, True
             elif order and fields:

@@ -52,7 +52,7 @@ class Durations:
 class Phonotactics:
     """`histograms` count each phone's durations from 1 frame to LONGEST."""
 
-    trigram: NGram | None = None
+    ngram: NGram | None = None
     histograms: Mapping[str, Sequence[int]] = field(default_factory=dict)
     weights: Weights = Weights()
 
@@ -63,9 +63,9 @@ class Phonotactics:
     @classmethod
     def read(cls, settings: Path | None, arpa: Path | None) -> Self:
         """A model folder without these files decodes on the arcs' scores and a penalty alone."""
-        trigram = NGram.read(arpa) if arpa else None
+        ngram = NGram.read(arpa) if arpa else None
         if not settings:
-            return cls(trigram, weights=Weights(insertion=4))
+            return cls(ngram, weights=Weights(insertion=4))
         stored = read_versioned(settings, FORMAT)
         try:
             histograms = {
@@ -73,7 +73,7 @@ class Phonotactics:
             }
             if any(len(row) != LONGEST for row in histograms.values()):
                 raise ValueError
-            return cls(trigram, histograms, Weights(**stored["weights"]))
+            return cls(ngram, histograms, Weights(**stored["weights"]))
         except (KeyError, TypeError, ValueError, AttributeError):
             raise InputError(
                 f'{settings}: expected "weights", and "durations" with {LONGEST} counts a phone'
@@ -85,5 +85,5 @@ class Phonotactics:
         )
         head = f'"format": {FORMAT},\n  "weights": {json.dumps(asdict(self.weights))}'
         write_text(folder / "decoder.json", f'{{\n  {head},\n  "durations": {{\n{rows}\n  }}\n}}\n')
-        if self.trigram:
-            write_lines(folder / "phones.arpa.gz", self.trigram.arpa())
+        if self.ngram:
+            write_lines(folder / "phones.arpa.gz", self.ngram.arpa())

@@ -16,6 +16,7 @@ from plosive.audio.files import AudioFile, excerpts
 from plosive.errors import InputError
 from plosive.events import Arcs
 from plosive.graph.decoder import best_paths
+from plosive.graph.ngram import NGram
 from plosive.lexicon.lexicon import Word
 from plosive.model import Model, ModelLike
 from plosive.pipeline import Pipeline
@@ -126,6 +127,8 @@ def spoken_example(path: str | os.PathLike[str], model: Model) -> Keyword:
 class Finder:
     def __init__(self, store: Store, costs: Costs) -> None:
         self._store, self._model, self._costs = store, store.model, costs
+        arpa = store.model.file("phones.arpa.gz")
+        self._trigram = NGram.read(arpa, highest=3) if arpa else None
         self._blur = np.eye(len(store.model.phones), dtype=np.float32) + _UNHEARD * costs.meant
         self._posteriors = lru_cache(8)(lambda graph: posteriors_of(graph, store.model))
 
@@ -157,7 +160,7 @@ class Finder:
 
     def _rarity(self, target: Target) -> float:
         """A likely run of phones is often there by chance, inside or across other words."""
-        trigram, phones = self._model.phonotactics.trigram, target.phones
+        trigram, phones = self._trigram, target.phones
         surprise = (
             -sum(trigram.logp(phones[:n], p) for n, p in enumerate(phones))
             if trigram

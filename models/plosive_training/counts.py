@@ -1,6 +1,7 @@
 """What is counted from transcripts and labels: common words, the n-gram, durations, weights."""
 
 import logging
+import random
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
@@ -26,8 +27,9 @@ log = logging.getLogger(__name__)
 COMMON_ONE_IN = 8000
 """About an hour of talk."""
 TUNING_UTTERANCES = 120
+PAUSE_CHANCE = 0.1
 ORDER, LEAST_COUNT = 5, 6
-"""This decodes 1.4 points better than a trigram. Keeping rarer grams adds size, and little else."""
+"""This decodes a point better than a trigram. Keeping rarer grams adds size, and little else."""
 
 
 def _distinct(work: Path) -> Iterator[tuple[Corpus, Utterance]]:
@@ -51,13 +53,15 @@ def common_phrases(texts: Iterable[str]) -> list[str]:
 
 
 def phone_ngram(texts: Iterable[str], model: Model) -> NGram:
-    """Each text is read in another of its words' pronunciations."""
-    sentences = []
-    for number, text in enumerate(texts):
+    """Pronunciations and pauses are drawn by lot. With no pause, silence could only end speech."""
+    sentences, draw = [], random.Random(0)
+    for text in texts:
         with suppress(InputError):
-            ways = [word.pronunciations for token in model.lexicon.read(text) for word in token[0]]
-            spoken = (phone for way in ways for phone in way[number % len(way)])
-            sentences.append([SILENCE, *spoken, SILENCE])
+            phones = [SILENCE]
+            for word in (word for token in model.lexicon.read(text) for word in token[0]):
+                phones += draw.choice(word.pronunciations)
+                phones += [SILENCE] * (draw.random() < PAUSE_CHANCE)
+            sentences.append(phones + [SILENCE] * (phones[-1] != SILENCE))
     return NGram.train(sentences, ORDER, LEAST_COUNT)
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from plosive import Arc, Arcs, InputError, Pipeline
+from plosive import Arc, Arcs, InputError, Model, Pipeline
 from plosive.graph.decoder import PhoneStream, best_paths
 from plosive.graph.ngram import NGram
 from plosive.graph.phonotactics import LONGEST, Phonotactics, Weights
@@ -80,6 +80,12 @@ def test_streamed_phones_are_the_best_path_and_come_early(speech, model):
         (p.phone, p.start, p.end) for p in best.phones
     ]
     assert len(last) <= 5 < len(early)
+
+
+@pytest.mark.parametrize("name", ["en", "es"])
+def test_a_shipped_ngram_expects_speech_after_a_pause(name):
+    ngram = Model(name).phonotactics.ngram
+    assert math.exp(ngram.logp(("s", "sil"), "</s>")) < 0.8
 
 
 @pytest.mark.parametrize("history", [(), ("a",), ("a", "b"), ("c", "c"), ("<s>",), (*"abab",)])

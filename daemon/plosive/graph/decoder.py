@@ -1,6 +1,6 @@
 """The best phone sequences through a graph, by beam search with recombination."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,9 +12,9 @@ from plosive.graph.ngram import BEGIN, END, Gram
 from plosive.graph.phonotactics import LONGEST, Durations, Phonotactics
 from plosive.units import frame_at, seconds
 
-BEAM = 14.0
-WIDTH = 16
-"""Hypotheses kept, within BEAM of the best. More gains nothing measurable."""
+BEAM = 12.0
+WIDTH = 10
+"""Hypotheses kept, within BEAM of the best. More gains a tenth of a point, for 40% more time."""
 MOST_PATHS = 100
 PATIENCE = 60
 """Frames that the best path may stay in one phone before a stream gives up its rivals."""
@@ -91,7 +91,8 @@ class Decoder:
                     key = context if by_state else hash((step.sequence, phone))
                 if total >= floor and (key not in best or total > best[key][0]):
                     best[key] = total, step, context
-                    floor = max(floor, total - self._beam)
+                    if total - self._beam > floor:
+                        floor = total - self._beam
         self._prune([entry for entry in best.values() if entry[0] >= floor], start)
         self.frame = end
 
@@ -121,19 +122,15 @@ class Decoder:
     def _prune(self, entries: list[tuple[float, _Step, Gram]], frame: int) -> None:
         entries.sort(key=lambda entry: -entry[0])
         kept: list[_Hypothesis] = []
-        sharing: Counter[Gram] = Counter()
+        sharing: dict[Gram, int] = defaultdict(int)
         for score, step, context in entries:
             phone = context[-1]
-            last = (
-                step
-                if phone == step.phone
-                else _Step(phone, frame, step, context, hash((step.sequence, phone)))
-            )
-            if self._paths > 1:
-                sharing[context] += 1
-                if sharing[context] > self._paths:
-                    continue
-            kept.append(_Hypothesis(score, last))
+            if sharing[context] == self._paths:
+                continue
+            sharing[context] += 1
+            if phone != step.phone:
+                step = _Step(phone, frame, step, context, hash((step.sequence, phone)))
+            kept.append(_Hypothesis(score, step))
             if len(kept) == WIDTH * self._paths:
                 break
         self.hypotheses = kept

@@ -73,22 +73,23 @@ class NGram:
         order, ended = 0, False
         for number, line in enumerate(read_text(path, SIZE_LIMIT).lower().split("\n"), start=1):
             fields = line.split()
-            if heading := re.fullmatch(r"\\(\d)-grams:", line.strip()):
+            if len(fields) == 1 and (heading := re.fullmatch(r"\\(\d)-grams:", fields[0])):
                 if (order := int(heading[1])) > highest:
                     return cls(entries)
             elif fields == ["\\end\\"]:
                 order, ended = 0, True
             elif order and fields:
                 try:
-                    numbers = [float(field) for field in (fields[0], *fields[order + 1 :], "0")]
-                    if len(fields) <= order or not all(value < math.inf for value in numbers):
+                    logp = float(fields[0])
+                    backoff = float(fields[order + 1]) if len(fields) > order + 1 else 0
+                    if not (0 < len(fields) - order <= 2 and logp + backoff < math.inf):
                         raise ValueError
                 except ValueError:
                     raise InputError(
                         f"{path}, line {number}: expected a log probability, {order} words, "
                         "and perhaps a back-off weight"
                     ) from None
-                entries[tuple(fields[1 : order + 1])] = max(numbers[0], -99), max(numbers[1], -99)
+                entries[tuple(fields[1 : order + 1])] = max(logp, -99), max(backoff, -99)
         if not (entries and ended):
             raise InputError(f"{path}: not a whole ARPA file, with \\1-grams: and \\end\\")
         return cls(entries)

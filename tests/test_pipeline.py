@@ -21,6 +21,26 @@ def test_events_ignore_block_size(model, word, sizes, rate):
     assert any(isinstance(event, Alert) for event in first)
 
 
+@settings(max_examples=10)
+@given(st.integers(0, 9000), st.sampled_from([8000, 16000, 44100]))
+def test_fewer_samples_than_the_shortfall_give_no_posteriors(model, word, first, rate):
+    class Echo:
+        def push(self, posteriors, _):
+            return [posteriors]
+
+    samples, pipeline = (
+        soxr.resample(word, 16000, rate),
+        Pipeline(model=model, rate=rate, graph=None),
+    )
+    pipeline.stages = [Echo()]
+    first += rate // 2
+    pipeline.push(samples[:first])
+    count = max(0, pipeline.shortfall - 1)
+    assert not pipeline.push(samples[first : first + count])
+    if rate == 16000:  # A resampler holds some back.
+        assert pipeline.push(samples[first + count :][:1])
+
+
 def test_integer_and_stereo_samples(model, word):
     ints = np.rint(word * 32768).astype(np.int16)
     runs = [

@@ -75,6 +75,11 @@ class Pipeline:
         """How many 10 ms frames have been pushed."""
         return self._estimator.frames
 
+    @property
+    def shortfall(self) -> int:
+        """Pushing fewer samples than this, at the pipeline's rate, can give no event."""
+        return self._estimator.next_step_at * self.rate // RATE - self._pushed
+
     def push(self, samples: ArrayLike) -> list[Event]:
         """Take floats from -1 to 1 or integer PCM, mono or samples × channels, of any length."""
         block = np.asarray(samples)
@@ -84,6 +89,7 @@ class Pipeline:
             raise InputError(
                 "give integer samples their type, such as np.int16, so their scale is known"
             )
+        self._pushed += len(block)
         return self._hear(self._resampler.push(to_mono(block)))
 
     def finish(self, rate: int | None = None) -> list[Event]:
@@ -115,7 +121,7 @@ class Pipeline:
     def _start(self, frame: int) -> None:
         self._resampler = Resampler(self.rate)
         self._estimator = self._model.estimator(start=frame)
-        self._fresh = True
+        self._fresh, self._pushed = True, 0
 
     def _hear(self, samples: Samples) -> list[Event]:
         if self._fresh:  # Not before now: the last alert's clip may still have been wanted.

@@ -68,6 +68,12 @@ class Estimator:
         """The number of the frame after the last that has been received."""
         return self._start + self._received // HOP
 
+    @property
+    def next_step_at(self) -> int:
+        """How many samples will have been received when the next step is complete."""
+        span = self._manifest.step_frames * HOP + 2 * self._front_end.margin
+        return self._received + span - len(self._samples)
+
     def push(self, samples: Samples) -> list[Posteriors]:
         """Take 16 kHz samples and return the frames whose look-ahead has now been heard."""
         self._received += len(samples)

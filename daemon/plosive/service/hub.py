@@ -38,7 +38,7 @@ class Hub:
                 messages.append(Message.of(event))
                 self._kept[event.type].append((time.monotonic(), messages[-1]))
                 self._forget(event.type)
-            elif self.subscribers:
+            elif any(event.type in subscriber.types for subscriber in self.subscribers):
                 messages.append(Message.of(event))
             for observer in self.observers:
                 observer(event)

@@ -23,7 +23,7 @@ from plosive.service.subscriber import Subscriber
 from plosive.spotting.spotter import Spotter
 from plosive.spotting.verifier import Checks
 from plosive.spotting.verifier.whisper import Whisper
-from plosive.units import RATE, seconds
+from plosive.units import RATE, Samples, seconds
 
 LEVEL_FRAMES = 8
 
@@ -61,7 +61,9 @@ class Stream:
         self._muted_by: dict[Subscriber | None, float] = {}
         self._was_muted = self._has_heard = False
         self._peak, self._level_frame = 0.0, 0
-        self._heard_at = time.time()
+        self._held: list[Samples] = []
+        self._held_samples = 0
+        self._held_at = self._heard_at = time.time()
         self.configure(config, spotter)
 
     def configure(self, config: Config, spotter: Spotter) -> None:
@@ -112,7 +114,7 @@ class Stream:
         muted = bool(self._muted_by)
         if muted != self._was_muted or item.rate != self.pipeline.rate:
             await self._interrupt(item.rate)
-        self._was_muted, self._has_heard, self._heard_at = muted, True, arrived or time.time()
+        self._was_muted, self._has_heard, self._held_at = muted, True, arrived or time.time()
         audio = self.config.settings.audio
         is_chosen = (
             audio.channel and item.samples.ndim == 2 and audio.channel <= item.samples.shape[1]
@@ -122,13 +124,25 @@ class Stream:
         self._peak = max(self._peak, gain * self.health.hear(samples, item.duration, item.source))
         if gain != 1:  # Muted time still passes, as silence.
             samples = samples * np.float32(gain) if gain else np.zeros_like(samples)
-        await self._run(lambda: self.pipeline.push(samples))
+        if len(samples):
+            self._held.append(samples)
+            self._held_samples += len(samples)
+        # Waking the worker costs more than the work does, until the network has a whole step.
+        if self._held and self._held_samples >= self.pipeline.shortfall:
+            await self._push_held()
 
     def wall_time(self, stream_time: float) -> float:
         """Return when a moment since the last break was heard, as `time.time()`."""
         return self._heard_at - seconds(self.pipeline.frames) + stream_time
 
+    async def _push_held(self) -> None:
+        samples, self._heard_at = np.concatenate(self._held), self._held_at
+        self._held, self._held_samples = [], 0
+        await self._run(lambda: self.pipeline.push(samples))
+
     async def _interrupt(self, rate: int | None = None) -> None:
+        if self._held:
+            await self._push_held()
         if self._has_heard or rate:
             self._has_heard = False
             await self._run(lambda: self.pipeline.finish(rate))

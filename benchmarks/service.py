@@ -27,6 +27,8 @@ from plosive.units import RATE
 from tests.rig import Daemon, Subscriber, VirtualMicrophone, json_lines, plosive
 
 KEYWORDS = "-k", "something", "-k", "little", "-k", "before"
+COMMON = (*KEYWORDS, *(f"-k{word}" for word in ("again", "through", "every", "thought", "into")))
+"""For the trials that compare alerts, which need many."""
 
 
 def _bare_client(port: int, receive_buffer: int = 0) -> socket.socket:
@@ -123,24 +125,25 @@ def _alerts(subscriber: Subscriber, offset: float = 0) -> list[tuple[object, ...
 
 
 def soak(speech: np.ndarray) -> dict[str, object]:
-    """Each hour has the same two minutes of speech, two that are new, and then a quiet room."""
-    daemon = Daemon("--no-microphone", *KEYWORDS, verify=True)
+    """Each hour has the same ten minutes of speech, 40 in a new order, and then a quiet room."""
+    daemon = Daemon("--no-microphone", *COMMON, verify=True)
     sender, process = (
         daemon.subscribe("audio?rate=16000&events=keyword,arcs"),
         psutil.Process(daemon.process.pid),
     )
-    quiet, memory, alerts, piece = room(30 * RATE), [], [], 120 * RATE
+    quiet, memory, alerts, pieces = room(30 * RATE), [], [], np.split(speech, 100)
     for hour in range(24):
-        talk = np.concatenate([speech[:piece], speech[(hour + 1) * piece :][:piece]])
-        for block in [quiet, *np.split(talk, 8), *[quiet] * 111]:
+        others = random.Random(hour).sample(pieces[20:], 80)
+        for block in [quiet, *pieces[:20], *others, *[quiet] * 19]:
             sender.socket.send(block.tobytes())
         sender.send("list_keywords")
         while sender.next_any()["type"] != "keywords":
             pass
-        alerts.append([alert for alert in _alerts(sender, hour * 3600) if alert[2] < 148])
+        alerts.append([alert for alert in _alerts(sender, hour * 3600) if alert[2] < 628])
         sender.seen.clear()
         memory.append(process.memory_info().rss / 1e6)
     daemon.kill()
+    assert alerts[0], "the speech has none of the keywords, so there is nothing to compare"
     return {
         "growth from hour 1 to hour 24 (MB)": memory[-1] - memory[0],
         "alerts for the clip in hour 1": len(alerts[0]),
@@ -149,7 +152,7 @@ def soak(speech: np.ndarray) -> dict[str, object]:
 
 
 def streams(speech: np.ndarray) -> dict[str, object]:
-    daemon, length = Daemon("--no-microphone", *KEYWORDS, verify=True), 60 * RATE
+    daemon, length = Daemon("--no-microphone", *COMMON, verify=True), 60 * RATE
     clips, process = np.split(speech[: 20 * length], 20), psutil.Process(daemon.process.pid)
 
     def stream(clip: np.ndarray) -> tuple[list[tuple[object, ...]], float]:
@@ -170,7 +173,8 @@ def streams(speech: np.ndarray) -> dict[str, object]:
         paths = [f"{folder}/{number}.wav" for number in range(len(clips))]
         for path, clip in zip(paths, clips, strict=True):
             soundfile.write(path, clip, RATE)
-        spotted = json_lines(plosive("spot", *paths, *KEYWORDS, "--json"))
+        spotted = json_lines(plosive("spot", *paths, *COMMON, "--json"))
+    assert spotted, "the speech has none of the keywords, so there is nothing to compare"
     expected = [
         [
             (e["keyword"], e["start"], e["end"], e["confidence"])

@@ -4,7 +4,7 @@ An engine that has a sensitivity and no confidence runs once for each of several
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from ctypes import c_void_p
+from ctypes import POINTER, byref, c_int, c_short, c_void_p
 from functools import cache
 
 import numpy as np
@@ -27,18 +27,27 @@ def porcupine(keywords: Sequence[str], sweep: bool) -> Engine:
     import pvporcupine
 
     known = [keyword for keyword in keywords if keyword in pvporcupine.KEYWORDS]
-    levels = (0.25, 0.5, 0.75, 1.0) if sweep else (0.5,)
+    levels = [tenths / 10 for tenths in range(1, 11)] if sweep else [0.5]
     handles = {
         s: pvporcupine.create(keywords=known, sensitivities=[s] * len(known)) for s in levels
     }
 
     def hear(block: np.ndarray) -> Iterator[tuple[str, float]]:
         for frame in block.reshape(-1, FRAME).tolist():
-            for level, handle in handles.items():
-                if (index := handle.process(frame)) >= 0:
-                    yield known[index], 1 - level
+            if (index := handles[0.5].process(frame)) >= 0:
+                yield known[index], 0.5
 
-    return hear
+    def hear_at_each_level(block: np.ndarray) -> Iterator[tuple[str, float]]:
+        """Goes round the binding, which spends half of its time on copying the frame."""
+        index = c_int()
+        for frame in block.reshape(-1, FRAME):
+            samples = frame.ctypes.data_as(POINTER(c_short))
+            for level, handle in handles.items():
+                handle.process_func(handle._handle, samples, byref(index))
+                if index.value >= 0:
+                    yield known[index.value], 1 - level
+
+    return hear_at_each_level if sweep else hear
 
 
 @cache

@@ -128,7 +128,7 @@ def soak(speech: np.ndarray) -> dict[str, object]:
     """Each hour has the same ten minutes of speech, 40 in a new order, and then a quiet room."""
     daemon = Daemon("--no-microphone", *COMMON, verify=True)
     sender, process = (
-        daemon.subscribe("audio?rate=16000&events=keyword,arcs"),
+        daemon.subscribe("audio?rate=16000&events=keyword,arcs", ping_interval=None),
         psutil.Process(daemon.process.pid),
     )
     quiet, memory, alerts, pieces = room(30 * RATE), [], [], np.split(speech, 100)

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 import soxr
@@ -31,6 +33,16 @@ def test_an_alert_has_its_times_and_phones(spot, speech):
         alert.end,
     ]
     assert 0.5 < alert.confidence <= 1
+
+
+def test_alerts_leave_no_frames_in_memory(model, word):
+    pipeline, held = Pipeline(["rather selfish"], model=model, graph=None, verify=False), []
+    tracemalloc.start()
+    for _ in range(2):
+        assert len(pipeline.push(np.tile(np.pad(word, 4000), 8))) >= 7
+        held.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert held[1] - held[0] < 300_000
 
 
 def test_one_alert_per_utterance_wherever_it_falls(spot, word):

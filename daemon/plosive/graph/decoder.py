@@ -48,14 +48,14 @@ class Decoder:
     """Of hypotheses that end in the same context, the `paths` best survive: no later phone
     can tell them apart to the n-gram. Consecutive arcs of one phone are one phone."""
 
-    def __init__(self, knowledge: Phonotactics, paths: int = 1) -> None:
+    def __init__(self, knowledge: Phonotactics, paths: int = 1, cached: int = 1 << 16) -> None:
         if not 1 <= paths <= MOST_PATHS:
             raise InputError(f"the number of paths must be from 1 to {MOST_PATHS}, not {paths}")
         self._knowledge, self._paths = knowledge, paths
         self._beam = BEAM * knowledge.weights.acoustic * (1 if paths == 1 else 3) + abs(
             knowledge.weights.insertion
         )
-        self._entering = lru_cache(1 << 16)(self._enter)
+        self._entering = lru_cache(cached)(self._enter)
         self.hypotheses = [_Hypothesis(0, _Step(BEGIN, 0, None, (BEGIN,), 0))]
         self.frame = 0
 
@@ -164,7 +164,7 @@ class PhoneStream:
 
     def __init__(self, knowledge: Phonotactics) -> None:
         self._knowledge = knowledge
-        self._decoder = Decoder(knowledge)
+        self._decoder = self._fresh()
 
     def push(self, spans: Iterable[Arcs]) -> list[Phone]:
         decoder, settled = self._decoder, list[TimedPhone]()
@@ -180,5 +180,9 @@ class PhoneStream:
         return [Phone(p.phone, p.start, p.end) for p in settled]
 
     def finish(self) -> list[Phone]:
-        [rest], self._decoder = self._decoder.finish(), Decoder(self._knowledge)
+        [rest], self._decoder = self._decoder.finish(), self._fresh()
         return [Phone(p.phone, p.start, p.end) for p in rest.phones]
+
+    def _fresh(self) -> Decoder:
+        """A stream lasts for months and is in no hurry, so it caches few n-gram scores."""
+        return Decoder(self._knowledge, cached=1 << 11)

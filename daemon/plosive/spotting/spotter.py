@@ -1,8 +1,10 @@
 """Decides which candidates become alerts: scores them, lets them compete, and fires once."""
 
+import math
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Self
 
 from plosive.acoustic.estimator import Posteriors
 from plosive.errors import InputError
@@ -29,18 +31,28 @@ SHARED = 0.3
 
 @dataclass(frozen=True)
 class _Claim:
-    """A stretch of sound that a keyword, or a sound-alike to ignore, has already answered for."""
+    """A stretch of sound that a keyword, or a sound-alike to ignore, has already answered for.
 
-    candidate: Candidate
+    It holds no `Candidate`, whose frames would stay in memory with it.
+    """
+
+    start: int
+    end: int
+    yields_above: float
+    """A sound-alike gives way to a path that scores more than its own."""
     confidence: float
     final: bool
 
+    @classmethod
+    def of(cls, candidate: Candidate, confidence: float, final: bool) -> Self:
+        bar = candidate.path.score if candidate.target.keyword.ignore else math.inf
+        return cls(candidate.start, candidate.end, bar, confidence, final)
+
     def covers(self, other: Candidate) -> bool:
-        own = self.candidate
-        shared = min(own.end, other.end) - max(own.start, other.start)
-        if own.target.keyword.ignore and own.path.score < other.path.score:
+        if other.path.score > self.yields_above:
             return False
-        return shared > SHARED * min(own.end - own.start, other.end - other.start)
+        shared = min(self.end, other.end) - max(self.start, other.start)
+        return shared > SHARED * min(self.end - self.start, other.end - other.start)
 
 
 def targets_for(keywords: Iterable[Keyword | str], model: Model) -> list[Target]:
@@ -92,7 +104,7 @@ class Spotter:
             if any(claim.final for claim in claims):
                 continue
             if keyword.ignore:
-                self._claims.append(_Claim(candidate, 1, final=True))
+                self._claims.append(_Claim.of(candidate, 1, final=True))
                 continue
             sure = self._confidence(candidate, checks)
             if sure is None or any(claim.confidence >= sure for claim in claims):
@@ -102,7 +114,7 @@ class Spotter:
             if sure >= threshold:
                 # At a threshold of 0, a poor candidate must not hide a better one behind it.
                 self._claims.append(
-                    _Claim(candidate, sure, threshold > 0 or sure >= DEFAULT_THRESHOLD)
+                    _Claim.of(candidate, sure, threshold > 0 or sure >= DEFAULT_THRESHOLD)
                 )
                 if candidate.end >= self._rested.get(keyword.key, 0):
                     self._rested[keyword.key] = candidate.end + frame_at(keyword.cooldown)

@@ -18,6 +18,7 @@ from plosive.pipeline import Pipeline, Stage
 from plosive.service.config import Config
 from plosive.service.health import Health, State
 from plosive.service.hub import Hub
+from plosive.service.memory import release_freed
 from plosive.service.sources import Block, Fault
 from plosive.service.subscriber import Subscriber
 from plosive.spotting.spotter import Spotter
@@ -26,6 +27,7 @@ from plosive.spotting.verifier.whisper import Whisper
 from plosive.units import RATE, Samples, seconds
 
 LEVEL_FRAMES = 8
+RELEASE_FRAMES = 3000
 
 
 @dataclass
@@ -138,7 +140,10 @@ class Stream:
     async def _push_held(self) -> None:
         samples, self._heard_at = np.concatenate(self._held), self._held_at
         self._held, self._held_samples = [], 0
+        period = self.pipeline.frames // RELEASE_FRAMES
         await self._run(lambda: self.pipeline.push(samples))
+        if self.pipeline.frames // RELEASE_FRAMES > period:
+            await asyncio.get_running_loop().run_in_executor(self._executor, release_freed)
 
     async def _interrupt(self, rate: int | None = None) -> None:
         if self._held:

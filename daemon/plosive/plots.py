@@ -25,6 +25,7 @@ def plot_lines(
     """`axes` are matplotlib's properties of a set of axes, such as `xlabel` and `xscale`."""
     check_plot(path)
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator, NullFormatter
 
     figure = Figure(figsize=(7, 4.2), layout="constrained")
     chart = figure.subplots()
@@ -35,6 +36,10 @@ def plot_lines(
     for name, value in axes.items():
         setter = getattr(chart, f"set_{name}")
         setter(**value) if isinstance(value, dict) else setter(value)
+    if chart.get_xscale() == "log" and not axes.get("xticks"):  # Powers of ten would overlap.
+        chart.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        chart.xaxis.set_major_formatter("{x:g}")
+        chart.xaxis.set_minor_formatter(NullFormatter())
     chart.grid(alpha=0.3)
     chart.legend()
     with replacing(path) as file:

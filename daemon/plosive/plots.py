@@ -36,7 +36,7 @@ def plot_lines(
     for name, value in axes.items():
         setter = getattr(chart, f"set_{name}")
         setter(**value) if isinstance(value, dict) else setter(value)
-    if chart.get_xscale() == "log" and not axes.get("xticks"):  # Powers of ten would overlap.
+    if chart.get_xscale() == "log":  # Powers of ten would overlap.
         chart.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         chart.xaxis.set_major_formatter("{x:g}")
         chart.xaxis.set_minor_formatter(NullFormatter())

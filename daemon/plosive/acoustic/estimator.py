@@ -49,6 +49,7 @@ class Estimator:
     ) -> None:
         self._manifest, self._network = manifest, network
         self._front_end = manifest.front_end
+        self._span = manifest.step_frames * HOP + 2 * self._front_end.margin
         self._state = network.initial
         self._silence = manifest.phones.index(SILENCE)
         self._gate = Gate(self._front_end.bands) if sleep else None
@@ -71,8 +72,7 @@ class Estimator:
     @property
     def next_step_at(self) -> int:
         """How many samples will have been received when the next step is complete."""
-        span = self._manifest.step_frames * HOP + 2 * self._front_end.margin
-        return self._received + span - len(self._samples)
+        return self._received + self._span - len(self._samples)
 
     def push(self, samples: Samples) -> list[Posteriors]:
         """Take 16 kHz samples and return the frames whose look-ahead has now been heard."""
@@ -86,8 +86,7 @@ class Estimator:
         return self._run(np.zeros(frames * HOP + self._front_end.margin, np.float32))
 
     def _run(self, samples: Samples) -> list[Posteriors]:
-        step = self._manifest.step_frames
-        span = step * HOP + 2 * self._front_end.margin
+        step, span = self._manifest.step_frames, self._span
         samples = np.concatenate([self._samples, samples])
         start = 0
         while start + span <= len(samples):

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import os
 import sys
 from pathlib import Path
 
@@ -38,6 +39,14 @@ def _parser() -> argparse.ArgumentParser:
     train.add_argument("--decay", type=float, default=0, help="last hours, with a falling rate")
     train.add_argument("--rate", type=float, default=7e-4)
     train.add_argument("--start", help="a model to begin from; default: whisper-tiny")
+    train.add_argument("--workers", type=int, default=os.cpu_count(), help="default: one a core")
+    transcribe = step("transcribe", "have Whisper write out untranscribed speech", "work", "model")
+    transcribe.add_argument("corpora", nargs="+")
+    transcribe.add_argument("--whisper", default="openai/whisper-base")
+    synthesise = step("synthesise", "have Piper voices say short phrases", "work", "model")
+    synthesise.add_argument("voices", nargs="+", type=Path, help="their .onnx files")
+    synthesise.add_argument("--phrases", type=int, default=2000, help="for each voice")
+    synthesise.add_argument("--without", type=Path, help="a file of words never to say")
     align = step("align", "label speech with an exported model", "work")
     align.add_argument("model", help="a folder, or a shipped model's name")
     align.add_argument("corpora", nargs="*")
@@ -78,8 +87,17 @@ def _run(args: argparse.Namespace) -> None:
     elif args.step == "train":
         from plosive_training.train import Schedule, train
 
-        start = Model(args.start).folder if args.start else None
-        train(args.work, args.checkpoint, Schedule(args.hours, args.decay, args.rate), start)
+        schedule = Schedule(args.hours, args.decay, args.rate)
+        start = Model(args.start) if args.start else None
+        train(args.work, args.checkpoint, schedule, start, args.workers)
+    elif args.step == "transcribe":
+        from plosive_training.transcribe import transcribe
+
+        transcribe(args.work, args.corpora, Model(str(args.model)), args.whisper)
+    elif args.step == "synthesise":
+        from plosive_training.synthesise import synthesise
+
+        synthesise(args.work, Model(str(args.model)), args.voices, args.phrases, args.without)
     elif args.step == "align":
         from plosive_training.realign import realign
 

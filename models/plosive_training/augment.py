@@ -1,5 +1,6 @@
 """Makes clean speech sound as it would across a room, in noise, through a cheap microphone."""
 
+from collections import deque
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,10 @@ from scipy import fft
 
 from plosive.units import HOP, RATE, Samples
 from plosive_training.store import Corpus, corpora_in
+
+_COLOURS = 100
+_LOOP = 1 << 16
+"""The samples after which a coloured noise repeats."""
 
 
 def peak_power(samples: Samples) -> float:
@@ -16,23 +21,32 @@ def peak_power(samples: Samples) -> float:
 
 
 class Acoustics:
-    """Draws rooms, noises and microphones at random. `speech` is the source of babble."""
+    """Draws rooms, noises and microphones at random. `speech` is the source of other voices."""
 
     def __init__(self, work: Path, speech: list[Corpus], random: np.random.Generator) -> None:
         self._random = random
+        self._hiss = random.standard_normal(16 * _LOOP, np.float32)
+        self._colours: deque[Samples] = deque(maxlen=_COLOURS)
         self._noises = corpora_in(work, "noise")
-        self._talkers = [(corpus, some) for corpus in speech if (some := corpus.labelled(False))]
+        labelled = [(corpus, talk) for corpus in speech for talk in corpus.labelled(False)]
+        sentences = [(corpus, talk) for corpus, talk in labelled if len(talk.text.split()) > 5]
+        self._talkers = sentences or labelled
         self._rooms = [
             _from_direct_sound(corpus.samples(room.start, room.end))
             for corpus in corpora_in(work, "rooms")
             for room in corpus.utterances
         ]
 
-    def degrade(self, speech: Samples) -> Samples:
+    def degrade(self, speech: Samples, talker_db: float | None = None) -> Samples:
+        """With `talker_db`, one other person talks that far under the speech."""
         chance, uniform = self._random.random, self._random.uniform
-        if chance() < 0.45:
+        if chance() < 0.4:
             speech = self.reverberate(speech, direct_db=uniform(-4, 16))
-        if chance() < 0.65:
+        if talker_db is not None:
+            speech = self.add_talker(speech, talker_db)
+            if chance() < 0.25:
+                speech = self.add_noise(speech, snr_db=uniform(10, 32))
+        elif chance() < 0.7:
             speech = self.add_noise(speech, snr_db=self._random.triangular(2, 10, 32))
         if chance() < 0.85:
             speech = self.add_noise(speech, uniform(25, 65), self._coloured(len(speech)))
@@ -66,6 +80,13 @@ class Acoustics:
                 noise = self.add_noise(noise, self._random.uniform(0, 12))
         gain = np.sqrt(peak_power(speech) / peak_power(noise) / 10 ** (snr_db / 10))
         return speech + np.float32(gain) * noise
+
+    def add_talker(self, speech: Samples, under_db: float) -> Samples:
+        """Add one voice that hardly pauses, from across the room half of the time."""
+        voice = self._voice(len(speech))
+        if self._random.random() < 0.5:
+            voice = self.reverberate(voice, self._random.uniform(-6, 10))
+        return self.add_noise(speech, under_db, voice)
 
     def microphone(self, bins: int) -> Samples:
         """Return a power response: a smooth equaliser, at times a telephone's band."""
@@ -103,11 +124,14 @@ class Acoustics:
     def _babble(self, length: int) -> Samples:
         crowd = np.zeros(length, np.float32)
         for _ in range(self._random.integers(3, 8)):
-            corpus, utterances = self._talkers[self._random.integers(len(self._talkers))]
-            talk = utterances[self._random.integers(len(utterances))]
-            voice = np.resize(corpus.samples(talk.start, talk.end), length)
-            crowd += np.roll(voice, self._random.integers(length))
+            crowd += self._voice(length)
         return self.reverberate(crowd, self._random.uniform(-10, 5))
+
+    def _voice(self, length: int) -> Samples:
+        corpus, talk = self._talkers[self._random.integers(len(self._talkers))]
+        spoken = talk.start + np.flatnonzero(corpus.labels["word"][talk.frames] >= 0)
+        voice = corpus.samples(int(spoken[0]), min(int(spoken[-1]) + 10, talk.end))
+        return np.resize(np.roll(voice, self._random.integers(len(voice))), length)
 
     def _clatter(self, length: int) -> Samples:
         """Knocks and ringing dishes."""
@@ -122,16 +146,23 @@ class Acoustics:
         return self.reverberate(noise, uniform(-5, 10))
 
     def _coloured(self, length: int) -> Samples:
-        size = fft.next_fast_len(length, real=True)
-        hertz = np.linspace(0, RATE / 2, size // 2 + 1, dtype=np.float32) + 60
+        """Most are taken from earlier ones, as making them would slow training by a twentieth."""
+        if len(self._colours) < _COLOURS or self._random.random() < 0.1:
+            self._colours.append(self._new_colour())
+        loop = self._colours[self._random.integers(len(self._colours))]
+        return np.resize(np.roll(loop, self._random.integers(len(loop))), length)
+
+    def _new_colour(self) -> Samples:
+        hertz = np.linspace(0, RATE / 2, _LOOP // 2 + 1, dtype=np.float32) + 60
         knots = self._random.normal(0, 0.5, 9)
         shape = np.exp(np.interp(np.log(hertz), np.linspace(4, 9, 9), knots)).astype(np.float32)
         shape *= hertz ** -self._random.uniform(0, 1.1)
-        noise: Samples = fft.irfft(fft.rfft(self._white(size)) * shape, size)
-        return noise[:length]
+        noise: Samples = fft.irfft(fft.rfft(self._white(_LOOP)) * shape, _LOOP)
+        return noise
 
     def _white(self, length: int) -> Samples:
-        return self._random.standard_normal(length, np.float32)
+        start = self._random.integers(len(self._hiss) - length)
+        return self._hiss[start : start + length].copy()
 
 
 def _from_direct_sound(response: Samples) -> Samples:

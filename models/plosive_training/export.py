@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from plosive.acoustic.estimator import CUES
 from plosive.acoustic.manifest import NAME, Manifest
 from plosive.acoustic.onnx_writer import END, OnnxWriter
 from plosive.errors import InputError
@@ -108,10 +109,11 @@ def export(network: Network, folder: Path, speech: Frames | None) -> None:
     for index, layer in enumerate(network.layers):
         assert isinstance(layer, Layer)
         hidden = streaming.layer(hidden, index, layer)
-    logits = graph.op(
-        "Reshape", graph.linear(graph.norm(hidden, "norm"), "head"), [1, -1, network.states]
-    )
+    hidden = graph.norm(hidden, "norm")
+    logits = graph.op("Reshape", graph.linear(hidden, "head"), [1, -1, network.states])
     graph.output("posteriors", graph.op("Softmax", logits), [1, "frames", network.states])
+    cues = graph.op("Reshape", graph.linear(hidden, "cues"), [1, -1, len(CUES)])
+    graph.output("cues", graph.op("Sigmoid", cues), [1, "frames", len(CUES)])
     folder.mkdir(parents=True, exist_ok=True)
     graph.save(folder / "model.onnx")
     timing = STEP_FRAMES, LOOKAHEAD_FRAMES, MEMORY_FRAMES

@@ -8,8 +8,10 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor
 
+from plosive_training.precision import PRECISION
+
 MOMENTUM = 0.9
-WEIGHT_DECAY = 0.02
+WEIGHT_DECAY = 0.08
 _POLYNOMIAL = 3.4445, -4.775, 2.0315
 _ITERATIONS = 5
 
@@ -19,10 +21,11 @@ def orthogonalise(matrix: Tensor) -> Tensor:
     if len(matrix) > matrix.shape[1]:
         return orthogonalise(matrix.T).T
     linear, cubic, quintic = _POLYNOMIAL
-    matrix = matrix / (matrix.norm() + 1e-7)
+    matrix = (matrix / (matrix.norm() + 1e-7)).to(PRECISION)
     for _ in range(_ITERATIONS):
         square = matrix @ matrix.T
-        matrix = linear * matrix + (cubic * square + quintic * square @ square) @ matrix
+        powers = torch.addmm(square, square, square, beta=cubic, alpha=quintic)
+        matrix = torch.addmm(matrix, powers, matrix, beta=linear)
     return matrix
 
 

@@ -6,6 +6,7 @@ from safetensors.torch import load_file
 from torch import Tensor, nn
 from torch.nn import functional
 
+from plosive.acoustic.estimator import CUES
 from plosive.spotting.verifier.cache import REPOSITORY, REVISION
 
 WIDTH = 384
@@ -56,7 +57,7 @@ class Layer(nn.Module):
         bias = self.bias(torch.arange(BACK), reach)[:, None] + _MASKED * (
             (places < 0) | (places >= steps)
         )
-        weights = (query @ self._reachable(key, spare).mT + bias).softmax(-1).to(value.dtype)
+        weights = (query @ self._reachable(key, spare).mT + bias.to(query.dtype)).softmax(-1)
         attended = (weights @ self._reachable(value, spare)).flatten(2, 3)[:, :, :steps]
         hidden = hidden + self.out(attended.transpose(1, 2).flatten(2))
         return torch.add(hidden, self.down(functional.gelu(self.up(self.feed_norm(hidden)))))
@@ -68,7 +69,7 @@ class Layer(nn.Module):
 
 
 class Network(nn.Module):
-    """Maps batch × frames × bands to batch × frames × states logits; frames must be even.
+    """Maps batch × frames × bands to logits of each frame's states and cues; frames must be even.
 
     It has no absolute positions, so a sound gives the same output whenever it is heard.
     """
@@ -82,18 +83,20 @@ class Network(nn.Module):
         self.layers = nn.ModuleList(Layer(ahead) for ahead in AHEAD)
         self.norm = nn.LayerNorm(WIDTH)
         self.head = nn.Linear(WIDTH, 2 * states)
+        self.cues = nn.Linear(WIDTH, 2 * len(CUES))
 
     def embed(self, features: Tensor) -> Tensor:
         padded = functional.pad(features, (0, 0, 1, 2), mode="replicate")
         hidden = functional.gelu(self.conv1(_triples(padded, stride=1)))
         return functional.gelu(self.conv2(_triples(hidden, stride=2)))
 
-    def forward(self, features: Tensor) -> Tensor:
+    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         hidden = self.embed(features) + self.offset
         for layer in self.layers:
             hidden = layer(hidden)
-        logits: Tensor = self.head(self.norm(hidden))
-        return logits.reshape(len(features), -1, self.states).float()
+        hidden = self.norm(hidden)
+        shape = *features.shape[:2], -1
+        return self.head(hidden).reshape(shape).float(), self.cues(hidden).reshape(shape).float()
 
 
 def _triples(frames: Tensor, stride: int) -> Tensor:

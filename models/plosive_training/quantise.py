@@ -24,14 +24,15 @@ def _inputs(network: Network, speech: Tensor) -> dict[nn.Module, Tensor]:
     return seen
 
 
-def _level(linear: nn.Linear, inputs: Tensor, weight: Tensor, bias: Tensor) -> None:
-    """Centre and even out a product's input channels in the layer that makes them, which has this
-    `weight` and `bias`, and undo that in the product. Loud channels would use up the range."""
+def _level(linears: list[nn.Linear], inputs: Tensor, weight: Tensor, bias: Tensor) -> None:
+    """Centre and even out input channels in the layer that makes them, which has this `weight`
+    and `bias`, and undo that in the products that read them. Loud ones would use up the range."""
     centre = inputs.mean(0)
     spread = (inputs - centre).abs().amax(0)
-    scale = (spread / linear.weight.abs().amax(0)).sqrt().clamp_min(1e-3)
-    linear.bias.add_(linear.weight @ centre)
-    linear.weight.mul_(scale)
+    scale = (spread / linears[0].weight.abs().amax(0)).sqrt().clamp_min(1e-3)
+    for linear in linears:
+        linear.bias.add_(linear.weight @ centre)
+        linear.weight.mul_(scale)
     bias.sub_(centre).div_(scale)
     weight /= scale if weight.ndim == 1 else scale[:, None]
 
@@ -41,12 +42,12 @@ def with_ranges(network: Network, speech: Tensor) -> tuple[Network, dict[str, tu
     """Return an equivalent network, and the range of each matrix product's input."""
     network = deepcopy(network)
     seen = _inputs(network, speech)
-    _level(network.head, seen[network.head], network.norm.weight, network.norm.bias)
+    _level([network.head, network.cues], seen[network.head], network.norm.weight, network.norm.bias)
     for layer in network.layers:
         assert isinstance(layer, Layer)
-        _level(layer.out, seen[layer.out], layer.qkv.weight[-WIDTH:], layer.qkv.bias[-WIDTH:])
-        _level(layer.qkv, seen[layer.qkv], layer.attention_norm.weight, layer.attention_norm.bias)
-        _level(layer.up, seen[layer.up], layer.feed_norm.weight, layer.feed_norm.bias)
+        _level([layer.out], seen[layer.out], layer.qkv.weight[-WIDTH:], layer.qkv.bias[-WIDTH:])
+        _level([layer.qkv], seen[layer.qkv], layer.attention_norm.weight, layer.attention_norm.bias)
+        _level([layer.up], seen[layer.up], layer.feed_norm.weight, layer.feed_norm.bias)
     seen, ranges = _inputs(network, speech), {}
     for name, module in network.named_modules():
         if module in seen:

@@ -23,6 +23,9 @@ def from_model(folder: Path) -> Network:
     }
     try:
         network = Network(len(stored["head.bias"]) // 2)
+        if "cues.bias" not in stored:  # A model of the first release has none.
+            stored["cues.weight"] = torch.zeros_like(network.cues.weight.T)
+            stored["cues.bias"] = torch.zeros_like(network.cues.bias)
         for name, module in network.named_modules():
             if isinstance(module, nn.Linear):
                 stored[f"{name}.weight"] = (
@@ -49,7 +52,9 @@ def _unlevel(network: Network) -> None:
     def into_norm(norm: nn.LayerNorm, linear: nn.Linear, rows: int | None = None) -> None:
         move(_size(linear.weight[:rows], 0) / TYPICAL_WEIGHT, norm.weight, norm.bias, linear)
 
+    before = network.norm.weight.clone()
     into_norm(network.norm, network.head)
+    network.cues.weight.mul_(before / network.norm.weight)
     for layer in network.layers:
         assert isinstance(layer, Layer)
         into_norm(layer.feed_norm, layer.up)

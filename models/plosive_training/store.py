@@ -3,7 +3,7 @@
 import json
 import logging
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -82,20 +82,12 @@ def save_utterances(folder: Path, utterances: Iterable[Utterance]) -> None:
     write_text(folder / "utterances.jsonl", "".join(lines))
 
 
-def prepare(recordings: Iterable[Recording], folder: Path, tempo: float = 1) -> list[Utterance]:
-    """Decode recordings into `folder`, each brought to one peak level, skipping bad ones."""
-    if not 0.5 <= tempo <= 2:
-        raise InputError(f"the tempo must be from 0.5 to 2, not {tempo}")
+def store(speech: Iterable[tuple[Recording, Samples]], folder: Path) -> list[Utterance]:
+    """Write a corpus into `folder`, with each utterance brought to one peak level."""
     folder.mkdir(parents=True, exist_ok=True)
     utterances: list[Utterance] = []
     with replacing(folder / "audio.i16") as audio:
-        for recording in tqdm(list(recordings), folder.name, disable=None):
-            try:
-                samples = read_audio(recording.path)
-            except InputError as error:
-                log.warning("skipped %s", error)
-                continue
-            samples = samples if tempo == 1 else stretch(samples, 1 / tempo)
+        for recording, samples in speech:
             samples = samples[: len(samples) // HOP * HOP]
             if samples.any():
                 start = audio.tell() // (2 * HOP)
@@ -109,3 +101,20 @@ def prepare(recordings: Iterable[Recording], folder: Path, tempo: float = 1) -> 
     (folder / "labels.npy").unlink(missing_ok=True)
     save_utterances(folder, utterances)
     return utterances
+
+
+def prepare(recordings: Iterable[Recording], folder: Path, tempo: float = 1) -> list[Utterance]:
+    """Decode recordings into `folder`, skipping bad ones."""
+    if not 0.5 <= tempo <= 2:
+        raise InputError(f"the tempo must be from 0.5 to 2, not {tempo}")
+    return store(_decoded(tqdm(list(recordings), folder.name, disable=None), tempo), folder)
+
+
+def _decoded(recordings: Iterable[Recording], tempo: float) -> Iterator[tuple[Recording, Samples]]:
+    for recording in recordings:
+        try:
+            samples = read_audio(recording.path)
+        except InputError as error:
+            log.warning("skipped %s", error)
+            continue
+        yield recording, samples if tempo == 1 else stretch(samples, 1 / tempo)

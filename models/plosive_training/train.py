@@ -2,32 +2,41 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn import functional
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
-from torch.utils.data import DataLoader, IterableDataset
 
+from plosive.model import Model
 from plosive.storage import replacing
 from plosive.units import FRAMES_PER_SECOND
-from plosive_training.english import PHONES, STATES_PER_PHONE
+from plosive_training.english import PHONES, PLOSIVES, STATES_PER_PHONE
 from plosive_training.examples import FRAMES, Examples
 from plosive_training.muon import Muon
 from plosive_training.network import Network, from_whisper
+from plosive_training.precision import PRECISION
 from plosive_training.restore import from_model
 from plosive_training.store import UNLABELLED
+from plosive_training.workers import Objective, Workers
 
 log = logging.getLogger(__name__)
 
 BATCH = 10
-BATCHES_PER_STEP = 5
+BATCHES_PER_STEP = 8
 """Muon's step costs as much as a batch, and small batches stay in the cache."""
+HOURS_PER_STEP = BATCHES_PER_STEP * BATCH * FRAMES / FRAMES_PER_SECOND / 3600
+CUE_WEIGHT = 0.4
+"""What each cue's loss counts for, beside the states'."""
 WARM_UP_STEPS = 20
-SAVE_EVERY_S = 180
+SAVE_EVERY_S = 240
+TUNING_EXAMPLES = 100
+
+Batch = Sequence[Tensor]
 
 
 @dataclass(frozen=True)
@@ -44,26 +53,15 @@ class Schedule:
         )
 
 
-class _Batches(IterableDataset[tuple[Tensor, ...]]):
-    def __init__(self, work: Path, seed: int) -> None:
-        self._examples = Examples(work, seed)
-
-    def __iter__(self) -> Iterator[tuple[Tensor, ...]]:
-        while True:
-            yield tuple(map(torch.from_numpy, self._examples.batch(BATCH)))
-
-
-def fast_precision() -> torch.autocast:
-    """bfloat16 doubles the pace where the processor has it, and ruins it elsewhere."""
-    return torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported())
-
-
 def load_network(checkpoint: Path) -> Network:
     """Return a run's running average of weights, which hears better than its last step."""
-    weights = torch.load(checkpoint)["average"]
+    return _with_weights(torch.load(checkpoint)["average"]).eval()
+
+
+def _with_weights(weights: dict[str, Tensor]) -> Network:
     network = Network(len(weights["head.bias"]) // 2)
-    network.load_state_dict(weights)
-    return network.eval()
+    network.load_state_dict(weights, strict=False)  # The first release's runs have no cues.
+    return network
 
 
 def frame_loss(logits: Tensor, states: Tensor) -> Tensor:
@@ -72,20 +70,29 @@ def frame_loss(logits: Tensor, states: Tensor) -> Tensor:
     )
 
 
+def cue_loss(logits: Tensor, cues: Tensor) -> Tensor:
+    labelled = cues[..., 0] != UNLABELLED
+    losses = functional.binary_cross_entropy_with_logits(
+        logits[labelled], cues[labelled].float(), reduction="none"
+    )
+    return losses.sum(-1).mean()
+
+
 @torch.no_grad()
-def _evaluate(network: torch.nn.Module, features: Tensor, states: Tensor) -> str:
-    with fast_precision():
-        logits = torch.cat([network(part) for part in features.split(BATCH)])
+def _evaluate(network: nn.Module, batch: Batch) -> str:
+    features, states = batch[0], batch[1][..., 0]
+    network = deepcopy(network).to(PRECISION)
+    logits = torch.cat([network(part)[0] for part in features.to(PRECISION).split(BATCH)])
     phones = logits.softmax(-1).unflatten(-1, (-1, STATES_PER_PHONE)).sum(-1).argmax(-1)
     speech = (states >= STATES_PER_PHONE) & (states != UNLABELLED)
     right = (phones == states // STATES_PER_PHONE)[speech].float().mean()
-    return f"loss {frame_loss(logits, states):.3f}, {right:.1%} of speech frames right"
+    return f"loss {frame_loss(logits, states):.3f}, {right:.1%} right"
 
 
 def _optimizers(network: Network, schedule: Schedule) -> list[torch.optim.Optimizer]:
     """Muon for the matrices, where it learns more per second than AdamW, and AdamW for the rest."""
     named = dict(network.named_parameters())
-    fast = [named.pop(n) for n in list(named) if n.startswith("head") or "distance" in n]
+    fast = [named.pop(n) for n in list(named) if n.startswith(("head", "cues")) or "distance" in n]
     matrices = [named.pop(n) for n in list(named) if named[n].ndim == 2]
     groups: list[dict[str, object]] = [
         {"params": fast, "lr": 3 * schedule.rate},
@@ -95,55 +102,113 @@ def _optimizers(network: Network, schedule: Schedule) -> list[torch.optim.Optimi
     return [adam, Muon(matrices, schedule.rate)]
 
 
-def train(work: Path, checkpoint: Path, schedule: Schedule, start: Path | None = None) -> None:
-    """Carry on from `checkpoint`, or else begin from the model folder `start`, or from Whisper."""
+class Run:
+    """A network, its running average and its optimizers."""
+
+    def __init__(self, network: Network, schedule: Schedule) -> None:
+        self.network, self.schedule = network, schedule
+        self.step, self.hours = 0, 0.0
+        self._average = AveragedModel(network, multi_avg_fn=get_ema_multi_avg_fn(0.98))
+        self._optimizers = _optimizers(network, schedule)
+        self._rates = [[group["lr"] for group in each.param_groups] for each in self._optimizers]
+
+    @classmethod
+    def resume(cls, checkpoint: Path, schedule: Schedule) -> "Run":
+        saved = torch.load(checkpoint)
+        run = cls(_with_weights(saved["network"]), schedule)
+        run.step, run.hours = saved["step"], saved["hours"]
+        if "cues.bias" in saved["network"]:
+            for optimizer, state in zip(run._optimizers, saved["optimizers"], strict=True):
+                optimizer.load_state_dict(state)
+        return run
+
+    @property
+    def finished(self) -> bool:
+        return self.hours >= self.schedule.hours
+
+    @property
+    def best(self) -> nn.Module:
+        """The average, until a falling rate has done the same job better."""
+        settled = self.finished and self.schedule.decay_hours
+        return self.network if settled else self._average.module
+
+    def advance(self) -> None:
+        """Take one step with the gradients that are in the network."""
+        nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
+        for optimizer, rates in zip(self._optimizers, self._rates, strict=True):
+            for group, rate in zip(optimizer.param_groups, rates, strict=True):
+                group["lr"] = rate * self.schedule.factor(self.step, self.hours)
+            optimizer.step()
+        self._average.update_parameters(self.network)
+        self.step += 1
+        self.hours += HOURS_PER_STEP
+
+    def save(self, checkpoint: Path) -> None:
+        state = {
+            "step": self.step,
+            "hours": self.hours,
+            "network": self.network.state_dict(),
+            "average": self.best.state_dict(),
+            "optimizers": [optimizer.state_dict() for optimizer in self._optimizers],
+        }
+        with replacing(checkpoint) as file:
+            torch.save(state, file)
+
+
+def _tuning_batches(work: Path) -> dict[str, Batch]:
+    examples = Examples(work, seed=0, held_out=True)
+    batches = {
+        "clean": examples.batch(TUNING_EXAMPLES, augment=False),
+        "noisy": examples.batch(TUNING_EXAMPLES, talker_share=0),
+        "talker": examples.batch(TUNING_EXAMPLES, talker_share=1),
+    }
+    return {name: [*map(torch.from_numpy, batch)] for name, batch in batches.items()}
+
+
+def train(
+    work: Path,
+    checkpoint: Path,
+    schedule: Schedule,
+    start: Model | None = None,
+    workers: int = 1,
+) -> None:
+    """Carry on from `checkpoint`, or else begin from the model `start`, or from Whisper."""
     torch.manual_seed(0)
+    torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    tuning = Examples(work, seed=0, held_out=True)
-    clean, noisy = (tuple(map(torch.from_numpy, tuning.batch(60, a))) for a in (False, True))
-    saved = torch.load(checkpoint) if checkpoint.exists() else None
-    if saved:
-        network = Network(len(saved["network"]["head.bias"]) // 2)
+    tuning = _tuning_batches(work)
+    if checkpoint.exists():
+        run = Run.resume(checkpoint, schedule)
     elif start:
-        network = from_model(start)
+        run = Run(from_model(start.folder), schedule)
     else:
-        network = from_whisper(len(PHONES) * STATES_PER_PHONE, clean[0][:16])
-    average = AveragedModel(network, multi_avg_fn=get_ema_multi_avg_fn(0.98))
-    optimizers = _optimizers(network, schedule)
-    rates = [group["lr"] for optimizer in optimizers for group in optimizer.param_groups]
-    step, hours = 0, 0.0
-    if saved:
-        step, hours = saved["step"], saved["hours"]
-        network.load_state_dict(saved["network"])
-        for optimizer, state in zip(optimizers, saved["optimizers"], strict=True):
-            optimizer.load_state_dict(state)
-    groups = [group for optimizer in optimizers for group in optimizer.param_groups]
-    batches = iter(DataLoader(_Batches(work, step + 1), None, num_workers=1, prefetch_factor=16))
-    last_save, last_hours = time.monotonic(), hours
-    while hours < schedule.hours:
-        for group, rate in zip(groups, rates, strict=True):
-            group["lr"] = rate * schedule.factor(step, hours)
-        with fast_precision():
-            for _ in range(BATCHES_PER_STEP):
-                features, targets = next(batches)
-                frame_loss(network(features), targets).backward()
-            torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-            for optimizer in optimizers:
-                optimizer.step()
-                optimizer.zero_grad()
-        average.update_parameters(network)
-        step += 1
-        hours += BATCHES_PER_STEP * BATCH * FRAMES / FRAMES_PER_SECOND / 3600
-        if (elapsed := time.monotonic() - last_save) > SAVE_EVERY_S or hours >= schedule.hours:
-            best = average.module if hours < schedule.hours or not schedule.decay_hours else network
-            state = {"step": step, "hours": hours, "network": network.state_dict()}
-            state |= {
-                "average": best.state_dict(),
-                "optimizers": [o.state_dict() for o in optimizers],
-            }
-            with replacing(checkpoint) as file:
-                torch.save(state, file)
-            pace = (hours - last_hours) * 3600 / elapsed
-            scores = _evaluate(best, *clean), _evaluate(best, *noisy)
-            log.info("%.1f h at %.0f× real time; clean: %s; noisy: %s", hours, pace, *scores)
-            last_save, last_hours = time.monotonic(), hours
+        run = Run(from_whisper(len(PHONES) * STATES_PER_PHONE, tuning["clean"][0][:16]), schedule)
+    phones, plosives = (start.phones, start.manifest.plosives) if start else (PHONES, PLOSIVES)
+
+    def objective(network: nn.Module, worker: int) -> Objective:
+        seed = 1 + run.step * workers + worker
+        examples = Examples(work, seed, plosives={phones.index(phone) for phone in plosives})
+
+        def loss() -> Tensor:
+            features, targets = map(torch.from_numpy, examples.batch(BATCH))
+            states, cues = network(features.to(PRECISION))
+            cue_losses = cue_loss(cues, targets[..., 1:])
+            return frame_loss(states, targets[..., 0]) + CUE_WEIGHT * cue_losses
+
+        return loss
+
+    def report(pace: float) -> None:
+        scores = (f"{name}: {_evaluate(run.best, batch)}" for name, batch in tuning.items())
+        log.info("%.1f h at %.0f× real time; %s", run.hours, pace, "; ".join(scores))
+
+    report(0)
+    last_save, last_hours = time.monotonic(), run.hours
+    with Workers(run.network, objective, workers, BATCHES_PER_STEP) as pool:
+        while not run.finished:
+            pool.collect()
+            run.advance()
+            pool.publish()
+            if (elapsed := time.monotonic() - last_save) > SAVE_EVERY_S or run.finished:
+                run.save(checkpoint)
+                report((run.hours - last_hours) * 3600 / elapsed)
+                last_save, last_hours = time.monotonic(), run.hours

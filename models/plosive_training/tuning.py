@@ -88,7 +88,7 @@ class _Recorder:
         return first
 
     def add_alone(self, corpus: Corpus, phrase: Said, condition: str) -> Said:
-        samples = cut(corpus, phrase.start - 1, phrase.end + 1)[0]
+        samples = cut(corpus, phrase.start - 1, phrase.end + 1)
         alone = stretch(samples, self._random.uniform(1, 1.45))
         start = 40 + self.add(np.pad(alone, 40 * HOP), condition)
         return phrase._replace(start=start, end=start + len(alone) // HOP, condition=condition)

@@ -40,8 +40,8 @@ def trained(verifier, sentences, tmp_path_factory):
     steps = [
         "prepare work books.tsv --layout manifest",
         "bootstrap work books",
-        "train work run.pt --hours 0.03",
-        "train work run.pt --hours 0.06 --decay 0.03",
+        "train work run.pt --hours 0.05",
+        "train work run.pt --hours 0.1 --decay 0.05",
         "export work run.pt int8",
         "align work int8",
         "align work en",
@@ -69,7 +69,7 @@ def test_a_run_resumes_and_streams_as_it_was_trained(trained, word):
     front_end, lead = Model().manifest.front_end, 300
     features = front_end.features(np.pad(word, lead * 160 + front_end.margin))
     with torch.no_grad():
-        logits = load_network(trained / "run.pt")(
+        logits, _ = load_network(trained / "run.pt")(
             torch.from_numpy(features[None, : len(features) // 2 * 2])
         )
     expected = logits[0, lead:].softmax(-1).reshape(-1, 40, 3).sum(-1).numpy()[: len(word) // 160]

@@ -10,6 +10,9 @@ from plosive.acoustic.manifest import Manifest
 from plosive.acoustic.network import StreamingNetwork
 from plosive.units import HOP, SILENCE, Frames, Samples
 
+CUES = WORD_START, WORD_END, CLOSURE = range(3)
+"""The columns of `Posteriors.cues`: a word's first phone, its last, and a plosive's closure."""
+
 _TINY = np.float32(1e-12)
 _REPLAYED_FRAMES = 32
 """On waking, the network first hears this much of what it slept through."""

@@ -16,8 +16,8 @@ from benchmarks.tables import print_table
 from benchmarks.wakewords import ALLOWED, PLACES
 from plosive import Keyword, Model, read_audio
 from plosive.audio.files import AudioFile
+from plosive.spotting.enrolled.detector import TemplateDetector
 from plosive.spotting.enrolled.enrolment import enrol, trim
-from plosive.spotting.enrolled.matcher import Matcher
 from plosive.spotting.evidence import Calibration, confidence
 from plosive.spotting.keyword import Target
 
@@ -29,7 +29,7 @@ def matches(
 ) -> dict[str, list[tuple[float, float]]]:
     """Return each template's (end, confidence). They don't compete: several are of one word."""
     matcher, weights, found = (
-        Matcher(model, targets),
+        TemplateDetector(model, targets),
         Calibration.of(model).enrolled,
         defaultdict(list),
     )

@@ -21,8 +21,8 @@ import soundfile
 from benchmarks.cost import paced, room
 from benchmarks.tables import print_table
 from plosive import InputError, Model
-from plosive.service.commands import COMMANDS
-from plosive.service.config import ConfigSource
+from plosive.service.config.file import ConfigSource
+from plosive.service.websocket.commands import COMMANDS
 from plosive.units import RATE
 from tests.rig import Daemon, Subscriber, VirtualMicrophone, json_lines, plosive
 

@@ -10,7 +10,7 @@ import soundfile
 from hypothesis import settings
 
 from plosive import Model, read_audio
-from plosive.spotting.verifier.cache import cache_folder, damage
+from plosive.spotting.verifier.cache import cache_folder, cache_problem
 from tests.rig import Daemon, VirtualMicrophone
 
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
@@ -36,7 +36,7 @@ def model():
 
 @pytest.fixture(scope="session")
 def verifier():
-    if problem := damage(cache_folder()):
+    if problem := cache_problem(cache_folder()):
         pytest.skip(f"needs the verifier, and {problem}: run `plosive download`")
 
 

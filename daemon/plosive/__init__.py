@@ -9,9 +9,9 @@ if TYPE_CHECKING:
     from plosive.events import Alert, Arc, Arcs, Event, Phrase, TimedPhone
     from plosive.graph.builder import Thresholds
     from plosive.model import Model
+    from plosive.phrases.grammar import Grammar
     from plosive.pipeline import Pipeline
     from plosive.spotting.keyword import Keyword
-    from plosive.spotting.phrases.grammar import Grammar
 
 __version__ = "0.1.0"
 __all__ = [
@@ -39,7 +39,7 @@ _MODULES = (
     "audio.files",
     "graph.builder",
     "spotting.keyword",
-    "spotting.phrases.grammar",
+    "phrases.grammar",
     "pipeline",
 )
 

@@ -14,9 +14,9 @@ from plosive.events import Arcs, Event
 from plosive.graph.builder import GraphBuilder, Thresholds
 from plosive.graph.decoder import PhoneStream
 from plosive.model import Model, ModelLike
+from plosive.phrases.grammar import Grammar
+from plosive.phrases.listener import PhraseListener, check_openers
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword
-from plosive.spotting.phrases.grammar import Grammar
-from plosive.spotting.phrases.listener import PhraseListener, check_openers
 from plosive.spotting.spotter import Spotter, targets_for
 from plosive.spotting.verifier import Checks, cached_verifier
 from plosive.units import RATE, Samples

@@ -9,8 +9,8 @@ import numpy as np
 from plosive.acoustic.estimator import Posteriors
 from plosive.errors import InputError
 from plosive.model import Model
+from plosive.spotting.enrolled.detector import TemplateDetector
 from plosive.spotting.enrolled.enrolment import enrol, trim
-from plosive.spotting.enrolled.matcher import Matcher
 from plosive.spotting.evidence import Evidence, confidence
 from plosive.spotting.keyword import Keyword, Target
 from plosive_training.regression import FALSE_ALARMS_AT_HALF, fit_weights
@@ -41,7 +41,7 @@ def gather(
     right: dict[str, dict[Said, Evidence]] = {name: {} for name in heard}
     false: list[Evidence] = []
     for name, steps in heard.items():
-        matcher, said = Matcher(model, targets), tuning.said[name]
+        matcher, said = TemplateDetector(model, targets), tuning.said[name]
         for found in (candidate for step in steps for candidate in matcher.push(step)):
             text, evidence = found.target.keyword.text, found.likeness or {}
             first = bisect_left(said, found.start, key=lambda word: word.end)

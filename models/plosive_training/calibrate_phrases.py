@@ -14,10 +14,10 @@ import numpy as np
 from plosive.acoustic.estimator import Posteriors
 from plosive.analysis.oracle import edit_errors
 from plosive.model import Model
+from plosive.phrases.grammar import Grammar
+from plosive.phrases.listener import WORTH_CHECKING, Endpointer, Sentence, clip_frames
+from plosive.phrases.ranking import rescore
 from plosive.spotting.evidence import Evidence, confidence
-from plosive.spotting.phrases.grammar import Grammar
-from plosive.spotting.phrases.listener import WORTH_CHECKING, Endpointer, Sentence, clip_frames
-from plosive.spotting.phrases.ranking import rescore
 from plosive.spotting.verifier.whisper import Whisper
 from plosive.units import HOP, Samples
 from plosive_training.regression import fit_weights

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from plosive.acoustic.trellis import Trellis
 from plosive.errors import InputError
 from plosive.model import Model
-from plosive.spotting.wordnet import PAUSE, WordNetwork
+from plosive.paths.trellis import Trellis
+from plosive.paths.word_network import PAUSE, WordNetwork
 from plosive.units import Array, Frames, Samples
 from plosive_training.store import LABELS, UNLABELLED, Corpus, corpora_in
 

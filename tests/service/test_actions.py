@@ -1,8 +1,8 @@
 import numpy as np
 
 from plosive import Alert
-from plosive.service.actions import save_clip
-from plosive.service.settings import ClipSettings
+from plosive.service.config.settings import ClipSettings
+from plosive.service.integrations.actions import save_clip
 
 
 def test_the_cap_removes_our_oldest_clips_and_nothing_else(tmp_path):

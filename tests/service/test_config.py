@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from plosive import InputError
-from plosive.service.config import ConfigSource
+from plosive.service.config.file import ConfigSource
 from tests.rig import ROOT
 
 

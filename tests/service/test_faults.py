@@ -8,10 +8,10 @@ import psutil
 import pytest
 
 from plosive.audio import microphone as capture_protocol
-from plosive.service.capture import Capture
-from plosive.service.config import ConfigSource
-from plosive.service.sources import Block, _messages
-from plosive.service.stream import Stream
+from plosive.service.config.file import ConfigSource
+from plosive.service.rooms.capture import Capture
+from plosive.service.rooms.sources import Block, _messages
+from plosive.service.rooms.stream import Stream
 from plosive.spotting.spotter import Spotter
 from tests.rig import json_lines, plosive, wait_for
 

@@ -8,7 +8,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
-from plosive.service.commands import COMMANDS
+from plosive.service.websocket.commands import COMMANDS
 from plosive_client.events import EVENT_TYPES, parse_event
 from tests.rig import json_lines, pcm, plosive, wait_for
 

@@ -60,7 +60,7 @@ def original():
 
 
 def test_a_local_folder_converts(original, tmp_path):
-    assert cache.damage(cache.install(original, tmp_path)) is None
+    assert cache.cache_problem(cache.install(original, tmp_path)) is None
 
 
 def test_the_daemon_listens_at_once_and_takes_the_verifier_when_it_comes(

@@ -9,14 +9,14 @@ from itertools import accumulate, groupby, pairwise
 
 import numpy as np
 
-from plosive.acoustic.trellis import START, PhoneArc, Trellis
 from plosive.analysis.anchors import find_anchors
 from plosive.analysis.sources import Audio, blocks_of
 from plosive.errors import InputError
 from plosive.events import TimedPhone
 from plosive.lexicon.lexicon import Token, usual_phones
 from plosive.model import Model, ModelLike
-from plosive.spotting.wordnet import PAUSE, WordNetwork
+from plosive.paths.trellis import START, PhoneArc, Trellis
+from plosive.paths.word_network import PAUSE, WordNetwork
 from plosive.units import SILENCE, Array, seconds
 
 MOST_CHARACTERS = 2 << 20

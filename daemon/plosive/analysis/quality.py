@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from plosive.acoustic.trellis import Trellis
 from plosive.analysis.corpora import Recording, transcribed
 from plosive.analysis.oracle import Errors, edit_errors, nearest_path
 from plosive.analysis.sources import blocks_of
@@ -18,7 +17,8 @@ from plosive.graph.builder import GraphBuilder, Thresholds
 from plosive.graph.decoder import best_paths
 from plosive.graph.phonotactics import Phonotactics
 from plosive.model import Model, ModelLike
-from plosive.spotting.wordnet import WordNetwork
+from plosive.paths.trellis import Trellis
+from plosive.paths.word_network import WordNetwork
 from plosive.units import FRAMES_PER_SECOND, SILENCE, Frames, seconds
 
 log = logging.getLogger(__name__)

@@ -15,12 +15,12 @@ from typing import Self
 import numpy as np
 
 from plosive.acoustic.estimator import Posteriors
-from plosive.acoustic.trellis import Trellis
-from plosive.acoustic.warping import SLOWEST, Warp, cluster, compare, directions
 from plosive.errors import InputError
 from plosive.events import TimedPhone
 from plosive.model import Model
-from plosive.spotting.wordnet import WordNetwork
+from plosive.paths.trellis import Trellis
+from plosive.paths.warping import SLOWEST, Warp, cluster, compare, directions
+from plosive.paths.word_network import WordNetwork
 from plosive.storage import replacing
 from plosive.units import SILENCE, Array, Frames, seconds
 

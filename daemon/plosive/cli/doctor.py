@@ -3,7 +3,7 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from plosive.cli.listen import config_source, configure
-from plosive.service.doctor import examine
+from plosive.service.system.doctor import examine
 
 __all__ = ["configure", "run"]
 """It takes the flags of `listen`, so that any `listen` command can be checked as it stands."""

@@ -1,7 +1,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from plosive.spotting.verifier.cache import REPOSITORY, cache_folder, damage, install
+from plosive.spotting.verifier.cache import REPOSITORY, cache_folder, cache_problem, install
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -15,6 +15,6 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    if args.source or damage(cache_folder()):
+    if args.source or cache_problem(cache_folder()):
         install(args.source)
     print(f"the verifier is in {cache_folder()}")

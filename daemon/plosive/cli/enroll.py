@@ -14,9 +14,9 @@ from plosive.cli import options
 from plosive.cli.batch import blocks_with_progress, show
 from plosive.errors import InputError, PlosiveError
 from plosive.model import Model
-from plosive.service.health import State
-from plosive.service.settings import AudioSettings
-from plosive.service.sources import Fault, from_microphone
+from plosive.service.config.settings import AudioSettings
+from plosive.service.rooms.health import State
+from plosive.service.rooms.sources import Fault, from_microphone
 from plosive.spotting.enrolled.enrolment import enrol, trim, unlike_the_rest
 from plosive.spotting.keyword import Keyword, Target
 from plosive.units import SILENCE, Frames, seconds

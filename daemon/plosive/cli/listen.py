@@ -7,9 +7,9 @@ from plosive.audio.pcm import ENCODINGS, PcmFormat
 from plosive.cli import options
 from plosive.cli.display import Display, Printer
 from plosive.events import Event
-from plosive.service.config import ConfigSource
+from plosive.service.config.file import ConfigSource
 from plosive.service.daemon import Daemon
-from plosive.service.sources import from_input
+from plosive.service.rooms.sources import from_input
 
 log = logging.getLogger(__name__)
 

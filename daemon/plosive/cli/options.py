@@ -9,8 +9,8 @@ from plosive.graph.builder import Thresholds
 from plosive.spotting.verifier.cache import (
     WITHOUT_VERIFIER,
     cache_folder,
+    cache_problem,
     cached_verifier,
-    damage,
     install,
 )
 from plosive.spotting.verifier.whisper import Whisper
@@ -130,7 +130,7 @@ def verifier(args: Namespace) -> Whisper | None:
 
 def ensure_verifier() -> None:
     """Fetch the verifier if need be, so that results don't depend on when it arrives."""
-    if problem := damage(cache_folder()):
+    if problem := cache_problem(cache_folder()):
         try:
             install()
         except PlosiveError as error:

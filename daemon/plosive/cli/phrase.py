@@ -7,10 +7,10 @@ from plosive.cli.display import phrase_line
 from plosive.errors import InputError
 from plosive.events import Phrase
 from plosive.model import Model
+from plosive.phrases.grammar import Grammar
+from plosive.phrases.listener import PhraseListener
 from plosive.pipeline import Pipeline
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, check_threshold
-from plosive.spotting.phrases.grammar import Grammar
-from plosive.spotting.phrases.listener import PhraseListener
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from plosive.cli import options
 from plosive.errors import InputError, PlosiveError
-from plosive.service import install
-from plosive.service.config import ConfigSource
-from plosive.spotting.verifier.cache import cache_folder, damage
+from plosive.service.config.file import ConfigSource
+from plosive.service.system import install
+from plosive.spotting.verifier.cache import cache_folder, cache_problem
 from plosive.storage import write_text
 
 log = logging.getLogger(__name__)
@@ -49,7 +49,7 @@ def run(args: Namespace) -> None:
     config = source.load()
     if config.settings.verify and not args.print:
         options.ensure_verifier()
-    has_verifier = not damage(cache_folder())
+    has_verifier = not cache_problem(cache_folder())
     cache = (install.SYSTEM_CACHE if has_verifier else None) if system else install.user_cache()
     unit = install.render(system, config, config_file, cache)
     if args.print:

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-from plosive.acoustic.trellis import START, Trellis
 from plosive.audio.files import AudioFile, excerpts
 from plosive.errors import InputError
 from plosive.events import Arcs
@@ -19,6 +18,8 @@ from plosive.graph.decoder import best_paths
 from plosive.graph.ngram import NGram
 from plosive.lexicon.lexicon import Word
 from plosive.model import Model, ModelLike
+from plosive.paths.trellis import START, Trellis
+from plosive.paths.word_network import PAUSE, WordNetwork
 from plosive.pipeline import Pipeline
 from plosive.search.chunks import UNITS_PER_NAT, posteriors_of
 from plosive.search.costs import Costs
@@ -32,7 +33,6 @@ from plosive.spotting.spotter import targets_for
 from plosive.spotting.verifier import cached_verifier
 from plosive.spotting.verifier.checks import AFTER, BEFORE, second_opinion
 from plosive.spotting.verifier.whisper import LANGUAGES
-from plosive.spotting.wordnet import PAUSE, WordNetwork
 from plosive.units import FRAMES_PER_SECOND, HOP, SILENCE, Frames, seconds
 
 BETA = 999.9

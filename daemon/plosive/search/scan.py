@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plosive.acoustic.trellis import START, PhoneArc
+from plosive.paths.trellis import START, PhoneArc
 from plosive.search.chunks import FORBIDDEN, UNITS_PER_NAT
 from plosive.search.store import Store
 from plosive.units import Array

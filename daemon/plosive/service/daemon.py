@@ -13,18 +13,18 @@ from dataclasses import replace
 from plosive.errors import PlosiveError
 from plosive.events import Event, Status
 from plosive.extras import needing
-from plosive.service.actions import Actions
-from plosive.service.archive import archiving
-from plosive.service.capture import Capture
-from plosive.service.config import Config, ConfigSource
-from plosive.service.guests import Guests
-from plosive.service.health import State
-from plosive.service.metrics import Metrics
-from plosive.service.notify import Notifier
-from plosive.service.server import Routes, serving
-from plosive.service.sources import Source, from_microphone, from_nowhere
-from plosive.service.stream import Stream
-from plosive.service.verification import fetch_verifier
+from plosive.service.config.file import Config, ConfigSource
+from plosive.service.integrations.actions import Actions
+from plosive.service.integrations.live_index import archiving
+from plosive.service.integrations.metrics import Metrics
+from plosive.service.rooms.capture import Capture
+from plosive.service.rooms.guests import Guests
+from plosive.service.rooms.health import State
+from plosive.service.rooms.sources import Source, from_microphone, from_nowhere
+from plosive.service.rooms.stream import Stream
+from plosive.service.system.notify import Notifier
+from plosive.service.system.verification import fetch_verifier
+from plosive.service.websocket.server import Routes, serving
 from plosive.spotting.spotter import Spotter
 from plosive.spotting.verifier import cached_verifier
 from plosive.spotting.verifier.cache import WITHOUT_VERIFIER
@@ -99,11 +99,11 @@ class Daemon:
             self.stream.hub.observers.append(archive.observe)
         if settings.wyoming.address:
             with needing("wyoming"):
-                from plosive.service.wyoming import serving_wyoming
+                from plosive.service.integrations.wyoming import serving_wyoming
             await parts.enter_async_context(serving_wyoming(self.stream, guests))
         if settings.mqtt.url:
             with needing("mqtt"):
-                from plosive.service.mqtt import Publisher
+                from plosive.service.integrations.mqtt import Publisher
             publisher = Publisher(settings.mqtt)
             parts.callback(publisher.close)
             self.stream.hub.observers.append(publisher.observe)

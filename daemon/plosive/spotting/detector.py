@@ -8,10 +8,10 @@ from functools import lru_cache
 import numpy as np
 
 from plosive.acoustic.estimator import Posteriors
-from plosive.acoustic.trellis import START, Path, Trellis
 from plosive.model import Model
+from plosive.paths.trellis import START, Path, Trellis
+from plosive.paths.word_network import WordNetwork
 from plosive.spotting.keyword import Target
-from plosive.spotting.wordnet import WordNetwork
 from plosive.units import SILENCE, Array, Frames
 
 FLOOR = -5.0

@@ -8,11 +8,11 @@ from typing import Self
 import numpy as np
 
 from plosive.acoustic.manifest import read_versioned
-from plosive.acoustic.trellis import Path
 from plosive.errors import InputError
 from plosive.model import Model
+from plosive.paths.trellis import Path
+from plosive.paths.word_network import PAUSE
 from plosive.spotting.detector import LEAD, Candidate
-from plosive.spotting.wordnet import PAUSE
 from plosive.units import SILENCE, Frames
 
 FORMAT = 1

@@ -12,7 +12,7 @@ from typing import Self
 from plosive.errors import InputError
 from plosive.lexicon.lexicon import Token, Word, usual_phones
 from plosive.model import Model
-from plosive.spotting.enrolled.voiceprint import Voiceprint
+from plosive.spotting.enrolled.templates import WordTemplates
 from plosive.units import SILENCE
 
 __all__ = ["Keyword"]
@@ -46,7 +46,7 @@ class Keyword:
     threshold: float | None = None
     cooldown: float = 0.0
     ignore: bool = False
-    voice: Voiceprint | None = None
+    voice: WordTemplates | None = None
 
     def __post_init__(self) -> None:
         if len(self.text) > MOST_CHARACTERS:
@@ -72,7 +72,7 @@ class Keyword:
     @classmethod
     def enrolled(cls, path: str | os.PathLike[str]) -> Self:
         """Read a file that `plosive enroll` wrote."""
-        voice = Voiceprint.read(Path(path))
+        voice = WordTemplates.read(Path(path))
         return cls(voice.name, voice=voice)
 
     @property

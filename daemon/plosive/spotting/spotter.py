@@ -11,7 +11,7 @@ from plosive.errors import InputError
 from plosive.events import Alert, Event, Score, TimedPhone
 from plosive.model import Model
 from plosive.spotting.detector import Candidate, Detector
-from plosive.spotting.enrolled.matcher import Matcher
+from plosive.spotting.enrolled.detector import TemplateDetector
 from plosive.spotting.evidence import Calibration, confidence, weigh
 from plosive.spotting.keyword import (
     DEFAULT_THRESHOLD,
@@ -80,9 +80,11 @@ class Spotter:
         self.targets, self.threshold = targets, check_threshold(threshold)
         self._model, self._scores = model, scores
         typed = [target for target in targets if not target.keyword.voice]
-        self._proposers: list[Detector | Matcher] = [Detector(model, typed)] if typed else []
+        self._proposers: list[Detector | TemplateDetector] = (
+            [Detector(model, typed)] if typed else []
+        )
         if len(typed) < len(targets):
-            self._proposers.append(Matcher(model, targets))
+            self._proposers.append(TemplateDetector(model, targets))
         self._calibration = Calibration.of(model)
         self._claims: deque[_Claim] = deque(maxlen=64)
         self._rested: dict[str, int] = {}

@@ -5,10 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from plosive.acoustic.estimator import Posteriors
-from plosive.acoustic.warping import ROW_FRAMES, cluster, compare, directions, template_of
 from plosive.errors import InputError
 from plosive.model import Model
-from plosive.spotting.enrolled.voiceprint import FEWEST_ROWS, MOST_ROWS, MOST_TEMPLATES, Voiceprint
+from plosive.paths.warping import ROW_FRAMES, cluster, compare, directions, template_of
+from plosive.spotting.enrolled.templates import (
+    FEWEST_ROWS,
+    MOST_ROWS,
+    MOST_TEMPLATES,
+    WordTemplates,
+)
 from plosive.units import SILENCE, Frames, seconds
 
 LONGEST_GAP = 35
@@ -38,8 +43,10 @@ def unlike_the_rest(examples: Sequence[Frames]) -> list[int]:
     return np.flatnonzero(nearest < UNLIKE).tolist() if len(examples) > 1 else []
 
 
-def enrol(name: str, examples: Sequence[Frames], model: Model, prototypes: int = 1) -> Voiceprint:
+def enrol(
+    name: str, examples: Sequence[Frames], model: Model, prototypes: int = 1
+) -> WordTemplates:
     """One prototype is the examples' centroid. More suit a word that is said in several ways."""
     if not 1 <= prototypes <= MOST_TEMPLATES:
         raise InputError(f"give from 1 to {MOST_TEMPLATES} prototypes, not {prototypes}")
-    return Voiceprint(name, model.phones, cluster(examples, prototypes))
+    return WordTemplates(name, model.phones, cluster(examples, prototypes))

@@ -1,1 +1,1 @@
-"""Commands, dates and times from a grammar, with their slots as values."""
+"""Grammars live in `plosive.phrases`. This keeps the first release's import working."""

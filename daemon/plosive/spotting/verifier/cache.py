@@ -31,7 +31,7 @@ def cache_folder() -> Path:
     return (Path(root) if root else user / "plosive") / f"verifier-{FORMAT}"
 
 
-def damage(folder: Path) -> str | None:
+def cache_problem(folder: Path) -> str | None:
     """Say what is wrong with a converted verifier, if anything is."""
     try:
         if not (folder / _CONTENTS).exists():
@@ -47,7 +47,7 @@ def damage(folder: Path) -> str | None:
 def cached_verifier() -> Whisper | None:
     """Return the verifier if it is in the cache and whole. A process loads it once."""
     folder = cache_folder()
-    if folder not in _opened and not damage(folder):
+    if folder not in _opened and not cache_problem(folder):
         _opened[folder] = Whisper(folder)
     return _opened.get(folder)
 

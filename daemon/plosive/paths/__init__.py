@@ -1,0 +1,1 @@
+"""What every search shares: the trellis, word networks and time warping."""

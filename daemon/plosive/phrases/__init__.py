@@ -1,0 +1,1 @@
+"""Commands, dates and times from a grammar, with their slots as values."""

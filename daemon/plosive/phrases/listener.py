@@ -1,0 +1,197 @@
+"""Follows a stream with a grammar's search, and decides when a sentence is over."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from plosive.acoustic.estimator import Posteriors
+from plosive.errors import InputError
+from plosive.events import Alert, Alternative, Event, Phrase
+from plosive.phrases.grammar import Grammar
+from plosive.phrases.ranking import Reading, readings, rescore, weigh
+from plosive.phrases.search import HOPELESS, LONGEST, Hypothesis, Search
+from plosive.spotting.detector import CONTEXT, LEAD
+from plosive.spotting.evidence import Calibration, Evidence, confidence
+from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword, Target, check_threshold
+from plosive.spotting.verifier import Checks
+from plosive.spotting.verifier.checks import AFTER, BEFORE
+from plosive.units import Frames, frame_at, seconds
+
+N_BEST = 16
+LEAST_SCORE = 12.0
+MARGIN = 9.0
+"""A sentence is over when every path is this far behind it: 0.9 s of pause, if it could go on."""
+LONGEST_WAIT = 500
+WORTH_CHECKING = 0.01
+OPEN_S = 5.0
+
+
+@dataclass(frozen=True)
+class Sentence:
+    """`readings` are best first, and `evidence` is for the first."""
+
+    readings: list[Reading]
+    evidence: Evidence
+
+
+class Endpointer:
+    """Gives the N best of each stretch that fits the grammar better than the filler does."""
+
+    def __init__(
+        self, grammar: Grammar, is_promising: Callable[[Evidence], bool], today: date | None = None
+    ) -> None:
+        self._grammar, self._is_promising, self._today = grammar, is_promising, today
+        self._rows: deque[Frames] = deque(maxlen=LONGEST + LEAD)
+        self._frame = 0
+        self._search: Search | None = None
+        self._peak = -math.inf, 0
+        self._window = 0, math.inf
+
+    def open(self, start: int, end: float) -> None:
+        """Let sentences begin only between these frames, the first of which may be past."""
+        self._window = start, end
+        if not self._search and start < end:
+            self._restart(start)
+
+    def push(self, posteriors: Posteriors) -> list[Sentence]:
+        self._rows.extend(posteriors.scores)
+        self._frame = posteriors.first + len(posteriors)
+        if not self._search and not posteriors.asleep and posteriors.first < self._window[1]:
+            self._restart(posteriors.first)
+        sentences = list(self._catch_up())
+        is_idle = posteriors.asleep or self._frame > self._window[1]
+        if is_idle and self._search and self._peak[0] <= LEAST_SCORE:
+            is_alive = self._search.best_token() >= (0 if posteriors.asleep else HOPELESS)
+            self._search = self._search if is_alive else None
+        return sentences
+
+    def finish(self) -> list[Sentence]:
+        sentences = list(self._catch_up())
+        while self._search and self._peak[0] > LEAST_SCORE:
+            sentences += [*self._settle(self._search), *self._catch_up()]
+        self._search = None
+        self._rows.clear()
+        return sentences
+
+    def _restart(self, frame: int) -> None:
+        self._search = Search(self._grammar.network, max(frame, self._frame - len(self._rows)))
+        self._peak = -math.inf, 0
+
+    def _catch_up(self) -> Iterator[Sentence]:
+        while (search := self._search) and search.frame < self._frame:
+            waiting = [self._rows[back] for back in range(search.frame - self._frame, 0)]
+            for row in self._grammar.network.rewarded(np.array(waiting)):
+                score = search.advance(row, self._window[0] <= search.frame < self._window[1])
+                self._peak = max(self._peak, (score, search.frame))
+                if self._is_over(search):
+                    yield from self._settle(search)
+                    break
+
+    def _is_over(self, search: Search) -> bool:
+        score, end = self._peak
+        if score <= LEAST_SCORE or search.frame - end < CONTEXT:
+            return False
+        return search.frame - end > LONGEST_WAIT or search.best_token() < score - MARGIN
+
+    def _settle(self, search: Search) -> Iterator[Sentence]:
+        """What followed the sentence is heard again, since the next may have begun there."""
+        end = self._peak[1]
+        self._restart(end)
+        # Most talk fits some sentence a little, so the N best are sought only if the first is good.
+        first = search.best(1, end)
+        evidence = self._weigh(first[0]) if first else None
+        if evidence and self._is_promising(evidence):
+            found = readings(search.best(N_BEST, end), self._grammar, self._today or date.today())
+            if found and found[0].hypothesis != first[0]:
+                evidence = self._weigh(found[0].hypothesis)
+            if found and evidence:
+                yield Sentence(found, evidence)
+
+    def _weigh(self, hypothesis: Hypothesis) -> Evidence | None:
+        offset = max(hypothesis.words[0].start - LEAD, self._frame - len(self._rows))
+        scores = np.array(list(self._rows)[offset - self._frame :])
+        return weigh(hypothesis, scores, offset, self._grammar.model)
+
+
+def clip_frames(sentence: Sentence) -> tuple[int, int]:
+    """The audio that the verifier hears, which holds every reading."""
+    starts, ends = zip(*(reading.frames for reading in sentence.readings), strict=True)
+    return min(starts) - BEFORE, max(ends) + AFTER
+
+
+def verified(sentence: Sentence, sure: float, checks: Checks) -> Sentence | None:
+    """Return the sentence as the verifier ranks and weighs it, if it may be asked."""
+    start, end = clip_frames(sentence)
+    if sure < WORTH_CHECKING or not (whisper := checks.grant(end, sure)):
+        return None
+    clip = checks.audio.cut(start, end)
+    ranked, opinion = rescore(sentence.readings, whisper, clip, checks.language)
+    return Sentence(ranked, sentence.evidence | opinion)
+
+
+def check_openers(after: Collection[str], targets: Sequence[Target]) -> set[str]:
+    """Return the keys of the keywords that open the grammar, each of which must be listened for."""
+    keys = {Keyword.parse(text).key for text in after}
+    if strangers := keys - {t.keyword.key for t in targets if not t.keyword.ignore}:
+        raise InputError(f"phrases are to follow {min(strangers)!r}, which is not a keyword")
+    return keys
+
+
+class PhraseListener:
+    """With `after`, a phrase must begin within `open_s` seconds of a keyword with such a key."""
+
+    def __init__(
+        self,
+        grammar: Grammar,
+        threshold: float = DEFAULT_THRESHOLD,
+        after: Collection[str] = (),
+        open_s: float = OPEN_S,
+        today: date | None = None,
+    ) -> None:
+        self._threshold, self._open_frames = check_threshold(threshold), frame_at(open_s)
+        self._after = after
+        self._calibration = Calibration.of(grammar.model)
+        self._endpointer = Endpointer(grammar, self._is_promising, today)
+        if after:
+            self._endpointer.open(0, 0)
+
+    def notice(self, events: Sequence[Event]) -> None:
+        for event in events:
+            if isinstance(event, Alert) and event.keyword.casefold() in self._after:
+                self._endpointer.open(frame_at(event.end), frame_at(event.end) + self._open_frames)
+
+    def push(self, posteriors: Posteriors, checks: Checks) -> list[Event]:
+        return self._judge(self._endpointer.push(posteriors), checks)
+
+    def finish(self, checks: Checks) -> list[Event]:
+        return self._judge(self._endpointer.finish(), checks)
+
+    def _is_promising(self, evidence: Evidence) -> bool:
+        return confidence(evidence, self._calibration.phrase) >= min(
+            WORTH_CHECKING, self._threshold
+        )
+
+    def _judge(self, sentences: list[Sentence], checks: Checks) -> list[Event]:
+        events: list[Event] = []
+        for sentence in sentences:
+            sure = confidence(sentence.evidence, self._calibration.phrase)
+            if checked := verified(sentence, sure, checks):
+                sentence = checked
+                sure = confidence(checked.evidence, self._calibration.verified_phrase)
+            if sure >= self._threshold:
+                events.append(_event(sentence.readings, sure))
+        return events
+
+
+def _event(ranked: list[Reading], sure: float) -> Phrase:
+    best, (start, end) = ranked[0], map(seconds, ranked[0].frames)
+    alternatives = tuple(
+        Alternative(r.text, r.meaning.slots, round(r.score - best.score, 2), r.meaning.intent)
+        for r in ranked[1:]
+    )
+    meaning = best.meaning
+    return Phrase(best.text, meaning.slots, start, end, sure, alternatives, meaning.intent)

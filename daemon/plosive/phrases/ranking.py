@@ -1,0 +1,91 @@
+"""Chooses among a lattice's sentences, and says how sure it is that the first was said."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from itertools import pairwise
+
+from plosive.model import Model
+from plosive.paths.trellis import START, Trellis
+from plosive.paths.word_network import WordNetwork
+from plosive.phrases.grammar import Grammar, Meaning
+from plosive.phrases.search import Hypothesis
+from plosive.spotting.detector import CONTEXT, LEAD
+from plosive.spotting.evidence import FLOOR, Evidence, weigh_path
+from plosive.spotting.verifier.whisper import Fit, Whisper
+from plosive.units import Frames, Samples
+
+LONGEST_PAUSE = 200
+FLUENCY_WEIGHT = 4.0
+VERIFIER_WEIGHT = 4.0
+"""Both are in the search's units, which count the same evidence again in every frame."""
+_WORST_TOKEN = -12.0
+_MOST_TOKENS = 80
+
+
+@dataclass(frozen=True)
+class Reading:
+    hypothesis: Hypothesis
+    meaning: Meaning
+    score: float
+
+    @property
+    def text(self) -> str:
+        return " ".join(timed.word.text for timed in self.hypothesis.words)
+
+    @property
+    def frames(self) -> tuple[int, int]:
+        return self.hypothesis.words[0].start, self.hypothesis.words[-1].end
+
+
+def readings(hypotheses: Sequence[Hypothesis], grammar: Grammar, today: date) -> list[Reading]:
+    """Keep the sentences that mean something, best first."""
+    found = []
+    for hypothesis in hypotheses:
+        words = hypothesis.words
+        is_whole = all(b.start - a.end <= LONGEST_PAUSE for a, b in pairwise(words))
+        if is_whole and (meaning := grammar.meaning([timed.word.text for timed in words], today)):
+            score = hypothesis.score + FLUENCY_WEIGHT * grammar.fluency(meaning)
+            found.append(Reading(hypothesis, meaning, score))
+    return sorted(found, key=lambda reading: -reading.score)
+
+
+def weigh(hypothesis: Hypothesis, scores: Frames, offset: int, model: Model) -> Evidence | None:
+    """Measure a sentence as a keyword is measured. `scores` begin at the frame `offset`."""
+    start, end = hypothesis.words[0].start - offset, hypothesis.words[-1].end - offset
+    lead = max(0, start - LEAD)
+    words = WordNetwork(model.phones, model.lexicon.language)
+    last = words.add_tokens(START, [((timed.word,),) for timed in hypothesis.words])
+    trellis = Trellis(words.arcs, model.manifest.states_per_phone)
+    path = trellis.best_path(scores[start:end].clip(FLOOR), [last])
+    if path is None or start < 0:
+        return None
+    path = replace(path, bounds=[bound + start - lead for bound in path.bounds])
+    evidence = weigh_path(path, scores[lead : end + CONTEXT], model)
+    return evidence | {"choices": math.sqrt(hypothesis.choices)}
+
+
+def rescore(
+    found: list[Reading], whisper: Whisper, clip: Samples, language: str
+) -> tuple[list[Reading], Evidence]:
+    """Rank again with the verifier, and return its evidence for the new best."""
+    spelled = [whisper.tokenise(reading.text.capitalize())[:_MOST_TOKENS] for reading in found]
+    fits = whisper.fit(clip, spelled, language)
+    scored = [
+        (replace(reading, score=reading.score + VERIFIER_WEIGHT * _chance(fit)), fit)
+        for reading, fit in zip(found, fits, strict=True)
+    ]
+    scored.sort(key=lambda pair: -pair[0].score)
+    best = scored[0][1]
+    regret = sum(max(c - top, _WORST_TOKEN) for c, top in zip(best.chances, best.best, strict=True))
+    evidence = {
+        "spelled": _chance(best) / len(best.chances),
+        "regret": regret / len(best.chances),
+    }
+    return [reading for reading, _ in scored], evidence
+
+
+def _chance(fit: Fit) -> float:
+    """Floored, because Whisper is sure that "twelve" is written 12."""
+    return sum(max(chance, _WORST_TOKEN) for chance in fit.chances)

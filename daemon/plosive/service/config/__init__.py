@@ -1,0 +1,1 @@
+"""Settings, their schema, and the file that holds them."""

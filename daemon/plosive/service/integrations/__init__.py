@@ -1,0 +1,1 @@
+"""What the daemon tells other systems, and does on an alert."""

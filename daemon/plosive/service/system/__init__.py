@@ -1,0 +1,1 @@
+"""The machine that the daemon runs on: systemd, memory and the doctor."""

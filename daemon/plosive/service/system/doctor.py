@@ -1,0 +1,136 @@
+"""Checks, one by one, everything that stands between a voice and an alert."""
+
+import asyncio
+import math
+import os
+import shutil
+import socket
+from collections.abc import Iterator
+from contextlib import aclosing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from plosive.audio.microphone import NoPortAudioError, choose_device, input_devices
+from plosive.audio.resample import to_mono
+from plosive.errors import PlosiveError
+from plosive.model import Model
+from plosive.service.config.file import Config, ConfigSource
+from plosive.service.config.settings import AudioSettings, ServerSettings, Settings
+from plosive.service.rooms.sources import Block, from_microphone
+from plosive.service.websocket.server import cannot_listen, tls_context
+from plosive.spotting.verifier.cache import cache_folder, cache_problem
+
+LISTEN_S = 1.5
+QUIET_DBFS = -60
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Where the result is not `ok`, `detail` includes the fix."""
+
+    check: str
+    result: Literal["ok", "warning", "failed"]
+    detail: str
+
+
+def examine(source: ConfigSource) -> Iterator[Finding]:
+    try:
+        config = source.load()
+        yield Finding(
+            "configuration", "ok", f"{config.path or 'no file'}; keywords: {len(config.targets)}"
+        )
+    except PlosiveError as error:
+        yield Finding("configuration", "failed", str(error))
+        config = Config(Settings(), Model(), [])
+    for target in config.targets:
+        if warning := target.warning(config.model):
+            yield Finding("keyword", "warning", warning)
+    try:
+        config.model.estimator()
+        yield Finding("model", "ok", str(config.model.folder))
+    except PlosiveError as error:
+        yield Finding("model", "failed", f"{error}. Reinstall it, or choose another with --model")
+    if config.settings.verify:
+        problem = cache_problem(cache_folder())
+        detail = f"{problem}; run `plosive download`" if problem else str(cache_folder())
+        yield Finding("verifier", "warning" if problem else "ok", detail)
+    if config.settings.audio.microphone:
+        yield from _audio(config.settings.audio)
+    yield _port(config.settings.server)
+    if shutil.which("systemctl"):
+        yield Finding("service", "ok", _which_unit())
+
+
+def _audio(settings: AudioSettings) -> Iterator[Finding]:
+    try:
+        devices = input_devices()
+        yield Finding("library", "ok", "PortAudio is installed")
+        yield Finding("device", "ok", choose_device(devices, str(settings.device)).name)
+    except PlosiveError as error:
+        detail = str(error).replace(
+            "`plosive doctor` says more", "a user also needs the `audio` group, or a sound server"
+        )
+        yield Finding(
+            "library" if isinstance(error, NoPortAudioError) else "device", "failed", detail
+        )
+        return
+    yield asyncio.run(_level(settings))
+
+
+async def _level(settings: AudioSettings) -> Finding:
+    peak = heard = 0.0
+    async with aclosing(from_microphone(lambda: settings)) as source:
+        async for item in source:
+            if not isinstance(item, Block):
+                return Finding("level", "failed", item.detail.rpartition(";")[0] or item.detail)
+            samples = to_mono(item.samples, settings.channel and settings.channel - 1)
+            peak, heard = (
+                max(peak, float(np.abs(np.nan_to_num(samples)).max())),
+                heard + item.duration,
+            )
+            if heard >= LISTEN_S:
+                break
+    if not peak:
+        return Finding(
+            "level", "failed", "only zeros. Unmute the microphone, or let this program use it"
+        )
+    dbfs = 20 * math.log10(peak)
+    if peak >= 0.99:
+        return Finding("level", "warning", "it is clipping. Turn the input level down")
+    if dbfs + settings.gain_db < QUIET_DBFS:
+        return Finding(
+            "level",
+            "warning",
+            f"peak {dbfs:.0f} dBFS. If you were speaking, turn the input up or set gain_db",
+        )
+    return Finding("level", "ok", f"peak {dbfs:.0f} dBFS")
+
+
+def _port(settings: ServerSettings) -> Finding:
+    address = str(settings.socket or f"{settings.host}:{settings.port}")
+    try:
+        tls_context(settings)
+        if not settings.socket:
+            family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+            socket.create_server((settings.host, settings.port), family=family).close()
+        elif not os.access(settings.socket.parent, os.W_OK):
+            return Finding(
+                "port", "failed", f"can't create {address}; choose a folder that you may write to"
+            )
+    except OSError as error:
+        return Finding("port", "failed", str(cannot_listen(address, error)))
+    except PlosiveError as error:
+        return Finding("port", "failed", str(error))
+    return Finding("port", "ok", f"{address} is free")
+
+
+def _which_unit() -> str:
+    session = Path(os.environ.get("XDG_RUNTIME_DIR", f"/run/user/{os.getuid()}"))
+    if "PULSE_SERVER" in os.environ or any(
+        os.access(session / name, os.F_OK) for name in ("pipewire-0", "pulse/native")
+    ):
+        return "a sound server is running, so use the user unit: `plosive service install`"
+    return "no sound server is running, so use the system unit: `plosive service install --system`"

@@ -1,0 +1,51 @@
+"""Brings the verifier to a running daemon, without ever keeping it from listening."""
+
+import asyncio
+import logging
+import os
+import sys
+from contextlib import suppress
+
+from plosive.errors import PlosiveError
+from plosive.service.rooms.stream import Stream
+from plosive.spotting.verifier import cached_verifier
+from plosive.spotting.verifier.cache import WITHOUT_VERIFIER, cache_folder, cache_problem
+
+log = logging.getLogger(__name__)
+
+RETRY_S = 60, 6 * 3600
+"""A daemon may well start before the network does."""
+
+
+async def fetch_verifier(stream: Stream) -> None:
+    """Download and convert in a process of its own, which takes its memory with it."""
+    problem = await asyncio.to_thread(cache_problem, cache_folder())
+    log.warning("%s: %s. Fetching it in the background", WITHOUT_VERIFIER, problem)
+    wait = RETRY_S[0]
+    while True:
+        try:
+            await _download(quietly=wait > RETRY_S[0])
+            whisper = await asyncio.to_thread(cached_verifier)
+        except (OSError, PlosiveError):
+            whisper = None
+        if whisper:
+            stream.verify_with(whisper)
+            log.info("the verifier is ready")
+            return
+        await asyncio.sleep(wait)
+        wait = min(4 * wait, RETRY_S[1])
+
+
+async def _download(quietly: bool) -> None:
+    hidden = asyncio.subprocess.DEVNULL
+    command = sys.executable, "-P", "-m", "plosive", "download"
+    process = await asyncio.create_subprocess_exec(
+        *command, stdin=hidden, stdout=hidden, stderr=hidden if quietly else None
+    )
+    try:
+        os.setpriority(os.PRIO_PROCESS, process.pid, 19)
+        await process.wait()
+    finally:
+        with suppress(ProcessLookupError):
+            process.kill()
+        await process.wait()

@@ -1,0 +1,1 @@
+"""The WebSocket server: sessions, their commands, and who may connect."""

@@ -16,9 +16,10 @@ FRAME = 512
 
 def plosive(keywords: Sequence[str], sweep: bool, verify: bool = True) -> Engine:
     from plosive import Pipeline
+    from plosive.spotting.verifier import cached_verifier
 
     pipeline = Pipeline(keywords, threshold=0 if sweep else 0.5, graph=None, verify=verify)
-    if verify and not pipeline.checks.whisper:
+    if verify and not cached_verifier():
         raise SystemExit("run `plosive download` first")
     return lambda block: ((alert.keyword, alert.confidence) for alert in pipeline.push(block))
 

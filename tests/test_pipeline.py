@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import plosive
 from plosive import Alert, Arcs, InputError, Pipeline
+from plosive.pipeline import Stages
 
 
 @settings(max_examples=10)
@@ -25,6 +26,9 @@ def test_events_ignore_block_size(model, word, sizes, rate):
 @given(st.integers(0, 9000), st.sampled_from([8000, 16000, 44100]))
 def test_fewer_samples_than_the_shortfall_give_no_posteriors(model, word, first, rate):
     class Echo:
+        def notice(self, _):
+            pass
+
         def push(self, posteriors, _):
             return [posteriors]
 
@@ -32,7 +36,7 @@ def test_fewer_samples_than_the_shortfall_give_no_posteriors(model, word, first,
         soxr.resample(word, 16000, rate),
         Pipeline(model=model, rate=rate, graph=None),
     )
-    pipeline.stages = [Echo()]
+    pipeline.change(Stages(followers=[Echo()]))
     first += rate // 2
     pipeline.push(samples[:first])
     count = max(0, pipeline.shortfall - 1)

@@ -16,10 +16,13 @@ from plosive_client.events import (
     Phrase,
     Pronounced,
     Score,
+    Speech,
     Status,
+    Taught,
     TimedPhone,
     parse_event,
 )
+from plosive_client.speech import Utterance
 
 __all__ = [
     "DEFAULT_URL",
@@ -39,7 +42,10 @@ __all__ = [
     "Pronounced",
     "RefusedError",
     "Score",
+    "Speech",
     "Status",
+    "Taught",
     "TimedPhone",
+    "Utterance",
     "parse_event",
 ]

@@ -17,6 +17,7 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketExce
 from websockets.sync.client import connect
 
 from plosive_client.events import Event, Hello, parse_event
+from plosive_client.speech import Gatherer, Utterance
 
 log = logging.getLogger("plosive_client")
 
@@ -34,10 +35,11 @@ class RefusedError(ConnectionError):
 
 
 class Client:
-    """Iterate over it for typed events.
+    """A subscriber. Iterate over it for typed events.
 
-    `url` is `ws://`, `wss://` or `unix:PATH`. `events` are the types wanted, by default all but
-    `level` and `score`. `keywords` are listened for on this client's behalf alone. With
+    `url` is `ws://`, `wss://` or `unix:PATH`. `room` is a name, or `*` for all; the default is the
+    daemon's first. `events` are the types wanted, by default all but `level`, `score` and
+    `speech`. `keywords` are listened for on this client's behalf alone. With
     `reconnect`, it waits for the daemon and resumes where it left off; without, iteration ends
     with the connection. Commands may be given at any time, from any thread.
     """
@@ -51,6 +53,7 @@ class Client:
         token: str | None = None,
         reconnect: bool = True,
         ssl: SSLContext | None = None,
+        room: str | None = None,
     ) -> None:
         self._url = parts = urlsplit(
             url if "://" in url or url.startswith("unix:") else f"ws://{url}"
@@ -60,6 +63,10 @@ class Client:
         ):
             raise ValueError(f"expected an address such as {DEFAULT_URL} or unix:PATH")
         self._query = dict(parse_qsl(parts.query))
+        if room:
+            self._query["room"] = room
+        self._places: dict[str | None, tuple[str, int]] = {}
+        """Each room's instance and last `seq`, where there are several to resume."""
         if events is not None:
             self._query["events"] = events if isinstance(events, str) else ",".join(events)
         self._options: dict[str, Any] = {"proxy": None, "close_timeout": 1, "ping_timeout": 60}
@@ -70,6 +77,7 @@ class Client:
         if parts.scheme == "unix":
             self._options |= {"unix": True, "path": parts.path}
         self._reconnect, self._wait = reconnect, _RETRY_S[0]
+        self._opened_with: set[str] = set()
         self._standing: dict[str | None, str] = {}
         self._send: Callable[[str], object] | None = None
         for keyword in [keywords] if isinstance(keywords, str) else keywords:
@@ -86,12 +94,27 @@ class Client:
         self._command("remove_keyword", keyword=keyword)
 
     def mute(self) -> None:
-        """Mute the daemon for everyone, until `unmute` or until this client leaves."""
+        """Mute its rooms for everyone, until `unmute` or until this client leaves."""
         self._standing[None] = self._command("mute")
 
     def unmute(self) -> None:
         self._standing.pop(None, None)
         self._command("unmute")
+
+    def utterances(self) -> Iterator[Utterance]:
+        """Yield what is said after each keyword, whole. The daemon needs --share-speech."""
+        self._query["events"] = "speech"
+        gatherer = Gatherer()
+        for event in self:
+            if utterance := gatherer.push(event):
+                yield utterance
+
+    async def async_utterances(self) -> AsyncIterator[Utterance]:
+        self._query["events"] = "speech"
+        gatherer = Gatherer()
+        async for event in self:
+            if utterance := gatherer.push(event):
+                yield utterance
 
     def __iter__(self) -> Iterator[Event]:
         while True:
@@ -117,6 +140,7 @@ class Client:
             await asyncio.sleep(self._wait)
 
     def _uri(self) -> str:
+        self._opened_with = set(self._query)
         url, query = self._url, urlencode(self._query)
         place = "localhost/" if url.scheme == "unix" else url.netloc + (url.path or "/")
         return f"{_SCHEMES[url.scheme]}://{place}?{query}"
@@ -135,7 +159,9 @@ class Client:
 
     def _received(self, message: str | bytes) -> Iterator[Event]:
         event = parse_event(message)
-        if isinstance(event, Hello):
+        if event and self._query.get("room") == "*":
+            self._note_place(event)
+        elif isinstance(event, Hello):
             if "since" not in self._query:
                 self._query["since"] = str(event.last_seq)
             elif self._query.get("instance", event.instance) != event.instance:
@@ -145,6 +171,17 @@ class Client:
             self._query["since"] = str(event.seq)
         if event:
             yield event
+
+    def _note_place(self, event: Event) -> None:
+        instance, _ = self._places.get(event.room, ("", 0))
+        if isinstance(event, Hello) and event.instance != instance:
+            is_replayed = instance or "resume" in self._opened_with or "since" in self._query
+            self._places[event.room] = event.instance, 0 if is_replayed else event.last_seq
+        elif event.seq:
+            self._places[event.room] = instance, event.seq
+        else:
+            return
+        self._query["resume"] = ",".join(f"{name}:{n}" for name, n in self._places.values())
 
     @contextmanager
     def _attempt(self) -> Iterator[None]:

@@ -1,5 +1,6 @@
 """The events of protocol 1. Times are seconds of audio since the stream began."""
 
+import base64
 import json
 from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cache
@@ -20,7 +21,9 @@ __all__ = [
     "Phrase",
     "Pronounced",
     "Score",
+    "Speech",
     "Status",
+    "Taught",
     "TimedPhone",
     "parse_event",
 ]
@@ -33,10 +36,11 @@ _WIRE_NAMES = {"from_node": "from", "to_node": "to"}
 
 @dataclass(frozen=True)
 class Event:
-    """`seq` numbers the events that every subscriber shares; others have none."""
+    """Something that happened. `seq` numbers those that all of a room's subscribers share."""
 
     type: ClassVar[str]
     seq: int | None = field(default=None, kw_only=True)
+    room: str | None = field(default=None, kw_only=True)
 
     def __init_subclass__(cls) -> None:
         EVENT_TYPES[cls.type] = cls
@@ -47,7 +51,7 @@ class Event:
 
 @dataclass(frozen=True)
 class Hello(Event):
-    """The first event on a connection. `instance` changes when the daemon restarts."""
+    """The first event from a room. `instance` changes when the room's `seq` starts again."""
 
     type = "hello"
     protocol: int
@@ -60,14 +64,20 @@ class Hello(Event):
     last_seq: int = 0
     plosives: tuple[str, ...] = ()
     threshold: float = 0.5
+    rooms: tuple[str, ...] | None = None
+    """The names of all the daemon's rooms, if it has named any."""
 
 
 @dataclass(frozen=True)
 class Arc:
-    """`logp` is the sum of the phone's natural-log posteriors over its span."""
+    """One phone over a span. `logp` is the sum of its natural-log posteriors there.
+
+    A plosive has `closure`: the seconds from the span's start for which the mouth was shut.
+    """
 
     phone: str
     logp: float
+    closure: float | None = None
 
 
 @dataclass(frozen=True)
@@ -146,6 +156,31 @@ class Phone(Event):
     phone: str
     start: float
     end: float
+
+
+@dataclass(frozen=True)
+class Speech(Event):
+    """A part of what was said after a keyword. `pcm` is base64 of 16 kHz mono s16le."""
+
+    type = "speech"
+    keyword: str
+    start: float
+    end: float
+    pcm: str = field(repr=False)
+    last: bool
+
+    @property
+    def audio(self) -> bytes:
+        return base64.b64decode(self.pcm)
+
+
+@dataclass(frozen=True)
+class Taught(Event):
+    """A `teach` command was carried out. `detail` says what changed."""
+
+    type = "taught"
+    keyword: str
+    detail: str
 
 
 @dataclass(frozen=True)

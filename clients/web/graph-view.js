@@ -11,7 +11,6 @@ const TEMPER = 0.6;
 export class GraphView {
   #spans = [];
   #marks = [];
-  #plosives = new Set();
   /** The audio time at the right edge, which glides towards the newest span. */
   #edge = 0;
   #frozen = null;
@@ -42,18 +41,16 @@ export class GraphView {
     this.onPause(paused);
   }
 
-  reset(plosives) {
-    [this.#spans, this.#marks, this.#plosives] = [[], [], new Set(plosives)];
+  reset() {
+    [this.#spans, this.#marks] = [[], []];
   }
 
   add({ start, end, arcs }) {
     const frames = Math.round((end - start) * 100);
-    const silence = arcs.find((arc) => arc.phone === "sil");
-    const phones = arcs.map(({ phone, logp }) => ({
+    const phones = arcs.map(({ phone, logp, closure = 0 }) => ({
       phone,
       chance: Math.exp(logp / frames),
-      // A plosive that scores no better than silence is the closed mouth before its burst.
-      closure: this.#plosives.has(phone) && silence !== undefined && logp <= silence.logp,
+      closure,
     }));
     this.#spans.push({ start, end, phones });
     while (this.#spans[0].end < end - KEPT_S) this.#spans.shift();
@@ -92,7 +89,7 @@ export class GraphView {
     if (span === this.#selected) return;
     this.#selected = span;
     const phones = span?.phones.map(({ phone, chance, closure }) =>
-      `${spell(phone)} ${closure ? "closure" : `${Math.round(100 * chance)}%`}`);
+      `${spell(phone)} ${Math.round(100 * chance)}%${closure ? `, closure ${Math.round(1000 * closure)} ms` : ""}`);
     this.readout.textContent = span ? `${span.start.toFixed(2)}–${span.end.toFixed(2)} s: ${phones.join(" · ")}` : "";
   }
 
@@ -150,7 +147,7 @@ export class GraphView {
 
   #stack(pen, write, { start, end, phones }, depth) {
     const [left, width] = [Math.round(this.#x(start)), Math.round(this.#x(end)) - Math.round(this.#x(start))];
-    const weights = phones.map(({ chance, closure }) => chance ** TEMPER * (closure ? 0.35 : 1));
+    const weights = phones.map(({ chance }) => chance ** TEMPER);
     const total = weights.reduce((sum, weight) => sum + weight, 1e-9);
     let top = TOP;
     phones.forEach(({ phone, chance, closure }, index) => {
@@ -158,8 +155,9 @@ export class GraphView {
       if (phone !== "sil") {
         const light = this.#dark.matches ? 30 + 32 * chance : 84 - 24 * chance;
         pen.fillStyle = `hsl(${hueOf(phone)} 66% ${light}%)`;
-        if (closure) for (let y = top; y < top + height - 2; y += 5) pen.fillRect(left, y, width, 1.5);
-        else pen.fillRect(left, top, width, Math.max(0, height - 1));
+        const shut = Math.min(width, Math.round((width * closure) / (end - start)));
+        for (let y = top; y < top + height - 2; y += 5) pen.fillRect(left, y, shut, 1.5);
+        pen.fillRect(left + shut, top, width - shut, Math.max(0, height - 1));
         if (index && height > 14 && width > 11) {
           write(spell(phone), left + width / 2, top + height / 2, "11px", this.#dark.matches ? "#fff" : "#000");
         }

@@ -15,7 +15,13 @@ const press = (id, pressed) => element(id).setAttribute("aria-pressed", pressed)
 
 /** The keywords typed here, by key, as `{text, threshold}`. They last as long as the tab. */
 const typed = new Map(JSON.parse(sessionStorage.getItem("keywords") ?? "[]"));
-let client, microphone, instance, adding;
+const states = new Map();
+const pronounced = new Map();
+const address = new URL(location.href);
+let client, microphone, instance, adding, teaching, drawn;
+
+const everyRoom = () => !microphone && address.searchParams.get("room") === "*";
+const isDrawn = ({ room }) => room === drawn;
 
 const graph = new GraphView(element("graph"), element("span"), (paused) => press("pause", paused));
 const keywords = new KeywordList(element("keywords"), element("keyword"), {
@@ -34,50 +40,86 @@ const keywords = new KeywordList(element("keywords"), element("keyword"), {
   },
 });
 
-function showState({ state, detail }) {
-  element("state").textContent = state.replace("_", " ");
-  element("state").classList.toggle("good", state === "listening");
-  element("detail").textContent = detail;
+function showState({ state, detail, room }) {
+  states.set(room, { state, detail });
+  const troubled = [...states].find(([, other]) => !["listening", "idle"].includes(other.state));
+  const [name, shown] = (everyRoom() && troubled) || [room, { state, detail }];
+  element("state").textContent = shown.state.replace("_", " ");
+  element("state").classList.toggle("good", shown.state === "listening");
+  element("detail").textContent = everyRoom() && name ? `${name}: ${shown.detail}` : shown.detail;
   element("level").value = element("level").min;
-  press("mute", state === "muted");
+}
+
+function showRooms({ rooms = [], room }) {
+  element("room").hidden = rooms.length < 2 || Boolean(microphone);
+  element("room").replaceChildren(...rooms.map((name) => new Option(name, name)), new Option("All rooms", "*"));
+  element("room").value = everyRoom() ? "*" : room;
 }
 
 function showHeard(heard) {
   const fired = keywords.score(heard);
   if (fired === null || (!fired && heard.confidence < NEAR_MISS)) return;
-  graph.mark(heard, fired);
-  addLine(`${heard.keyword} ${heard.confidence.toFixed(2)}${fired ? "" : ", a near miss"}`, fired);
+  if (fired) follow(heard.room);
+  if (isDrawn(heard)) graph.mark(heard, fired);
+  const line = addLine(heard, `${heard.keyword} ${heard.confidence.toFixed(2)}${fired ? "" : ", a near miss"}`, fired);
+  const button = Object.assign(document.createElement("button"), { className: "teach" });
+  button.textContent = fired ? "That was wrong" : "That was it";
+  button.onclick = () => {
+    element("error").textContent = "";
+    teaching = button;
+    client.teach(heard, !fired);
+  };
+  line.append(" ", button);
 }
 
 function showPhrase(phrase) {
-  graph.mark({ ...phrase, keyword: phrase.text }, true);
+  if (isDrawn(phrase)) graph.mark({ ...phrase, keyword: phrase.text }, true);
   const slots = Object.entries(phrase.slots).map(([name, value]) => `, ${name}: ${value}`);
-  addLine(`${phrase.text} ${phrase.confidence.toFixed(2)}${slots.join("")}`, true);
+  addLine(phrase, `${phrase.text} ${phrase.confidence.toFixed(2)}${slots.join("")}`, true);
 }
 
-function addLine(text, fired) {
+function addLine({ room }, text, fired) {
   const line = document.createElement("li");
   line.className = fired ? "alert" : "near-miss";
-  line.textContent = `${new Date().toLocaleTimeString()} ${text}`;
+  line.textContent = `${new Date().toLocaleTimeString()} ${everyRoom() ? `${room}: ` : ""}${text}`;
   element("heard").prepend(line);
   element("heard").children[MOST_HEARD]?.remove();
+  return line;
+}
+
+/** With every room, the graph is that of the last in which a keyword fired. */
+function follow(room) {
+  if (room !== drawn) graph.reset();
+  drawn = room;
 }
 
 function connect() {
   client?.close();
   const audio = microphone && { rate: microphone.rate, format: "f32le" };
-  client = new Plosive(location.href, { events: EVENTS, audio });
+  const url = new URL(address);
+  if (audio) url.searchParams.delete("room");
+  client = new Plosive(url, { events: EVENTS, audio });
+  states.clear();
+  pronounced.clear();
+  press("mute", false);
   for (const { text, threshold } of typed.values()) client.addKeyword(text, threshold);
   client.on("hello", (hello) => {
-    if (hello.instance !== instance) graph.reset(hello.plosives);
-    instance = hello.instance;
     showState(hello);
+    showRooms(hello);
+    if (everyRoom() && hello.room !== hello.rooms?.[0]) return;
+    if (hello.instance !== instance) graph.reset();
+    [instance, drawn] = [hello.instance, hello.room];
     client.listKeywords();
   });
-  client.on("disconnected", () => showState({ state: "reconnecting", detail: "the daemon is not answering" }));
+  client.on("disconnected", () => {
+    states.clear();
+    showState({ state: "reconnecting", detail: "the daemon is not answering" });
+    states.clear();
+  });
+  client.on("taught", ({ detail }) => teaching?.replaceWith(`Learned; ${detail}`));
   client.on("status", showState);
-  client.on("arcs", (span) => graph.add(span));
-  client.on("level", ({ dbfs }) => (element("level").value = dbfs));
+  client.on("arcs", (span) => isDrawn(span) && graph.add(span));
+  client.on("level", (level) => isDrawn(level) && (element("level").value = level.dbfs));
   client.on("keyword", showHeard);
   client.on("phrase", showPhrase);
   client.on("score", showHeard);
@@ -87,7 +129,8 @@ function connect() {
       if (element("text").value === adding) element("text").value = "";
       adding = undefined;
     }
-    keywords.update(event.keywords);
+    pronounced.set(event.room, event.keywords);
+    keywords.update([...pronounced.values()].flat());
   });
   client.on("error", ({ detail }) => (element("error").textContent = detail));
 }
@@ -111,7 +154,19 @@ element("microphone").onclick = async () => {
   element("microphone").ariaBusy = null;
 };
 
-element("mute").onclick = () => (element("mute").ariaPressed === "true" ? client.unmute() : client.mute());
+element("room").onchange = () => {
+  address.searchParams.set("room", element("room").value);
+  history.replaceState(null, "", address);
+  connect();
+};
+
+element("mute").onclick = () => {
+  const muting = element("mute").ariaPressed !== "true";
+  if (muting) client.mute();
+  else client.unmute();
+  press("mute", muting);
+};
+
 element("pause").onclick = () => (graph.paused = !graph.paused);
 
 element("alphabet").onclick = () => {

@@ -10,9 +10,9 @@
  * @typedef {object} Events
  * @property {{type: "hello", protocol: number, phones: string[], plosives: string[],
  *   frame_ms: number, keywords: string[], threshold: number, state: string, detail: string,
- *   instance: string, last_seq: number}} hello
+ *   instance: string, last_seq: number, rooms?: string[]}} hello
  * @property {{type: "arcs", seq: number, from: number, to: number, start: number, end: number,
- *   arcs: {phone: string, logp: number}[]}} arcs
+ *   arcs: {phone: string, logp: number, closure?: number}[]}} arcs
  * @property {{type: "keyword", seq?: number, time: string, phones: TimedPhone[]} & Heard} keyword
  * @property {{type: "phrase", seq: number, text: string, intent?: string, slots: object,
  *   start: number, end: number, confidence: number, time: string,
@@ -22,12 +22,19 @@
  * @property {{type: "level", end: number, dbfs: number}} level
  * @property {{type: "status", seq: number, state: string, detail: string}} status
  * @property {{type: "keywords", keywords: Pronounced[]}} keywords
+ * @property {{type: "speech", keyword: string, start: number, end: number, pcm: string,
+ *   last: boolean}} speech
+ * @property {{type: "taught", keyword: string, detail: string}} taught
  * @property {{type: "gap", dropped: number}} gap
  * @property {{type: "error", detail: string}} error
  * @property {{type: "disconnected"}} disconnected From this client, and not from the daemon.
  *
+ * @typedef {{keyword: string, room?: string, start: number, end: number, samples: Int16Array}} Utterance
+ *   What was said after a keyword, at 16 kHz.
+ *
  * @typedef {object} Options
- * @property {string[]} [events] The types wanted. Default: all but `level` and `score`.
+ * @property {string} [room] A name, or "*" for all. Default: the daemon's first.
+ * @property {string[]} [events] The types wanted. Default: all but `level`, `score` and `speech`.
  * @property {string[]} [keywords] Listened for on this client's behalf alone.
  * @property {string} [token]
  * @property {boolean} [reconnect] Default: true.
@@ -39,6 +46,7 @@
 const RETRY_MS = { first: 100, longest: 2000 };
 const MOST_UNSENT_BYTES = 1 << 22;
 const OPEN = 1;
+const DEFAULT_EVENTS = "arcs,keyword,phone,phrase,status";
 
 /** @param {string} keyword */
 export const keyOf = (keyword) => keyword.split("=")[0].toLowerCase().trim().replace(/\s+/g, " ");
@@ -54,6 +62,9 @@ export class Plosive {
   #timer;
   #wait = RETRY_MS.first;
   #closed = false;
+  /** Each room's instance and last `seq`, with `room: "*"`. @type {Map<string, [string, number]>} */
+  #places = new Map();
+  #resumed = false;
   #url;
   #options;
 
@@ -63,7 +74,7 @@ export class Plosive {
     this.#url = new URL(String(url).replace(/^http/, "ws"));
     this.#url.hash = "";
     if (options.audio) this.#url.pathname = this.#url.pathname.replace(/\/?$/, "/audio");
-    const query = { events: options.events?.join(","), token: options.token, ...options.audio };
+    const query = { events: options.events?.join(","), token: options.token, room: options.room, ...options.audio };
     for (const [name, value] of Object.entries(query)) {
       if (value !== undefined) this.#url.searchParams.set(name, String(value));
     }
@@ -74,12 +85,43 @@ export class Plosive {
   /**
    * Call `listener` with each event of a type. Returns a function that stops this.
    * @template {keyof Events} T
-   * @param {T} type @param {(event: Events[T]) => void} listener
+   * @param {T} type @param {(event: Events[T] & {room?: string}) => void} listener
    */
   on(type, listener) {
     const listeners = this.#listeners.get(type) ?? new Set();
     this.#listeners.set(type, listeners.add(listener));
     return () => void listeners.delete(listener);
+  }
+
+  /**
+   * Call `listener` with what is said after each keyword, once the speaker stops. The daemon needs
+   * --share-speech. Returns a function that stops this.
+   * @param {(utterance: Utterance) => void} listener
+   */
+  onUtterance(listener) {
+    const events = [...(this.#url.searchParams.get("events") ?? DEFAULT_EVENTS).split(","), "speech"];
+    this.#url.searchParams.set("events", events.join(","));
+    this.#standing.set("\0events", this.#send({ type: "subscribe", events }));
+    /** @type {Map<string, {start: number, end: number, bytes: string}>} */
+    const open = new Map();
+    return this.on("speech", ({ room, keyword, start, end, pcm, last }) => {
+      const key = JSON.stringify([room, keyword]);
+      const earlier = open.get(key);
+      const whole = earlier?.end === start ? earlier : { start, end, bytes: "" };
+      open.set(key, Object.assign(whole, { end, bytes: whole.bytes + atob(pcm) }));
+      if (!last) return;
+      open.delete(key);
+      const samples = new Int16Array(Uint8Array.from(whole.bytes, (byte) => byte.charCodeAt(0)).buffer);
+      listener({ keyword, room, start: whole.start, end, samples });
+    });
+  }
+
+  /**
+   * Say that a recent `keyword` or `score` event was right, or wrong. A `taught` event confirms it.
+   * @param {{keyword: string, end: number, room?: string}} heard @param {boolean} right
+   */
+  teach({ keyword, end, room }, right) {
+    this.#send({ type: "teach", keyword, end, room, right });
   }
 
   /**
@@ -100,7 +142,7 @@ export class Plosive {
     this.#send({ type: "list_keywords" });
   }
 
-  /** Mute the daemon for everyone, until `unmute` or until this client leaves. */
+  /** Mute its rooms for everyone, until `unmute` or until this client leaves. */
   mute() {
     this.#standing.set(null, this.#send({ type: "mute" }));
   }
@@ -121,8 +163,9 @@ export class Plosive {
     return true;
   }
 
-  /** End your audio. Its last events follow, and then the status `stopped`. */
+  /** End your audio. Its last events follow, then the status `stopped`, and the connection closes. */
   finish() {
+    this.#closed = true;
     this.#send({ type: "finish" });
   }
 
@@ -137,6 +180,7 @@ export class Plosive {
     const Socket = this.#options.WebSocket ?? globalThis.WebSocket;
     if (!Socket) throw new Error("No WebSocket here: use Node 22, or pass options.WebSocket.");
     const socket = (this.#socket = new Socket(this.#url.href));
+    this.#resumed = this.#url.searchParams.has("resume") || this.#url.searchParams.has("since");
     let lost = false;
     socket.onopen = () => {
       this.#wait = RETRY_MS.first;
@@ -157,12 +201,23 @@ export class Plosive {
   /** @param {any} event */
   #receive(event) {
     const query = this.#url.searchParams;
-    if (event.type === "hello") {
+    if (query.get("room") === "*") this.#notePlace(event);
+    else if (event.type === "hello") {
       if (!query.has("since")) query.set("since", event.last_seq);
       else if ((query.get("instance") ?? event.instance) !== event.instance) query.set("since", "0");
       query.set("instance", event.instance);
     } else if (event.seq) query.set("since", event.seq);
     this.#emit(event);
+  }
+
+  /** @param {any} event */
+  #notePlace(event) {
+    const [instance = ""] = this.#places.get(event.room) ?? [];
+    if (event.type === "hello" && event.instance !== instance) {
+      this.#places.set(event.room, [event.instance, instance || this.#resumed ? 0 : event.last_seq]);
+    } else if (event.seq) this.#places.set(event.room, [instance, event.seq]);
+    else return;
+    this.#url.searchParams.set("resume", [...this.#places.values()].map((place) => place.join(":")).join(","));
   }
 
   /** @param {{type: string}} event */

@@ -10,6 +10,7 @@ from plosive_client.events import (
     Phone,
     Phrase,
     Score,
+    Speech,
     Status,
     TimedPhone,
 )
@@ -24,6 +25,7 @@ __all__ = [
     "Phone",
     "Phrase",
     "Score",
+    "Speech",
     "Status",
     "TimedPhone",
 ]

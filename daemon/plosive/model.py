@@ -1,18 +1,22 @@
 """A model folder: its manifest, network and lexicon, each loaded when first needed."""
 
+import hashlib
 import os
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 
 import plosive_models
-from plosive.acoustic.estimator import Estimator, Posteriors
+from plosive.acoustic import gate
+from plosive.acoustic.estimator import Estimator
 from plosive.acoustic.manifest import NAME, Manifest
 from plosive.acoustic.network import StreamingNetwork
+from plosive.acoustic.posteriors import Posteriors
+from plosive.acoustic.weights import read_weights
 from plosive.errors import InputError
 from plosive.graph.phonotactics import Phonotactics
 from plosive.lexicon.lexicon import Lexicon
-from plosive.units import Samples
+from plosive.units import Array, Samples
 
 __all__ = ["Model"]
 
@@ -62,7 +66,24 @@ class Model:
         yield from estimator.finish()
 
     def estimator(self, sleep: bool = True, start: int = 0) -> Estimator:
-        return Estimator(self.manifest, self.network, sleep, start)
+        return Estimator(self.manifest, self.network, self._gate() if sleep else None, start)
+
+    def _gate(self) -> gate.Gate:
+        bands = self.manifest.front_end.bands
+        if self._gate_weights:
+            return gate.SpeechGate(bands, self._gate_weights)
+        return gate.LevelGate(bands)
+
+    @cached_property
+    def _gate_weights(self) -> dict[str, Array] | None:
+        path = self.file(gate.NAME)
+        return read_weights(path) if path else None
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The SHA-256 of the network, by which an index tells what made its graphs."""
+        with (self.folder / "model.onnx").open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
 
     @classmethod
     def of(cls, model: "ModelLike") -> "Model":

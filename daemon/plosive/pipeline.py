@@ -1,24 +1,26 @@
 """Samples in, events out. It is synchronous, does no I/O, and ignores how blocks were cut."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from typing import Protocol
+from dataclasses import dataclass
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from plosive.acoustic.estimator import Posteriors
+from plosive.acoustic.posteriors import Posteriors
 from plosive.audio.recent import RecentAudio
 from plosive.audio.resample import Resampler, to_mono
 from plosive.errors import InputError
-from plosive.events import Arcs, Event
-from plosive.graph.builder import GraphBuilder, Thresholds
-from plosive.graph.decoder import PhoneStream
+from plosive.events import Event
+from plosive.graph.builder import Thresholds
+from plosive.graph.stage import GraphStage
 from plosive.model import Model, ModelLike
 from plosive.phrases.grammar import Grammar
 from plosive.phrases.listener import PhraseListener, check_openers
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword
 from plosive.spotting.spotter import Spotter, targets_for
-from plosive.spotting.verifier import Checks, cached_verifier
+from plosive.spotting.verifier import Verifier, cached_verifier
+from plosive.spotting.verifier.whisper import Whisper
 from plosive.units import RATE, Samples
 
 __all__ = ["Pipeline"]
@@ -27,12 +29,29 @@ _PIECE = 24 * 1280
 """Samples taken at a time, few enough that a candidate's audio is still there to check."""
 
 
-class Stage(Protocol):
-    """Something that reads the posteriors beside the graph builder."""
+class Follower(Protocol):
+    """A stage that reads the posteriors after the spotter, and knows of its alerts."""
 
-    def push(self, posteriors: Posteriors, checks: Checks) -> Sequence[Event]: ...
+    @property
+    def is_under_way(self) -> bool:
+        """Whether it may have an event within a few steps."""
 
-    def finish(self, checks: Checks) -> Sequence[Event]: ...
+    def notice(self, alerts: Sequence[Event]) -> None: ...
+
+    def push(self, posteriors: Posteriors, verifier: Verifier) -> Sequence[Event]: ...
+
+    def finish(self, verifier: Verifier) -> Sequence[Event]: ...
+
+
+@dataclass(frozen=True)
+class Stages:
+    """What reads a pipeline's posteriors, in order. `whisper` is the verifier's network."""
+
+    graph: Thresholds | None = None
+    best_path: bool = False
+    spotter: Spotter | None = None
+    followers: Sequence[Follower] = ()
+    whisper: Whisper | None = None
 
 
 class Pipeline:
@@ -58,17 +77,29 @@ class Pipeline:
     ) -> None:
         model = self._model = Model.of(model)
         targets = targets_for([keywords] if isinstance(keywords, str) else keywords, model)
-        self.stages: list[Stage] = [Spotter(model, targets, threshold)] if targets else []
-        self.builder = graph and GraphBuilder(model.phones, model.manifest.plosives, graph)
         if grammar and grammar.model.folder != model.folder:
             raise InputError("the grammar was compiled for another model than the pipeline's")
         openers = check_openers([after] if isinstance(after, str) else after, targets)
-        self.phrases = PhraseListener(grammar, threshold, openers) if grammar else None
-        whisper = cached_verifier() if verify and (targets or grammar) else None
-        self.checks = Checks(RecentAudio(), whisper, model.manifest.language)
-        self.decoder: PhoneStream | None = None
         self.rate = rate
+        self.audio = RecentAudio()
+        self._verifier = Verifier(self.audio, None, model.manifest.language)
+        self._graph = GraphStage(model)
+        self._stages = Stages()
         self._start(0)
+        self.change(
+            Stages(
+                graph,
+                spotter=Spotter(model, targets, threshold) if targets else None,
+                followers=[PhraseListener(grammar, threshold, openers)] if grammar else [],
+                whisper=cached_verifier() if verify and (targets or grammar) else None,
+            )
+        )
+
+    @classmethod
+    def of(cls, model: Model, stages: Stages, rate: int = RATE) -> Self:
+        pipeline = cls(model=model, rate=rate)
+        pipeline.change(stages)
+        return pipeline
 
     @property
     def frames(self) -> int:
@@ -79,6 +110,21 @@ class Pipeline:
     def shortfall(self) -> int:
         """Pushing fewer samples than this, at the pipeline's rate, can give no event."""
         return self._estimator.next_step_at * self.rate // RATE - self._pushed
+
+    @property
+    def is_under_way(self) -> bool:
+        """Whether a keyword or a phrase may end soon. If not, audio can wait a little."""
+        stages = self._stages
+        return any(stage.is_under_way for stage in (stages.spotter, *stages.followers) if stage)
+
+    def change(self, stages: Stages) -> None:
+        """Use these stages from the next frame on. Call it where `push` is called."""
+        earlier = self._stages.spotter
+        if stages.spotter and earlier and stages.spotter is not earlier:
+            stages.spotter.continue_from(earlier)
+        self._graph.configure(stages.graph, stages.best_path)
+        self._verifier.whisper = stages.whisper
+        self._stages = stages
 
     def push(self, samples: ArrayLike) -> list[Event]:
         """Take floats from -1 to 1 or integer PCM, mono or samples × channels, of any length."""
@@ -99,15 +145,13 @@ class Pipeline:
         """
         events = self._hear(self._resampler.finish())
         events += self._read(self._estimator.finish())
-        if self.builder:
-            events += self._with_phones(self.builder.finish())
-        if decoder := self.decoder:
-            events += decoder.finish()
-        alerts = [event for stage in self.stages for event in stage.finish(self.checks)]
+        events += self._graph.finish()
+        spotter = self._stages.spotter
+        alerts = spotter.finish(self._verifier) if spotter else []
         events += alerts
-        if phrases := self.phrases:
-            phrases.notice(alerts)
-            events += phrases.finish(self.checks)
+        for follower in self._stages.followers:
+            follower.notice(alerts)
+            events += follower.finish(self._verifier)
         self.rate = rate or self.rate
         self._start(self.frames)
         return events
@@ -125,26 +169,22 @@ class Pipeline:
 
     def _hear(self, samples: Samples) -> list[Event]:
         if self._fresh:  # Not before now: the last alert's clip may still have been wanted.
-            self.checks.audio.restart(self.frames)
+            self.audio.restart(self.frames)
             self._fresh = False
         events = []
         for start in range(0, len(samples), _PIECE):
-            self.checks.audio.push(samples[start : start + _PIECE])
+            self.audio.push(samples[start : start + _PIECE])
             events += self._read(self._estimator.push(samples[start : start + _PIECE]))
         return events
 
     def _read(self, steps: list[Posteriors]) -> list[Event]:
         events: list[Event] = []
+        spotter = self._stages.spotter
         for posteriors in steps:
-            if self.builder:
-                events += self._with_phones(self.builder.push(posteriors.phones))
-            alerts = [e for stage in self.stages for e in stage.push(posteriors, self.checks)]
+            events += self._graph.push(posteriors)
+            alerts = spotter.push(posteriors, self._verifier) if spotter else []
             events += alerts
-            if phrases := self.phrases:
-                phrases.notice(alerts)
-                events += phrases.push(posteriors, self.checks)
+            for follower in self._stages.followers:
+                follower.notice(alerts)
+                events += follower.push(posteriors, self._verifier)
         return events
-
-    def _with_phones(self, spans: list[Arcs]) -> Sequence[Event]:
-        decoder = self.decoder
-        return [*spans, *decoder.push(spans)] if decoder else spans

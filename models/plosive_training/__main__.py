@@ -4,138 +4,207 @@ import argparse
 import logging
 import os
 import sys
+from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 
 from plosive.analysis.corpora import LAYOUTS
 from plosive.errors import PlosiveError
 from plosive.model import Model
 
+# Each step imports only what it uses: torch alone takes seconds.
+
+
+def prepare(args: Namespace) -> None:
+    """decode a corpus into the work folder"""
+    from plosive_training.store import prepare
+
+    folder = args.work / args.kind / (args.name or args.source.stem)
+    prepare(LAYOUTS[args.layout](args.source), folder, args.tempo)
+
+
+def lexicon(args: Namespace) -> None:
+    """compile a dictionary and learn letter-to-sound"""
+    from pocketsphinx import get_model_path
+
+    from plosive_training.lexicon import compile_lexicon
+
+    source = args.dictionary or Path(get_model_path("en-us/cmudict-en-us.dict"))
+    compile_lexicon(source, Path(args.model))
+
+
+def bootstrap(args: Namespace) -> None:
+    """label a little speech with PocketSphinx"""
+    from plosive_training.bootstrap import bootstrap
+
+    bootstrap(args.work, args.corpora, args.minutes)
+
+
+def transcribe(args: Namespace) -> None:
+    """have Whisper write out untranscribed speech"""
+    from plosive_training.transcribe import transcribe
+
+    transcribe(args.work, args.corpora, Model(args.model), args.whisper)
+
+
+def synthesise(args: Namespace) -> None:
+    """have Piper voices say short phrases"""
+    from plosive_training.synthesise import synthesise
+
+    synthesise(args.work, Model(args.model), args.voices, args.phrases, args.without)
+
+
+def adapt(args: Namespace) -> None:
+    """start a model for another language"""
+    from plosive_training.adapt import adapt
+
+    adapt(Model(args.start), args.phones, Path(args.model), args.language)
+
+
+def train(args: Namespace) -> None:
+    """train, or carry on from the checkpoint"""
+    from plosive_training.train import Schedule, train
+
+    start = Model(args.start) if args.start else None
+    schedule = Schedule(args.hours, args.decay, args.rate)
+    train(args.work, args.checkpoint, schedule, start, args.workers)
+
+
+def align(args: Namespace) -> None:
+    """label speech with an exported model"""
+    from plosive_training.realign import realign
+
+    realign(args.work, args.corpora, Model(args.model), args.drop)
+
+
+def export(args: Namespace) -> None:
+    """write the streaming ONNX model"""
+    from plosive_training.examples import Examples
+    from plosive_training.export import export
+    from plosive_training.train import load_network
+
+    speech = None if args.float else Examples(args.work, seed=0).batch(40)[0]
+    export(load_network(args.checkpoint), Path(args.model), speech)
+
+
+def counts(args: Namespace) -> None:
+    """learn common words, the n-gram, durations and the decoder's weights"""
+    from plosive_training.counts import write_statistics
+
+    write_statistics(args.work, Model(args.model), args.text)
+
+
+def templates(args: Namespace) -> None:
+    """learn phone templates for `decode --templates`"""
+    from plosive_training.templates import write_templates
+
+    write_templates(args.work, Model(args.model))
+
+
+def gate(args: Namespace) -> None:
+    """learn when the network may sleep"""
+    from plosive_training.gate import train_gate
+
+    train_gate(args.work, Model(args.model), args.hours)
+
+
+def candidates(args: Namespace) -> None:
+    """gather right and wrong candidates for the phone matcher"""
+    from plosive_training.matcher_examples import write_examples
+
+    write_examples(args.work, Model(args.model), args.hours, args.seed, args.output)
+
+
+def matcher(args: Namespace) -> None:
+    """train the phone matcher on gathered candidates"""
+    from plosive_training.matcher import train_matcher
+
+    train_matcher(args.candidates, Model(args.model), args.epochs)
+
+
+def tuning(args: Namespace) -> None:
+    """make the tuning set from held-out speakers"""
+    from plosive_training.tuning import build
+
+    build(args.work, args.tuning, Model(args.model).lexicon)
+
+
+def calibrate(args: Namespace) -> None:
+    """learn what a confidence is"""
+    from plosive_training.calibrate import calibrate
+
+    calibrate(Model(args.model), args.tuning, args.only)
+
+
+def search(args: Namespace) -> None:
+    """learn the costs and confidence of term search"""
+    from plosive_training.search import learn_search
+
+    learn_search(args.work, args.tuning, Model(args.model))
+
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python -m plosive_training", description=__doc__)
     steps = parser.add_subparsers(dest="step", required=True)
 
-    def step(name: str, summary: str, *paths: str) -> argparse.ArgumentParser:
-        command = steps.add_parser(name, help=summary, description=summary)
-        for path in paths:
-            command.add_argument(path, type=Path)
-        return command
+    def step(run: Callable[[Namespace], None], *paths: str) -> Callable[..., object]:
+        command = steps.add_parser(run.__name__, help=run.__doc__, description=run.__doc__)
+        command.set_defaults(run=run)
+        for path in paths:  # A model is a folder, or a shipped one's name.
+            command.add_argument(path, type=str if path == "model" else Path)
+        return command.add_argument
 
-    prepare = step("prepare", "decode a corpus into the work folder", "work", "source")
-    prepare.add_argument("--layout", choices=LAYOUTS, required=True)
-    prepare.add_argument("--kind", choices=("speech", "noise", "rooms"), default="speech")
-    prepare.add_argument("--name", help="default: the source's name")
-    prepare.add_argument("--tempo", type=float, default=1, help="over 1 hurries slow speech")
-    lexicon = step("lexicon", "compile a dictionary and learn letter-to-sound", "model")
-    lexicon.add_argument("--dictionary", type=Path, help="default: PocketSphinx's CMUdict")
-    bootstrap = step("bootstrap", "label a little speech with PocketSphinx", "work")
-    bootstrap.add_argument("corpora", nargs="+")
-    bootstrap.add_argument("--minutes", type=float, default=25, help="of each corpus")
-    adapt = step("adapt", "start a model for another language", "phones", "model")
-    adapt.add_argument("--language", required=True, help="its code, such as es")
-    adapt.add_argument("--start", default="en", help="the model to begin from")
-    train = step("train", "train, or carry on from the checkpoint", "work", "checkpoint")
-    train.add_argument("--hours", type=float, required=True, help="of audio, over the whole run")
-    train.add_argument("--decay", type=float, default=0, help="last hours, with a falling rate")
-    train.add_argument("--rate", type=float, default=7e-4)
-    train.add_argument("--start", help="a model to begin from; default: whisper-tiny")
-    train.add_argument("--workers", type=int, default=os.cpu_count(), help="default: one a core")
-    transcribe = step("transcribe", "have Whisper write out untranscribed speech", "work", "model")
-    transcribe.add_argument("corpora", nargs="+")
-    transcribe.add_argument("--whisper", default="openai/whisper-base")
-    synthesise = step("synthesise", "have Piper voices say short phrases", "work", "model")
-    synthesise.add_argument("voices", nargs="+", type=Path, help="their .onnx files")
-    synthesise.add_argument("--phrases", type=int, default=2000, help="for each voice")
-    synthesise.add_argument("--without", type=Path, help="a file of words never to say")
-    align = step("align", "label speech with an exported model", "work")
-    align.add_argument("model", help="a folder, or a shipped model's name")
-    align.add_argument("corpora", nargs="*")
-    align.add_argument("--drop", type=float, default=0.03, help="worst share of words to leave out")
-    export = step("export", "write the streaming ONNX model", "work", "checkpoint", "model")
-    export.add_argument("--float", action="store_true", help="don't quantise")
-    counts = step("counts", "learn common words, the n-gram, durations, weights", "work", "model")
-    counts.add_argument("--text", type=Path, help="more sentences, one to a line")
-    step("tuning", "make the tuning set from held-out speakers", "work", "tuning", "model")
-    step("calibrate", "learn what a keyword's confidence is", "tuning", "model")
-    step("search", "learn the costs and confidence of term search", "work", "tuning", "model")
-    step("templates", "learn phone templates for `decode --templates`", "work", "model")
+    add = step(prepare, "work", "source")
+    add("--layout", choices=LAYOUTS, required=True)
+    add("--kind", choices=("speech", "noise", "rooms"), default="speech")
+    add("--name", help="default: the source's name")
+    add("--tempo", type=float, default=1, help="over 1 hurries slow speech")
+    step(lexicon, "model")("--dictionary", type=Path, help="default: PocketSphinx's CMUdict")
+    add = step(bootstrap, "work")
+    add("corpora", nargs="+")
+    add("--minutes", type=float, default=25, help="of each corpus")
+    add = step(transcribe, "work", "model")
+    add("corpora", nargs="+")
+    add("--whisper", default="openai/whisper-base")
+    add = step(synthesise, "work", "model")
+    add("voices", nargs="+", type=Path, help="their .onnx files")
+    add("--phrases", type=int, default=2000, help="for each voice")
+    add("--without", type=Path, help="a file of words never to say")
+    add = step(adapt, "phones", "model")
+    add("--language", required=True, help="its code, such as es")
+    add("--start", default="en", help="the model to begin from")
+    add = step(train, "work", "checkpoint")
+    add("--hours", type=float, required=True, help="of audio, over the whole run")
+    add("--decay", type=float, default=0, help="last hours, with a falling rate")
+    add("--rate", type=float, default=7e-4)
+    add("--start", help="a model to begin from; default: whisper-tiny")
+    add("--workers", type=int, default=os.cpu_count(), help="default: one a core")
+    add = step(align, "work", "model")
+    add("corpora", nargs="*")
+    add("--drop", type=float, default=0.03, help="worst share of words to leave out")
+    step(export, "work", "checkpoint", "model")("--float", action="store_true", help="not int8")
+    step(counts, "work", "model")("--text", type=Path, help="more sentences, one to a line")
+    step(templates, "work", "model")
+    step(gate, "work", "model")("--hours", type=float, default=15)
+    add = step(candidates, "work", "model", "output")
+    add("--hours", type=float, default=10)
+    add("--seed", type=int, default=0)
+    add = step(matcher, "model")
+    add("candidates", nargs="+", type=Path)
+    add("--epochs", type=int, default=5)
+    step(tuning, "work", "tuning", "model")
+    add = step(calibrate, "tuning", "model")
+    add("--only", choices=("keywords", "enrolled", "phrases"))
+    step(search, "work", "tuning", "model")
     return parser
-
-
-def _run(args: argparse.Namespace) -> None:
-    # Each step imports only what it uses: torch alone takes seconds.
-    if args.step == "prepare":
-        from plosive_training.store import prepare
-
-        folder = args.work / args.kind / (args.name or args.source.stem)
-        prepare(LAYOUTS[args.layout](args.source), folder, args.tempo)
-    elif args.step == "lexicon":
-        from pocketsphinx import get_model_path
-
-        from plosive_training.lexicon import compile_lexicon
-
-        source = args.dictionary or Path(get_model_path("en-us/cmudict-en-us.dict"))
-        compile_lexicon(source, args.model)
-    elif args.step == "bootstrap":
-        from plosive_training.bootstrap import bootstrap
-
-        bootstrap(args.work, args.corpora, args.minutes)
-    elif args.step == "adapt":
-        from plosive_training.adapt import adapt
-
-        adapt(Model(args.start), args.phones, args.model, args.language)
-    elif args.step == "train":
-        from plosive_training.train import Schedule, train
-
-        schedule = Schedule(args.hours, args.decay, args.rate)
-        start = Model(args.start) if args.start else None
-        train(args.work, args.checkpoint, schedule, start, args.workers)
-    elif args.step == "transcribe":
-        from plosive_training.transcribe import transcribe
-
-        transcribe(args.work, args.corpora, Model(str(args.model)), args.whisper)
-    elif args.step == "synthesise":
-        from plosive_training.synthesise import synthesise
-
-        synthesise(args.work, Model(str(args.model)), args.voices, args.phrases, args.without)
-    elif args.step == "align":
-        from plosive_training.realign import realign
-
-        realign(args.work, args.corpora, Model(args.model), args.drop)
-    elif args.step == "counts":
-        from plosive_training.counts import write_statistics
-
-        write_statistics(args.work, Model(args.model), args.text)
-    elif args.step == "search":
-        from plosive_training.search import learn_search
-
-        learn_search(args.work, args.tuning, Model(args.model))
-    elif args.step == "templates":
-        from plosive_training.templates import write_templates
-
-        write_templates(args.work, Model(args.model))
-    elif args.step == "tuning":
-        from plosive_training.tuning import build
-
-        build(args.work, args.tuning, Model(args.model).lexicon)
-    elif args.step == "calibrate":
-        from plosive_training.calibrate import calibrate
-
-        calibrate(Model(args.model), args.tuning)
-    else:
-        from plosive_training.examples import Examples
-        from plosive_training.export import export
-        from plosive_training.train import load_network
-
-        speech = None if args.float else Examples(args.work, seed=0).batch(40)[0]
-        export(load_network(args.checkpoint), args.model, speech)
 
 
 def main() -> None:
     logging.basicConfig(format="%(asctime)s %(message)s")
     logging.getLogger("plosive_training").setLevel(logging.INFO)
+    args = _parser().parse_args()
     try:
-        _run(_parser().parse_args())
+        args.run(args)
     except (PlosiveError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

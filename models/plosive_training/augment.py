@@ -88,6 +88,18 @@ class Acoustics:
             voice = self.reverberate(voice, self._random.uniform(-6, 10))
         return self.add_noise(speech, under_db, voice)
 
+    def household(self, length: int) -> Samples:
+        """Return a room where nobody speaks: a steady sound, and mostly others over it."""
+        noise = self._coloured(length)
+        for _ in range(self._random.integers(3)):
+            draw = self._random.random()
+            if draw < 0.45 and self._noises:
+                event = self._recorded(length)
+            else:
+                event = self._clatter(length) if draw < 0.75 else self._ticks(length)
+            noise = self.add_noise(noise, self._random.uniform(-35, 0), event)
+        return noise
+
     def microphone(self, bins: int) -> Samples:
         """Return a power response: a smooth equaliser, at times a telephone's band."""
         chance, uniform = self._random.random, self._random.uniform
@@ -103,14 +115,31 @@ class Acoustics:
     def _any_noise(self, length: int) -> Samples:
         draw = self._random.random()
         if draw < 0.5 and self._noises:
-            corpus = self._noises[self._random.integers(len(self._noises))]
-            if self._random.random() < 0.4:  # Environments matter more than their share of files.
-                corpus = max(self._noises, key=lambda corpus: len(corpus.utterances))
-            clip = corpus.utterances[self._random.integers(len(corpus.utterances))]
-            return self._excerpt(corpus, clip.start, clip.end, length)
+            return self._recorded(length)
         if draw < 0.68 and self._talkers:
             return self._babble(length)
         return self._clatter(length) if draw < 0.8 else self._coloured(length)
+
+    def _recorded(self, length: int) -> Samples:
+        corpus = self._noises[self._random.integers(len(self._noises))]
+        if self._random.random() < 0.4:  # Environments matter more than their share of files.
+            corpus = max(self._noises, key=lambda corpus: len(corpus.utterances))
+        clip = corpus.utterances[self._random.integers(len(corpus.utterances))]
+        return self._excerpt(corpus, clip.start, clip.end, length)
+
+    def _ticks(self, length: int) -> Samples:
+        """One click again and again: evenly as a clock's, or unevenly as a keyboard's."""
+        uniform = self._random.uniform
+        time = np.arange(RATE // 10, dtype=np.float32) / RATE
+        click = np.diff(self._coloured(len(time) + 1)) * np.exp(-time / uniform(0.001, 0.02))
+        gap, unevenness = uniform(0.1, 1) * RATE, uniform(0, 0.9)
+        noise, start = np.zeros(length, np.float32), int(uniform(0, gap))
+        while start < length:
+            noise[start : start + len(click)] += (
+                uniform(1 - unevenness, 1) * click[: length - start]
+            )
+            start += int(gap * uniform(1 - unevenness, 1 + unevenness))
+        return self.reverberate(noise, uniform(-3, 20))
 
     def _excerpt(self, corpus: Corpus, start: int, end: int, length: int) -> Samples:
         """A random stretch, played at a random speed so that few clips give many noises."""

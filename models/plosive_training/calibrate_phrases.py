@@ -7,25 +7,31 @@ import re
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from plosive.acoustic.estimator import Posteriors
+from plosive.acoustic.posteriors import Posteriors
 from plosive.analysis.oracle import edit_errors
 from plosive.model import Model
 from plosive.phrases.grammar import Grammar
 from plosive.phrases.listener import WORTH_CHECKING, Endpointer, Sentence, clip_frames
-from plosive.phrases.ranking import rescore
-from plosive.spotting.evidence import Evidence, confidence
+from plosive.phrases.ranking import match, rescore
+from plosive.spotting.calibration import Calibration, Evidence, confidence, logit
 from plosive.spotting.verifier.whisper import Whisper
 from plosive.units import HOP, Samples
 from plosive_training.regression import fit_weights
-from plosive_training.tuning import Said
+from plosive_training.scenes import Said
+from plosive_training.tuning import TuningSet
 
-SENTENCES = 120
+SENTENCES = 200
 FALSE_PHRASES_AT_HALF = 3
 """Per hour, for this grammar, whose short and common sentences are far more tempting than most."""
+VETOED = 0.03
+"""The share of rightly heard sentences, many in noise and accents, that the veto may refuse."""
+PIECES_WEIGHT = 2.0
+"""A long sentence has more chances of one slurred word, and is seldom another by that word."""
 _PAUSE = 25
 
 
@@ -61,14 +67,24 @@ def sentences(grammar: Grammar, heard: Sequence[Posteriors]) -> Iterator[Sentenc
         yield from endpointer.push(step)
 
 
+def _first_word(sentence: Sentence, said: Sequence[Said]) -> int:
+    start = sentence.readings[0].frames[0]
+    return bisect_left(said, start, key=lambda word: (word.start + word.end) // 2)
+
+
+def _accuracy(sentence: Sentence, said: Sequence[Said]) -> float:
+    first, best = _first_word(sentence, said), sentence.readings[0]
+    there = [w.text for w in said[first : first + 20] if (w.start + w.end) // 2 < best.frames[1]]
+    return edit_errors(there, best.text.split()).accuracy
+
+
 def verdict(sentence: Sentence, said: Sequence[Said]) -> bool | None:
     """Whether it was said. One with a word or two wrong is neither right nor false."""
-    (start, end), words = sentence.readings[0].frames, sentence.readings[0].text.split()
-    first = bisect_left(said, start, key=lambda word: (word.start + word.end) // 2)
-    there = [w.text for w in said[first : first + 20] if (w.start + w.end) // 2 < end]
-    accuracy = edit_errors(there, words).accuracy
-    is_whole = first == 0 or (there and said[first].start - said[first - 1].end > _PAUSE)
-    return True if accuracy >= 80 and is_whole else False if accuracy <= 60 else None
+    first, accuracy = _first_word(sentence, said), _accuracy(sentence, said)
+    if accuracy <= 60:
+        return False
+    is_whole = first == 0 or said[first].start - said[first - 1].end > _PAUSE
+    return True if accuracy >= 80 and is_whole else None
 
 
 def _weights(trials: list[tuple[Evidence, bool | None]], hours: float, name: str) -> Evidence:
@@ -79,15 +95,19 @@ def _weights(trials: list[tuple[Evidence, bool | None]], hours: float, name: str
     return weights
 
 
+def _veto(found: Sequence[Sentence], said: Sequence[Said], model: Model) -> Evidence:
+    """Doubt as much as still lets nearly every sentence through that was said word for word."""
+    exact = (s for s in found if _accuracy(s, said) == 100)
+    doubts = [match(s.readings[0].hypothesis, s.posteriors, model) for s in exact]
+    weights = {"near": 1.0, "pieces": PIECES_WEIGHT}
+    logits = [logit(doubt, weights) for doubt in doubts if doubt]
+    return weights | {"bias": round(-float(np.quantile(logits, VETOED)), 4)} if logits else {}
+
+
 def calibrate_phrases(
-    model: Model,
-    said: Sequence[Said],
-    heard: Sequence[Posteriors],
-    audio: Samples,
-    whisper: Whisper,
-) -> tuple[Evidence, Evidence]:
-    """Return the weights for the network alone, and with the verifier."""
-    hours = said[-1].end / 360_000
+    model: Model, tuning: TuningSet, heard: Sequence[Posteriors], audio: Samples, whisper: Whisper
+) -> Calibration:
+    said, hours = tuning.said["running"], tuning.hours
     found = list(sentences(Grammar(draw_grammar(said), model), heard))
     alone = _weights([(s.evidence, verdict(s, said)) for s in found], hours, "alone")
     checked = []
@@ -95,5 +115,7 @@ def calibrate_phrases(
         start, end = clip_frames(sentence)
         clip = audio[max(0, start) * HOP : end * HOP]
         ranked, opinion = rescore(sentence.readings, whisper, clip, model.manifest.language)
-        checked.append(Sentence(ranked, sentence.evidence | opinion))
-    return alone, _weights([(s.evidence, verdict(s, said)) for s in checked], hours, "verified")
+        checked.append(Sentence(ranked, sentence.evidence | opinion, sentence.posteriors))
+    verified = _weights([(s.evidence, verdict(s, said)) for s in checked], hours, "verified")
+    veto = _veto([s for s in checked if confidence(s.evidence, verified) >= 0.5], said, model)
+    return replace(Calibration.of(model), phrase=alone, verified_phrase=verified, phrase_veto=veto)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from plosive.acoustic.estimator import CLOSURE, CUES, WORD_END, WORD_START
+from plosive.acoustic.posteriors import CLOSURE, CUES, WORD_END, WORD_START
 from plosive.units import HOP, Array, Samples
 from plosive_training.english import STATES_PER_PHONE
 from plosive_training.store import UNLABELLED

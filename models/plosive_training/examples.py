@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from scipy import fft
 
-from plosive.acoustic.estimator import CUES
 from plosive.acoustic.features import FrontEnd
+from plosive.acoustic.posteriors import CUES
 from plosive.errors import InputError
 from plosive.units import HOP, Array, Frames, Samples
 from plosive_training.augment import Acoustics, peak_power
@@ -54,7 +54,7 @@ class Speech:
         self._cumulative = np.cumsum(weights) / np.sum(weights)
 
     def draw(self) -> tuple[Corpus, Utterance]:
-        return self._utterances[self._cumulative.searchsorted(self._random.random())]
+        return self._utterances[int(self._cumulative.searchsorted(self._random.random()))]
 
 
 class Examples:

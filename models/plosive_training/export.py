@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from plosive.acoustic.estimator import CUES
 from plosive.acoustic.manifest import NAME, Manifest
 from plosive.acoustic.onnx_writer import END, OnnxWriter
+from plosive.acoustic.posteriors import CUES
 from plosive.errors import InputError
 from plosive.units import Frames
 from plosive_training.english import PHONES, PLOSIVES, STATES_PER_PHONE

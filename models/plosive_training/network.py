@@ -6,7 +6,7 @@ from safetensors.torch import load_file
 from torch import Tensor, nn
 from torch.nn import functional
 
-from plosive.acoustic.estimator import CUES
+from plosive.acoustic.posteriors import CUES
 from plosive.spotting.verifier.cache import REPOSITORY, REVISION
 
 WIDTH = 384

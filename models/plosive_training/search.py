@@ -17,20 +17,26 @@ from plosive.model import Model
 from plosive.pipeline import Pipeline
 from plosive.search.chunks import chunks_of
 from plosive.search.costs import Costs
+from plosive.search.finder import Finder, Place
 from plosive.search.indexer import GENEROUS, stamp_of
-from plosive.search.query import LEAST_CONFIDENCE, Finder, Place, second_opinions
+from plosive.search.query import WORTH_HEARING_AGAIN, on_second_look
+from plosive.search.second_look import second_looks
 from plosive.search.store import open_store
-from plosive.spotting.evidence import Evidence, confidence
+from plosive.spotting.calibration import Evidence, confidence
 from plosive.spotting.spotter import targets_for
+from plosive.spotting.verifier import cached_verifier
 from plosive.units import Array, frame_at
+from plosive_training.calibrate_keywords import OPINION, SPELLING
 from plosive_training.regression import logistic
+from plosive_training.scenes import Said
 from plosive_training.store import UNLABELLED, corpora_in
-from plosive_training.tuning import Said, TuningSet
+from plosive_training.tuning import TuningSet
 
 log = logging.getLogger(__name__)
 
 CONFUSION_EVERY = 4
-PLACES_PER_TERM = 40
+PLACES_PER_TERM = 25
+MATCHED = "bias", "graph", "talk", "near", "rarity", "length"
 
 
 def count_confusions(work: Path, model: Model) -> Array:
@@ -69,19 +75,16 @@ def _is_right(place: Place, said: list[Said]) -> bool:
     )
 
 
-def _fit(evidence: Sequence[Evidence], right: Sequence[bool]) -> Evidence:
-    inputs = np.array([list(each.values()) for each in evidence])
-    return dict(
-        zip(
-            evidence[0],
-            logistic(inputs, np.array(right), np.ones(len(right))).round(4).tolist(),
-            strict=True,
-        )
-    )
+def _fit(evidence: Sequence[Evidence], right: Sequence[bool], names: Sequence[str]) -> Evidence:
+    inputs = np.array([[each.get(name, 0) for name in names] for each in evidence])
+    weights = logistic(inputs, np.array(right), np.ones(len(right)))
+    return dict(zip(names, weights.round(4).tolist(), strict=True))
 
 
 def learn_search(work: Path, folder: Path, model: Model) -> None:
     """Write the model's `search.json`."""
+    if not (whisper := cached_verifier()):
+        raise PlosiveError("calibration needs the verifier; run `plosive download`")
     tuning, path = TuningSet.read(folder), str((folder / "running.wav").absolute())
     costs, said = Costs(count_confusions(work, model), {}, {}), tuning.said["running"]
     with (
@@ -96,16 +99,18 @@ def learn_search(work: Path, folder: Path, model: Model) -> None:
         found = Finder(store, costs).places(targets_for(tuning.keywords, model), PLACES_PER_TERM)
         places = [place for each in found for place in each]
         right = [_is_right(place, said) for place in places]
-        network = _fit([place.evidence for place in places], right)
-        checked = list(
-            second_opinions(
-                (p for p in places if confidence(p.evidence, network) >= LEAST_CONFIDENCE), store
-            )
+        network = _fit([place.evidence for place in places], right, [*places[0].evidence])
+        costs = replace(costs, network=network)
+        likely = (p for p in places if confidence(p.evidence, network) >= WORTH_HEARING_AGAIN)
+        looks = [look for look in second_looks(likely, store, whisper) if "spelled" in look[1]]
+    log.info("%d places, %d of them right, %d heard again", len(places), sum(right), len(looks))
+    evidence = [on_second_look(place, found, costs) for place, found in looks]
+    right = [_is_right(place, said) for place, _ in looks]
+    costs = replace(costs, verified=_fit(evidence, right, [*network, *OPINION, *SPELLING]))
+    if "talk" in evidence[0]:
+        costs = replace(
+            costs,
+            matched=_fit(evidence, right, MATCHED),
+            verified_matched=_fit(evidence, right, [*MATCHED, *OPINION, *SPELLING]),
         )
-    if not checked:
-        raise PlosiveError("calibration needs the verifier; run `plosive download`")
-    verified = _fit(
-        [p.evidence | opinion for p, opinion in checked], [_is_right(p, said) for p, _ in checked]
-    )
-    log.info("%d places, %d of them right, %d checked", len(places), sum(right), len(checked))
-    replace(costs, network=network, verified=verified).write(model)
+    costs.write(model)

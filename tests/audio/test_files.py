@@ -103,7 +103,7 @@ def test_broken_files_are_named(speech, tmp_path):
     (tmp_path / "text.mp3").write_text("not a sound\n" * 500)
     soundfile.write(tmp_path / "slow.wav", speech, 100)
     soundfile.write(cut := tmp_path / "cut.flac", speech, 16000)
-    cut.write_bytes(cut.read_bytes()[:30000])
+    cut.write_bytes(cut.read_bytes()[:200])
     for path in [*tmp_path.iterdir(), tmp_path / "missing.wav", tmp_path]:
         with pytest.raises(InputError, match=f"^{path}: "):
             read_audio(path)

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from plosive import Grammar, InputError, Model
 from plosive.lexicon import english, spanish
 from plosive.phrases.automaton import Automaton
-from plosive.phrases.template import TemplateReader
+from plosive.phrases.source import Definitions, Template
+from plosive.phrases.vocabulary import BuiltIn, Vocabulary
 
 TODAY = date(2031, 3, 12)  # A Wednesday.
 HOME = """
@@ -47,7 +48,9 @@ def slots(text, said, language="en"):
 
 
 def sentences(template, model):
-    automaton = Automaton(TemplateReader(model.lexicon, None).read(template))
+    automaton = Automaton(
+        Vocabulary(Definitions(), BuiltIn(model.lexicon, "en")).read(Template(template))
+    )
 
     def onward(state):
         yield from [()] * automaton.final[state]
@@ -176,12 +179,12 @@ def test_any_number_is_read_back(number):
         ("stop\n<unused> = (go", 'line 2: a "(" is never closed'),
         ("# Nothing here.", "it has no sentences"),
         (HOME.replace("<turn> on", "<tun> on"), "line 7: there is no rule <tun>"),
-        (HOME.replace("range: {from: 0, to: 100, step: 10}", "wildcard: true"), "line 19: a list"),
+        (HOME.replace("range: {from: 0, to: 100, step: 10}", "ranges: 3"), "line 19: a list"),
         (HOME.replace("language: en", "language: de"), "its language is 'de'"),
         ("intents:\n  A:\n    data:\n      - sentences:\n        - [the] end", "line 5: not valid"),
         ("(a;b;c;d;e;f)", "at most 5 parts"),
         ("(" * 30 + "go" + ")" * 30, "nested over 20 deep"),
-        ("[{digits} go] " * 60, "past the limit of 10,000"),
+        ("stop\n" + "[{digits} go] " * 60, "The largest sentences are at line 2"),
         (
             "<r19>\n<r0> = go\n" + "".join(f"<r{n + 1}> = <r{n}> <r{n}>\n" for n in range(19)),
             "limit",

@@ -2,7 +2,7 @@ import numpy as np
 
 from plosive import Alert
 from plosive.service.config.settings import ClipSettings
-from plosive.service.integrations.actions import save_clip
+from plosive.service.integrations.clips import save_clip
 
 
 def test_the_cap_removes_our_oldest_clips_and_nothing_else(tmp_path):

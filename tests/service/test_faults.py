@@ -1,7 +1,6 @@
 import asyncio
 import signal
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
@@ -10,7 +9,8 @@ import pytest
 from plosive.audio import microphone as capture_protocol
 from plosive.service.config.file import ConfigSource
 from plosive.service.rooms.capture import Capture
-from plosive.service.rooms.sources import Block, _messages
+from plosive.service.rooms.device import read_messages
+from plosive.service.rooms.sources import AudioBlock
 from plosive.service.rooms.stream import Stream
 from plosive.spotting.spotter import Spotter
 from tests.rig import json_lines, plosive, wait_for
@@ -90,22 +90,21 @@ def fed(blocks, delay=0):
 
     async def source():
         for block in blocks:
-            yield Block(np.asarray(block, np.float32), 16000, "a test")
+            yield AudioBlock(np.asarray(block, np.float32), 16000, "a test")
             await asyncio.sleep(0)
 
     async def run():
         config = ConfigSource().load()
-        with ThreadPoolExecutor(1) as worker:
-            stream, states = Stream(config, Spotter(config.model, []), worker), []
-            stream.hub.observers.append(lambda e: e.type == "status" and states.append(e.state))
-            if not delay:
-                async for item in source():
-                    await stream.feed(item)
-                return states, None
-            worker.submit(time.sleep, delay)
-            capture = Capture(source(), stream, lambda: None)
-            await capture.run(asyncio.Event())
-            return states, capture
+        stream, states = Stream(config, Spotter(config.model, [])), []
+        stream.hub.observers.append(lambda e: e.type == "status" and states.append(e.state))
+        if not delay:
+            async for item in source():
+                await stream.feed(item)
+            return states, None
+        stream._worker.submit(time.sleep, delay)
+        capture = Capture(stream)
+        await capture.run(source(), asyncio.Event())
+        return states, capture
 
     return asyncio.run(run())
 
@@ -134,7 +133,7 @@ def test_an_overflow_is_a_break():
         for kind in capture_protocol.AUDIO, capture_protocol.AFTER_OVERFLOW:
             pipe.feed_data(capture_protocol.HEADER.pack(kind, 8) + bytes(8))
         pipe.feed_eof()
-        return [getattr(item, "state", "audio") async for item in _messages(pipe)]
+        return [getattr(item, "state", "audio") async for item in read_messages(pipe)]
 
     assert asyncio.run(states()) == ["audio", "overflow", "audio", "no_device"]
 

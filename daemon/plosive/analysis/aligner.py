@@ -11,6 +11,7 @@ import numpy as np
 
 from plosive.analysis.anchors import find_anchors
 from plosive.analysis.sources import Audio, blocks_of
+from plosive.analysis.subtitles import spoken_text
 from plosive.errors import InputError
 from plosive.events import TimedPhone
 from plosive.lexicon.lexicon import Token, usual_phones
@@ -20,6 +21,8 @@ from plosive.paths.word_network import PAUSE, WordNetwork
 from plosive.units import SILENCE, Array, seconds
 
 MOST_CHARACTERS = 2 << 20
+MOST_WORDS_PER_S, SPARE_WORDS = 30, 20_000
+"""Ten times what anyone says, and a chapter more, since a text may have unspoken passages."""
 FLOOR = -9.0
 OTHER_SPEECH = -2.0
 """What a frame scores as speech that the transcript lacks. A word that fits worse is not heard."""
@@ -31,7 +34,6 @@ LARGEST_FRAMES, LARGEST_WORDS = 4000, 120
 _ANCHOR_LENGTHS = 6, 4
 _STEPS_PER_NAT = 14
 """Scores are kept in one byte each: 43 MB an hour."""
-_CUE_LINES = re.compile(r"(?m)^(WEBVTT.*|(\d+\n)?[\d:.,]+ *--> *[\d:.,]+.*)$")
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,10 @@ class AlignedWord:
 
 
 def written_words(text: str) -> list[str]:
-    """Split at spaces and dashes, join loose punctuation to a word, and drop subtitle times."""
+    """Split at spaces and dashes, join loose punctuation to a word, and drop subtitle markup."""
     words: list[str] = []
     opening = ""
-    for word in re.sub(r"(\u2014|--)(?=\w)", r"\1 ", _CUE_LINES.sub("", text)).split():
+    for word in re.sub(r"(\u2014|--)(?=\w)", r"\1 ", spoken_text(text)).split():
         if re.search(r"[^\W_]|[&%+@]", word):
             words.append(opening + word)
             opening = ""
@@ -67,7 +69,6 @@ class _Aligner:
         self._states = model.manifest.states_per_phone
         is_shouted = all(word == word.upper() for word in words)
         self._tokens = [self._read(word, is_shouted) for word in words]
-        model.lexicon.release()
         spoken = [
             [model.phones.index(p) for p in usual_phones(t) if p in model.phones]
             for t in self._tokens
@@ -181,6 +182,12 @@ def align_with_length(audio: Audio, text: str, model: Model) -> tuple[list[Align
     scores = np.frombuffer(packed, np.int8).reshape(
         -1, len(model.phones) * model.manifest.states_per_phone
     )
+    most = SPARE_WORDS + round(MOST_WORDS_PER_S * seconds(len(scores)))
+    if len(words) > most:
+        raise InputError(
+            f"the transcript has {len(words):,} words, and {seconds(len(scores)):.0f} s of audio "
+            f"is limited to {most:,}; give the part that was said"
+        )
     aligner = _Aligner(scores, words, model)
     aligner.align(range(len(scores)), range(len(words)))
     return list(_with_the_unheard(words, aligner.found, seconds(len(scores)))), seconds(len(scores))

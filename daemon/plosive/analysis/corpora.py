@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from plosive.audio.files import MEDIA_SUFFIXES
+from plosive.audio.formats import MEDIA_SUFFIXES
 from plosive.errors import InputError
 from plosive.storage import read_text
 

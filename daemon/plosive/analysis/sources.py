@@ -6,7 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from plosive.audio.files import BLOCK_SAMPLES, AudioFile
+from plosive.audio.decoded import BLOCK_SAMPLES
+from plosive.audio.files import AudioFile
 from plosive.audio.resample import made_finite, to_mono
 from plosive.errors import InputError
 from plosive.units import RATE, Array, Samples

@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from plosive.acoustic.estimator import Posteriors
+from plosive.acoustic.posteriors import Posteriors
 from plosive.errors import InputError
 from plosive.events import TimedPhone
 from plosive.model import Model

@@ -9,6 +9,7 @@ from plosive.errors import InputError
 from plosive.storage import read_text
 
 SIZE_LIMIT = 128 << 20
+_COPY = " #"
 # The long and the short form hold the same strings and numbers, with or without names between.
 _VALUE = re.compile(r'"((?:[^"]|"")*+)"|\[\d*\]|![^\n]*|(?<![\w.])(-?\d[\d.]*(?:[eE][-+]?\d+)?)')
 
@@ -57,37 +58,57 @@ def write_textgrid(tiers: Mapping[str, Iterable[Interval]], duration: float) -> 
 
 
 def read_textgrid(path: Path) -> dict[str, list[Interval]]:
-    """Return each tier. A point is an interval with no length."""
+    """Return each tier. A point is an interval with no length.
+
+    Praat lets tiers share a name. If tier 3 is `phones` again, it is returned as `phones #3`.
+    """
     matches = _VALUE.finditer(read_text(path, SIZE_LIMIT))
     values = (match[match.lastindex].replace('""', '"') for match in matches if match.lastindex)
     tiers: dict[str, list[Interval]] = {}
     try:
-        if [next(values) for _ in range(4)][1] != "TextGrid":
+        header = [next(values) for _ in range(3)]
+        if "chronological" in header[0]:
+            return _chronological(values)
+        if header[1] != "TextGrid":
             raise ValueError
+        next(values)
         for _ in range(int(next(values))):
             kind, name, _, _, count = [next(values) for _ in range(5)]
-            tier = tiers[name] = []
-            for _ in range(int(count)):
-                start = float(next(values))
-                tier.append(
-                    Interval(
-                        start,
-                        float(next(values)) if kind == "IntervalTier" else start,
-                        next(values),
-                    )
-                )
-    except (StopIteration, ValueError):
+            _add_tier(tiers, name).extend([_interval(values, kind) for _ in range(int(count))])
+    except (StopIteration, ValueError, IndexError):
         raise InputError(
             f"{path}: not a whole TextGrid; save it from Praat as a text file"
         ) from None
     return tiers
 
 
+def _chronological(values: Iterator[str]) -> dict[str, list[Interval]]:
+    """Read the form that lists the tiers first, and then all their intervals in order of time."""
+    tiers: dict[str, list[Interval]] = {}
+    listed = []
+    for _ in range(int(next(values))):
+        kind, name, _, _ = [next(values) for _ in range(4)]
+        listed.append((kind, _add_tier(tiers, name)))
+    for number in values:
+        kind, tier = listed[int(number) - 1]
+        tier.append(_interval(values, kind))
+    return tiers
+
+
+def _add_tier(tiers: dict[str, list[Interval]], name: str) -> list[Interval]:
+    return tiers.setdefault(f"{name}{_COPY}{len(tiers) + 1}" if name in tiers else name, [])
+
+
+def _interval(values: Iterator[str], kind: str) -> Interval:
+    start = float(next(values))
+    return Interval(start, float(next(values)) if kind == "IntervalTier" else start, next(values))
+
+
 def read_boundaries(path: Path, tier: str | None = None) -> list[float]:
     """Return the boundaries inside the named tier, or else the phones, or else the finest."""
     tiers = read_textgrid(path)
     names = (
-        [n for n in tiers if n.lower() == tier.lower()]
+        [n for n in tiers if tier.lower() in (n.lower(), n.lower().partition(_COPY)[0])]
         if tier
         else [n for n in tiers if "phon" in n.lower()] or list(tiers)
     )

@@ -1,55 +1,62 @@
 """Audio and video files, read in blocks as 16 kHz mono."""
 
-import io
+import logging
 import os
-import shutil
-import struct
-import subprocess
+import sys
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, Self
 
 import numpy as np
-import soundfile
 
-from plosive.audio.resample import Resampler, to_mono
+from plosive.audio.channels import ChannelMixer
+from plosive.audio.decoded import CutShortError, Decoder
+from plosive.audio.ffmpeg import FfmpegDecoder, has_ffmpeg
+from plosive.audio.formats import HEADERLESS, HEADERLESS_IN_FFMPEG
+from plosive.audio.resample import Resampler
+from plosive.audio.sndfile import SndfileDecoder, UnknownFormatError
 from plosive.errors import InputError, cause
 from plosive.units import RATE, Array, Samples
 
 __all__ = ["read_audio"]
 
-MEDIA_SUFFIXES = frozenset(
-    """.3gp .aac .ac3 .aif .aiff .amr .ape .au .avi .caf .flac .flv .m4a .m4b .m4v .mka .mkv
-    .mov .mp2 .mp3 .mp4 .mpeg .mpg .mts .oga .ogg .ogv .opus .sph .w64 .wav .webm
-    .wma .wmv .wv""".split()
-)
-BLOCK_SAMPLES = 1 << 16
-# Formats that name other files or addresses, such as playlists, are not on this list.
-_FFMPEG_FORMATS = (
-    "aac,ac3,aiff,amr,ape,asf,avi,caf,eac3,flac,flv,matroska,mov,mp3,mpeg,mpegts,ogg,w64,wav,wv"
-)
+log = logging.getLogger(__name__)
+
+STANDARD_INPUT = "-"
+LONGEST_PIPE = 8 << 30
+"""Bytes. A decoder needs to seek, so a pipe is first copied to a temporary file."""
 
 
 class AudioFile:
-    """An open recording. Iterate over it for blocks of 16 kHz mono samples.
+    """An open recording, or standard input for `-`. Iterate over it for blocks of samples.
 
-    libsndfile reads WAV, FLAC, Ogg, Opus and MP3; anything else goes through ffmpeg.
-    `duration` is in seconds, or None where the header does not say.
+    `track` and `channel` count from 1, and `start` is in seconds. `duration` is None where the
+    header does not say. What is odd about a file that can still be read is logged, unless `quiet`.
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        track: int | None = None,
+        channel: int | None = None,
+        start: float = 0,
+        quiet: bool = False,
+    ) -> None:
         self.path = Path(path)
-        self.duration: float | None = None
+        self.warnings: list[str] = []
+        self._is_piped = os.fspath(path) == STANDARD_INPUT
+        self._track, self._channel, self._start, self._quiet = track, channel, start, quiet
         self._resources = ExitStack()
         try:
             with self._named_errors():
-                self._blocks, rate = self._open()
-                self._resampler = Resampler(rate)
+                self._file = self._open()
+                self._decoder = self._choose_decoder()
         except BaseException:
             self._resources.close()
             raise
+        self.duration = self._decoder.duration
 
     def __enter__(self) -> Self:
         return self
@@ -58,143 +65,106 @@ class AudioFile:
         self._resources.close()
 
     def __iter__(self) -> Iterator[Samples]:
+        rate, resampler, mixer = RATE, Resampler(RATE), ChannelMixer(RATE, self._channel)
         with self._named_errors():
-            for block in self._blocks:
-                yield self._resampler.push(to_mono(block))
-        yield self._resampler.finish()
+            for block, its_rate in self._blocks():
+                if self._channel and self._channel > (block.shape[1] if block.ndim == 2 else 1):
+                    raise InputError(f"it has no channel {self._channel}")
+                if its_rate != rate:
+                    yield from filter(len, [resampler.finish()])
+                    rate, resampler = its_rate, Resampler(its_rate)
+                    mixer = ChannelMixer(rate, self._channel)
+                yield resampler.push(mixer.push(block))
+                self._warn(mixer.advice)
+        yield resampler.finish()
+
+    def _blocks(self) -> Iterator[tuple[Array, int]]:
+        decoder, seconds = self._decoder, self._start
+        try:
+            for block, rate in decoder.blocks():
+                seconds += len(block) / rate
+                yield block, rate
+            return
+        except (CutShortError, UnknownFormatError):
+            pass
+        self._warn(f"it is cut off or damaged at {seconds:.1f} s" if seconds else "")
+        if isinstance(decoder, SndfileDecoder) and has_ffmpeg():  # It reads on past damage.
+            with suppress(InputError):
+                for block, rate in self._through_ffmpeg(seconds).blocks():
+                    seconds += len(block) / rate
+                    yield block, rate
+        if not seconds:
+            raise InputError("damaged audio: none of it can be decoded")
+
+    def _warn(self, problem: str) -> None:
+        if problem and problem not in self.warnings:
+            self.warnings.append(problem)
+            if not self._quiet:
+                log.warning("%s: %s", self.path, problem)
 
     @contextmanager
     def _named_errors(self) -> Iterator[None]:
         try:
             yield
-        except soundfile.LibsndfileError as error:
-            raise InputError(f"{self.path}: damaged audio ({error.error_string})") from None
         except (OSError, InputError) as error:
             raise InputError(f"{self.path}: {cause(error)}") from None
 
-    def _open(self) -> tuple[Iterator[Array], int]:
-        file: BinaryIO = self._resources.enter_context(self.path.open("rb"))
-        if not file.seekable():  # A pipe, as in <(sox ...): decoders need to seek.
-            spool = self._scratch_file()
-            shutil.copyfileobj(file, spool)
-            file = spool
-            file.seek(0)
-        if not file.read(1):
+    def _open(self) -> BinaryIO:
+        if self._is_piped and sys.stdin.isatty():
+            raise InputError("standard input is a terminal; pipe a recording into it")
+        source = open(0, "rb", closefd=False) if self._is_piped else self.path.open("rb")  # noqa: SIM115
+        file: BinaryIO = self._resources.enter_context(source)
+        if not file.seekable():
+            copy = self._resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            while data := file.read(1 << 20):
+                if copy.tell() > LONGEST_PIPE:
+                    raise InputError(f"a pipe is limited to {LONGEST_PIPE >> 30} GB; use a file")
+                copy.write(data)
+            copy.flush()
+            file = copy
+        if not os.pread(file.fileno(), 1, 0):
             raise InputError("the file is empty")
-        try:
-            with _stderr_closed():
-                sound = self._resources.enter_context(_Sequential(_with_length(file)))
-        except soundfile.LibsndfileError:
-            return self._through_ffmpeg(file), RATE
-        if sound.frames < 1 << 62:
-            self.duration = sound.frames / sound.samplerate
-        return _read_blocks(sound), sound.samplerate
+        return file
 
-    def _scratch_file(self) -> BinaryIO:
-        return self._resources.enter_context(tempfile.TemporaryFile())
+    def _choose_decoder(self) -> Decoder:
+        """libsndfile starts far sooner, but it trusts an MP3's header and knows only one track."""
+        suffix, head = self.path.suffix.lower(), os.pread(self._file.fileno(), 1024, 0)
+        is_mp3 = head.startswith((b"ID3", b"\xff", b"\0\0\0\0")) and suffix not in HEADERLESS
+        has_tracks = (self._track or 1) > 1 or head.count(b"OggS\0\2") > 1
+        if not (has_ffmpeg() and (is_mp3 or has_tracks or suffix in HEADERLESS_IN_FFMPEG)):
+            if (self._track or 1) > 1:
+                raise InputError("to choose a track, install ffmpeg")
+            try:
+                return SndfileDecoder(self._file, suffix, self._start, self._resources)
+            except UnknownFormatError:
+                if not has_ffmpeg():
+                    raise
+        decoder = self._through_ffmpeg(self._start)
+        if decoder.tracks > 1 and not self._track:
+            self._warn(
+                f"only one of its {decoder.tracks} audio tracks is heard; choose with --track"
+            )
+        return decoder
 
-    def _through_ffmpeg(self, file: BinaryIO) -> Iterator[Array]:
-        if not shutil.which("ffmpeg"):
-            raise InputError("not WAV, FLAC, Ogg, Opus or MP3. Install ffmpeg for M4A and video")
-        file.seek(0)
-        log = self._scratch_file()
-        command = ["ffmpeg", "-nostdin", "-v", "error", "-format_whitelist", _FFMPEG_FORMATS]
-        command += ["-i", f"file:/dev/fd/{file.fileno()}", "-vn", "-ac", "1", "-ar", str(RATE)]
-        command += ["-rematrix_maxval", "1", "-f", "f32le", "-"]
-        process = self._resources.enter_context(
-            subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, pass_fds=[file.fileno()])
-        )
-        self._resources.callback(process.kill)
-        return _read_ffmpeg(process, log)
+    def _through_ffmpeg(self, start: float) -> FfmpegDecoder:
+        suffix = self.path.suffix.lower()
+        return FfmpegDecoder(self._file, suffix, start, self._track, self._resources)
 
 
-def read_audio(path: str | os.PathLike[str]) -> Samples:
-    """Return a whole recording as 16 kHz mono samples."""
-    with AudioFile(path) as audio:
+def read_audio(path: str | os.PathLike[str], track: int | None = None) -> Samples:
+    """Return a whole recording as 16 kHz mono samples. `track` counts from 1."""
+    with AudioFile(path, track) as audio:
         return np.concatenate(list(audio))
 
 
-def excerpts(path: str | os.PathLike[str], spans: Iterable[tuple[int, int]]) -> Iterator[Samples]:
-    """Yield the samples of each (start, end), given in order of their starts, in one pass."""
-    with AudioFile(path) as audio:
-        blocks, held, position = iter(audio), np.zeros(0, np.float32), 0
-        for start, end in spans:
-            while position + len(held) < end and (block := next(blocks, None)) is not None:
-                passed = min(len(held), max(0, start - position))
-                held, position = np.concatenate([held[passed:], block]), position + passed
-            yield held[start - position : end - position]
-
-
-class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
-    """soundfile seeks after each read. That resets the MP3 decoder, and fails on streamed FLAC."""
-
-    def seekable(self) -> bool:
-        return False
-
-
-def _read_blocks(sound: soundfile.SoundFile) -> Iterator[Array]:
-    while True:
-        with _stderr_closed(sound.format == "MP3"):
-            block = sound.read(BLOCK_SAMPLES // sound.channels, dtype="float32")
-        if not len(block):
-            return
-        yield block
-
-
-def _read_ffmpeg(process: subprocess.Popen[bytes], log: BinaryIO) -> Iterator[Array]:
-    assert process.stdout
-    while data := process.stdout.read(4 * BLOCK_SAMPLES):
-        yield np.frombuffer(data, "<f4", len(data) // 4)
-    if process.wait():
-        log.seek(0)
-        if b"does not contain any stream" in log.read(1 << 16):
-            raise InputError("it has no audio track")
-        raise InputError("not audio, or damaged: neither libsndfile nor ffmpeg can read it")
-
-
-@contextmanager
-def _stderr_closed(needed: bool = True) -> Iterator[None]:
-    """The MP3 decoder prints notes of its own about files that it reads perfectly well."""
-    if not needed:
-        yield
-        return
-    saved = os.dup(2)
-    try:
-        with Path(os.devnull).open("wb") as nowhere:
-            os.dup2(nowhere.fileno(), 2)
-        yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
-
-
-def _with_length(file: BinaryIO) -> BinaryIO | io.RawIOBase:
-    """Mend a WAV whose recorder never came back to fill in the length of its data."""
-    file.seek(0)
-    header = file.read(4096)
-    file.seek(0)
-    position = 12
-    while header[:4] == b"RIFF" and position + 8 <= len(header):
-        name, size = struct.unpack_from("<4sI", header, position)
-        if name == b"data" and size == 0:
-            unknown = b"\xff" * 4
-            return _Overlay(file, b"RIFF" + unknown + header[8 : position + 4] + unknown)
-        position += 8 + size + size % 2
-    return file
-
-
-class _Overlay(io.RawIOBase):
-    """A file that reads as if it began with other bytes."""
-
-    def __init__(self, file: BinaryIO, header: bytes) -> None:
-        self._file, self._header = file, header
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        return self._file.seek(offset, whence)
-
-    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
-        start = self._file.tell()
-        data = self._file.read(len(buffer))
-        patch = self._header[start : start + len(data)]
-        buffer[: len(data)] = patch + data[len(patch) :]
-        return len(data)
+def excerpt(
+    path: str | os.PathLike[str], start: int, end: int, track: int | None = None
+) -> Samples:
+    """Return the samples between two, or as many as there are, without decoding those before."""
+    blocks, count = [], 0
+    with AudioFile(path, track, start=start / RATE, quiet=True) as audio:
+        for block in audio:
+            blocks.append(block)
+            if (count := count + len(block)) >= end - start:
+                break
+    return np.concatenate(blocks)[: end - start]

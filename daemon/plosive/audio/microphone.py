@@ -1,4 +1,4 @@
-"""Input devices through PortAudio, and the child process that records from one.
+"""The child process that records from a device.
 
 Capture has a process of its own because PortAudio reads the device list only once, and can hang
 for ever on a device that was unplugged. A process can be killed and started afresh.
@@ -9,72 +9,30 @@ import os
 import signal
 import struct
 import sys
-from dataclasses import dataclass
-from typing import Any, BinaryIO
+from collections.abc import Callable
+from contextlib import suppress
+from typing import BinaryIO
 
+from plosive.audio.devices import (
+    Device,
+    NoPortAudioError,
+    device_to_record,
+    input_devices,
+    sounddevice,
+)
+from plosive.audio.sound_server import ServerRecording
 from plosive.errors import PlosiveError
 
 BLOCK_S = 0.04
+LONGEST_BLOCK_S = 0.4
 HEADER = struct.Struct("<cI")
 """Each message to the parent is a kind, a length, and that many bytes."""
 OPENED, AUDIO, AFTER_OVERFLOW, FAILED, NO_LIBRARY = b"O", b"A", b"V", b"F", b"L"
+WANTED = struct.Struct("<I")
+"""The parent may answer a block with how many samples it needs next, and so sleep until then."""
 
-_VIRTUAL_CHANNELS = 32
-"""A device that offers this many is a sound server's plug-in, which mixes to any number."""
-
-
-class NoPortAudioError(PlosiveError):
-    pass
-
-
-@dataclass(frozen=True)
-class Device:
-    index: int
-    name: str
-    channels: int
-    rate: int
-    default: bool
-
-
-def _sounddevice() -> Any:
-    try:
-        import sounddevice  # Importing it loads PortAudio, which may be missing.
-    except OSError:
-        raise NoPortAudioError(
-            "PortAudio is not installed, so no microphone can be opened. On Debian or Ubuntu run "
-            "`sudo apt install libportaudio2`; on macOS, `brew install portaudio`"
-        ) from None
-    except Exception as error:  # PortAudioError, which can't be named if the import failed.
-        raise PlosiveError(f"PortAudio did not start: {error}") from None
-    return sounddevice
-
-
-def input_devices() -> list[Device]:
-    sounddevice = _sounddevice()
-    default = sounddevice.default.device[0]
-    return [
-        Device(n, d["name"], d["max_input_channels"], round(d["default_samplerate"]), n == default)
-        for n, d in enumerate(sounddevice.query_devices())
-        if d["max_input_channels"]
-    ]
-
-
-def choose_device(devices: list[Device], wanted: str) -> Device:
-    """`wanted` is a number, part of a name, or empty for the default."""
-    if not devices:
-        raise PlosiveError(
-            "no microphone found. Plug one in, or play a recording with --input FILE; "
-            "`plosive doctor` says more"
-        )
-    if not wanted:
-        return max(devices, key=lambda device: device.default)
-    matches = [device for device in devices if wanted in (str(device.index), device.name)]
-    if not matches and not wanted.isdigit():
-        matches = [device for device in devices if wanted.casefold() in device.name.casefold()]
-    if not matches:
-        listed = ", ".join(f'{device.index} "{device.name}"' for device in devices)
-        raise PlosiveError(f'no input device matches "{wanted}". Available: {listed}')
-    return matches[0]
+Read = Callable[[int], tuple[bytes, bool]]
+"""Waits for so many samples, and returns them and whether some were lost before them."""
 
 
 def _send(out: BinaryIO, kind: bytes, payload: bytes) -> None:
@@ -82,30 +40,56 @@ def _send(out: BinaryIO, kind: bytes, payload: bytes) -> None:
     out.flush()
 
 
+def _open(device: Device, channels: int) -> Read:
+    if device.is_server_source:
+        return ServerRecording(device.name, channels, device.rate, BLOCK_S).read
+    library, block = sounddevice(), round(device.rate * BLOCK_S)
+    try:
+        stream = library.RawInputStream(
+            device.rate, block, device.index, channels, "float32", 4 * BLOCK_S
+        )
+        stream.start()
+    except library.PortAudioError as error:
+        raise PlosiveError(
+            f'can\'t open "{device.name}" ({error.args[0]}). Is another program using it?'
+        ) from None
+
+    def read(samples: int) -> tuple[bytes, bool]:
+        try:
+            data, overflowed = stream.read(samples)
+        except library.PortAudioError:
+            raise PlosiveError(
+                f'"{device.name}" was unplugged, or its sound server stopped'
+            ) from None
+        return bytes(data), overflowed
+
+    return read
+
+
+def _samples_wanted() -> int:
+    with suppress(BlockingIOError):
+        if answers := os.read(0, 64 * WANTED.size):
+            return int(WANTED.unpack(answers[-WANTED.size :])[0])
+    return 0
+
+
 def _record(out: BinaryIO, wanted: str, least_channels: int) -> None:
-    device = choose_device(input_devices(), wanted)
+    device = device_to_record(input_devices(), wanted)
     if least_channels > device.channels:
         raise PlosiveError(
             f'"{device.name}" has {device.channels} channels, so no channel {least_channels}'
         )
-    channels = device.channels if device.channels < _VIRTUAL_CHANNELS else max(2, least_channels)
-    sounddevice, block = _sounddevice(), round(device.rate * BLOCK_S)
-    try:
-        stream = sounddevice.RawInputStream(
-            device.rate, block, device.index, channels, "float32", 4 * BLOCK_S
-        )
-        stream.start()
-    except sounddevice.PortAudioError as error:
-        raise PlosiveError(
-            f'can\'t open "{device.name}" ({error.args[0]}). Is another program using it?'
-        ) from None
+    channels = max(2, least_channels) if device.is_plug_in else device.channels
+    read, block = _open(device, channels), round(device.rate * BLOCK_S)
     _send(out, OPENED, json.dumps([device.name, device.rate, channels]).encode())
-    try:
-        while True:
-            data, overflowed = stream.read(block)
-            _send(out, AFTER_OVERFLOW if overflowed else AUDIO, bytes(data))
-    except sounddevice.PortAudioError:
-        raise PlosiveError(f'"{device.name}" was unplugged, or its sound server stopped') from None
+    os.set_blocking(0, False)
+    while True:
+        data, overflowed = read(block)
+        rest = min(_samples_wanted(), round(device.rate * LONGEST_BLOCK_S)) - block
+        if rest > 0 and not overflowed:
+            more, overflowed = read(-(-rest // block) * block)
+            data += more
+        _send(out, AFTER_OVERFLOW if overflowed else AUDIO, data)
 
 
 def _main() -> None:
@@ -115,9 +99,10 @@ def _main() -> None:
     try:
         _record(out, sys.argv[1], int(sys.argv[2]))
     except PlosiveError as error:
-        _send(
-            out, NO_LIBRARY if isinstance(error, NoPortAudioError) else FAILED, str(error).encode()
-        )
+        kind = NO_LIBRARY if isinstance(error, NoPortAudioError) else FAILED
+        _send(out, kind, str(error).encode())
+    except Exception as error:
+        _send(out, FAILED, f"the capture process failed: {error!r}".encode())
     finally:
         os._exit(1)  # Closing a dead device is what hangs.
 

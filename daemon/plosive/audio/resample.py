@@ -17,11 +17,17 @@ def check_rate(rate: int) -> None:
         )
 
 
+def as_floats(block: Array) -> Array:
+    """Scale integer PCM to ±1."""
+    if block.dtype.kind not in "iu":
+        return block
+    half = 2.0 ** (8 * block.dtype.itemsize - 1)
+    return np.asarray(block.astype(np.float32) / half - (block.dtype.kind == "u"))
+
+
 def to_mono(block: Array, channel: int | None = None) -> Samples:
-    """Scale integer PCM to ±1, and average the channels or pick one, counting from 0."""
-    if block.dtype.kind in "iu":
-        half = 2.0 ** (8 * block.dtype.itemsize - 1)
-        block = block.astype(np.float32) / half - (block.dtype.kind == "u")
+    """Return floats: the mean of the channels, or one of them, counting from 0."""
+    block = as_floats(block)
     if block.ndim == 2:
         if channel is not None or block.shape[1] == 1:
             block = block[:, channel or 0]

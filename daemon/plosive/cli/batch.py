@@ -1,18 +1,22 @@
 """Running a command over many files."""
 
 import logging
+import os
+from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from tqdm import tqdm
 
 from plosive.audio.files import AudioFile
+from plosive.audio.formats import files_under, is_recording
 from plosive.errors import InputError
 from plosive.storage import write_lines
 from plosive.units import RATE, Samples
 
 log = logging.getLogger(__name__)
 
+MOST_NAMED = 20
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} s [{remaining} left]"
 
 
@@ -28,8 +32,34 @@ def for_each(files: Iterable[str], work: Callable[[str], None]) -> int:
     return status
 
 
-def blocks_with_progress(file: str) -> Iterator[Samples]:
-    with AudioFile(file) as audio:
+def for_each_recording(names: Iterable[str], work: Callable[[str], None]) -> int:
+    """As `for_each`, with a folder standing for the recordings under it."""
+    files: list[str] = []
+    skipped: list[str] = []
+    problems: list[InputError] = []
+    for name in names:
+        if not os.path.isdir(name):
+            files.append(name)
+            continue
+        before = len(files)
+        for path in files_under(Path(name), lambda error, _: problems.append(error)):
+            (files if is_recording(path) else skipped).append(str(path))
+        if len(files) == before:
+            problems.append(InputError(f"{name}: there are no recordings in this folder"))
+    for problem in problems:
+        log.error("%s", problem)
+    log_skipped(skipped)
+    return max(for_each(files, work), 2 if problems else 0)
+
+
+def log_skipped(paths: list[str]) -> None:
+    if paths:
+        more = f", and {len(paths) - MOST_NAMED} more" if len(paths) > MOST_NAMED else ""
+        log.info("skipped what is no recording: %s%s", ", ".join(paths[:MOST_NAMED]), more)
+
+
+def blocks_with_progress(file: str, args: Namespace) -> Iterator[Samples]:
+    with AudioFile(file, args.track, args.channel) as audio:
         layout = _BAR if audio.duration else "{desc}: {n:.0f} s"
         with tqdm(
             desc=audio.path.name,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from plosive.analysis.templates import PhoneTemplates
 from plosive.cli import options
-from plosive.cli.batch import blocks_with_progress, for_each, show
+from plosive.cli.batch import blocks_with_progress, for_each_recording, show
 from plosive.cli.graph import spans_of
 from plosive.errors import InputError
 from plosive.graph.decoder import Decoder, Decoding, best_paths
@@ -36,6 +36,7 @@ def configure(parser: ArgumentParser) -> None:
         add(flag, dest=name, type=float, metavar="W", help="default: the model's")
     options.add_phones(parser)
     options.add_graph(parser)
+    options.add_track(parser)
     options.add_model(parser)
     options.add_json(parser)
 
@@ -66,7 +67,7 @@ def run(args: Namespace) -> int:
 
     def paths(file: str) -> list[Decoding]:
         if templates:
-            phones, score = templates.decode(model.posteriors(blocks_with_progress(file)))
+            phones, score = templates.decode(model.posteriors(blocks_with_progress(file, args)))
             return [Decoding(tuple(phones), score)]
         return best_paths(spans_of(file, args, model), knowledge, args.nbest)
 
@@ -83,4 +84,4 @@ def run(args: Namespace) -> int:
             else:
                 show(f"{file}  {' '.join(timed.phone for timed in path.phones)}")
 
-    return for_each(args.files, decode)
+    return for_each_recording(args.files, decode)

@@ -2,7 +2,7 @@ import json
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 
-from plosive.audio.microphone import choose_device, input_devices
+from plosive.audio.devices import choose_device, input_devices
 from plosive.cli import options
 
 
@@ -18,4 +18,5 @@ def run(args: Namespace) -> None:
         line = (
             f"{mark} {device.index:2} {device.name}  ({device.rate} Hz, {device.channels} channels)"
         )
-        print(json.dumps(asdict(device)) if args.json else line)
+        line += f"  {device.description}" if device.description else ""
+        print(json.dumps(asdict(device) | {"default": device is chosen}) if args.json else line)

@@ -1,6 +1,7 @@
 """Live events in a terminal: alerts scroll, over one line with a level meter and the phones."""
 
 import json
+import logging
 import os
 import queue
 import shutil
@@ -8,10 +9,13 @@ import sys
 import threading
 from contextlib import suppress
 
-from plosive_client.events import Alert, Arcs, Event, Level, Phrase
+from plosive_client.events import Alert, Arcs, Event, Gap, Level, Phrase
+
+log = logging.getLogger(__name__)
 
 METER_CELLS = 16
 METER_DB = 64
+QUEUED_LINES = 4096
 _ERASE = "\r\x1b[K"
 
 
@@ -26,10 +30,10 @@ def phrase_line(phrase: Phrase) -> str:
 
 
 class Display:
-    """`render` gives what to write for an event, which may be nothing."""
+    """Turns events into what to write for them, which may be nothing."""
 
-    def __init__(self, as_json: bool) -> None:
-        self._as_json = as_json
+    def __init__(self, as_json: bool, names_rooms: bool = False) -> None:
+        self._as_json, self._names_rooms = as_json, names_rooms
         self.is_live = not as_json and sys.stdout.isatty()
         self._phones, self._last = "", "sil"
 
@@ -38,6 +42,7 @@ class Display:
             return event.to_json() + "\n"
         if isinstance(event, Alert | Phrase):
             line = alert_line(event) if isinstance(event, Alert) else phrase_line(event)
+            line = f"{event.room}  {line}" if self._names_rooms and event.room else line
             return f"{_ERASE}\x1b[1;32m{line}\x1b[0m\n" if self.is_live else line + "\n"
         if (
             self.is_live
@@ -58,21 +63,37 @@ class Display:
 
 
 class Printer:
-    """Writes on a thread, and drops what won't fit: a paused terminal must not stop the daemon."""
+    """Writes on a thread, since a paused terminal must not stop the daemon.
 
-    def __init__(self) -> None:
-        self._queue: queue.Queue[str | None] = queue.Queue(4096)
+    While the reader is far behind, arcs are dropped, and alerts only much later. It is then told.
+    """
+
+    def __init__(self, as_json: bool) -> None:
+        self._as_json, self._dropped = as_json, 0
+        self._queue: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._drain, daemon=True)
         self._thread.start()
 
-    def write(self, text: str | None) -> None:
-        if text != "":
-            with suppress(queue.Full):
-                self._queue.put_nowait(text)
+    def write(self, text: str, expendable: bool = False) -> None:
+        if not text:
+            return
+        if self._queue.qsize() >= QUEUED_LINES * (1 if expendable else 2):
+            self._dropped += 1
+            return
+        self._tell_of_gap()
+        self._queue.put(text)
 
     def close(self) -> None:
-        self.write(None)
+        self._tell_of_gap()
+        self._queue.put(None)
         self._thread.join(1)
+
+    def _tell_of_gap(self) -> None:
+        if self._dropped and self._as_json:
+            self._queue.put(Gap(self._dropped).to_json() + "\n")
+        elif self._dropped:
+            log.warning("standard output was not read, so %d lines were dropped", self._dropped)
+        self._dropped = 0
 
     def _drain(self) -> None:
         with suppress(OSError):

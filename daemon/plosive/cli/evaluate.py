@@ -5,7 +5,8 @@ from pathlib import Path
 from statistics import NormalDist
 
 from plosive.cli import options
-from plosive.lexicon.lexicon import usual_phones
+from plosive.errors import InputError
+from plosive.lexicon.lexicon import Lexicon, usual_phones
 from plosive.model import Model
 from plosive.plots import plot_lines
 from plosive.search import nist
@@ -59,6 +60,14 @@ def plot_det(path: Path, results: dict[str, Values]) -> None:
     )
 
 
+def _count_phones(text: str, lexicon: Lexicon) -> int:
+    """A term that the model can't pronounce is scored all the same, in no group by length."""
+    try:
+        return len(usual_phones(lexicon.read(text)))
+    except InputError:
+        return -1
+
+
 def run(args: Namespace) -> None:
     terms, lexicon = nist.read_termlist(args.terms), Model(args.model).lexicon
     reference = Reference(terms, nist.read_rttm(args.reference), nist.read_ecf(args.ecf))
@@ -67,7 +76,7 @@ def run(args: Namespace) -> None:
         f"no term occurs in {args.reference} within {args.ecf}; do they name the same recordings?",
     )
     judged = reference.judge(nist.read_stdlist(args.stdlist, terms))
-    phones = {name: len(usual_phones(lexicon.read(text))) for name, text in terms.items()}
+    phones = {name: _count_phones(text, lexicon) for name, text in terms.items()}
     groups = {"all": list(terms)} | {
         label: [n for n in terms if phones[n] in sizes] for label, sizes in LENGTHS.items()
     }

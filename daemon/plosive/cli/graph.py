@@ -40,6 +40,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     options.add_phones(parser)
     options.add_graph(parser)
+    options.add_track(parser)
     options.add_model(parser)
 
 
@@ -56,7 +57,7 @@ def spans_of(file: str, args: Namespace, model: Model) -> Iterable[Arcs]:
         )
     if is_saved_graph(path):
         return read_graph(path)
-    events = Pipeline(model=model, graph=thresholds).run(blocks_with_progress(file))
+    events = Pipeline(model=model, graph=thresholds).run(blocks_with_progress(file, args))
     return (event for event in events if isinstance(event, Arcs))
 
 

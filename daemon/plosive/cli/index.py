@@ -4,6 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from plosive.cli import options
+from plosive.cli.batch import log_skipped
 from plosive.search import index
 
 
@@ -27,14 +28,15 @@ def configure(parser: ArgumentParser) -> None:
     add("-j", "--jobs", type=int, metavar="N", help="default: every core")
     add("--scheduler", metavar="ADDRESS", help="a Dask cluster whose workers see the same files")
     options.add_model(parser, default=None)
+    options.add_track(parser, channel=False)
     options.add_json(parser)
 
 
 def run(args: Namespace) -> int:
-    report = index(
-        args.folders, args.output, model=args.model, jobs=args.jobs, scheduler=args.scheduler
-    )
-    counts = asdict(report) | {"failed": len(report.failed)}
+    chosen = {name: getattr(args, name) for name in ("model", "jobs", "scheduler", "track")}
+    report = index(args.folders, args.output, **chosen)
+    log_skipped(report.skipped)
+    counts = asdict(report) | {"failed": len(report.failed), "skipped": len(report.skipped)}
     print(
         json.dumps(asdict(report))
         if args.json

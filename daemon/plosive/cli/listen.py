@@ -3,13 +3,14 @@ import logging
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from plosive.audio.pcm import ENCODINGS, PcmFormat
+from plosive.audio.pcm import ENCODINGS
 from plosive.cli import options
 from plosive.cli.display import Display, Printer
-from plosive.events import Event
+from plosive.events import Alert, Event, Phrase
 from plosive.service.config.file import ConfigSource
 from plosive.service.daemon import Daemon
-from plosive.service.rooms.sources import from_input
+from plosive.service.rooms.room import Room
+from plosive.service.rooms.subscriber import EXPENDABLE
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +22,15 @@ _SETTINGS = {
     "model": "model",
     "device": "audio.device",
     "channel": "audio.channel",
+    "input": "audio.input",
+    "track": "audio.track",
+    "rate": "audio.rate",
+    "channels": "audio.channels",
+    "encoding": "audio.encoding",
+    "share_speech": "share_speech",
+    "best_room_only": "best_room_only",
+    "home_assistant": "home_assistant.url",
+    "listen_token_file": "server.listen_token_file",
     "gain": "audio.gain_db",
     "detect": "graph.detect",
     "extend": "graph.extend",
@@ -62,24 +72,21 @@ def configure(parser: ArgumentParser) -> None:
     audio = parser.add_argument_group("audio")
     source = audio.add_mutually_exclusive_group().add_argument
     source("--device", metavar="D", help="a number or part of a name from `plosive devices`")
-    source("--input", metavar="FILE|-", help="play a file or a pipe in the microphone's place")
+    source("--input", metavar="FILE|URL|-", help="a file, a camera's address or a pipe to hear")
     source("--no-microphone", action="store_true", help="only serve clients that send audio")
     audio.add_argument("--channel", type=int, metavar="N", help="from 1; default: the mean of all")
+    options.add_track(parser, channel=False)
     audio.add_argument("--gain", type=float, metavar="DB")
     audio.add_argument(
         "--rate",
         type=int,
-        default=PcmFormat.rate,
         metavar="HZ",
         help="of a raw pipe; default: 16000",
     )
-    audio.add_argument(
-        "--channels", type=int, default=1, metavar="N", help="of a raw pipe; default: 1"
-    )
+    audio.add_argument("--channels", type=int, metavar="N", help="of a raw pipe; default: 1")
     audio.add_argument(
         "--encoding",
         choices=ENCODINGS,
-        default=PcmFormat.encoding,
         help="of a raw pipe; default: s16le",
     )
     add = parser.add_argument_group("serving").add_argument
@@ -89,9 +96,18 @@ def configure(parser: ArgumentParser) -> None:
     add("--token-file", type=Path, metavar="FILE", help="or set PLOSIVE_TOKEN")
     add("--tls-certificate", type=Path, metavar="FILE")
     add("--tls-key", type=Path, metavar="FILE")
-    add("--wyoming", metavar="tcp://HOST:PORT", help="serve Home Assistant, without authentication")
+    add("--listen-token-file", type=Path, metavar="FILE", help="one that can't mute or send audio")
+    add("--share-speech", action="store_const", const=True, help="stream what follows a keyword")
+    add("--best-room-only", action="store_const", const=True, help="one room acts on an utterance")
+    add(
+        "--wyoming",
+        "--uri",
+        metavar="tcp://HOST:PORT",
+        help="serve Home Assistant, without authentication",
+    )
+    add("--home-assistant", metavar="URL", help="transcribe commands with this home's names")
     add("--mqtt", metavar="URL", help="publish alerts to this broker")
-    add("--room", metavar="NAME", help="this daemon's name in MQTT topics; default: the host's")
+    add("--room", metavar="NAME", help="the name of a daemon's only room; default: the host's")
 
 
 def _absolute(value: object) -> object:
@@ -108,37 +124,42 @@ def config_source(args: Namespace) -> ConfigSource:
         if (value := getattr(args, name, None)) is not None
     }
     flags = {key: _absolute(value) for key, value in given.items()}
+    if args.device or args.no_microphone:
+        flags["audio.input"] = ""
     if args.no_verify:
         flags["verify"] = False
-    if args.no_microphone or args.device:
+    if args.no_microphone or args.device or args.input:
         flags["audio.microphone"] = not args.no_microphone
     return ConfigSource(args.config, flags)
 
 
 def run(args: Namespace) -> None:
-    layout = PcmFormat(args.rate, args.channels, args.encoding)
-    daemon = Daemon(
-        config_source(args), None if args.input is None else from_input(args.input, layout)
-    )
-    display, printer = Display(args.json), Printer()
+    options.require(args.input != "", "--input needs a file, an address or -")
+    daemon = Daemon(config_source(args))
+    house = daemon.house
+    display = Display(args.json, names_rooms=house.first.config.is_listed)
+    printer = Printer(args.json)
 
-    def show(event: Event) -> None:
-        if event.seq or display.is_live:
-            printer.write(display.render(event))
+    def show(room: Room, event: Event) -> None:
+        is_for_meter = display.is_live and room is house.first
+        if isinstance(event, Alert | Phrase) or is_for_meter or (args.json and event.seq):
+            printer.write(display.render(event), expendable=event.type in EXPENDABLE)
 
     def announce(address: str) -> None:
-        texts = [
-            f'"{t.keyword.text}"' for t in daemon.stream.config.targets if not t.keyword.ignore
-        ]
+        config = house.config
+        texts = [f'"{t.keyword.text}"' for t in config.targets if not t.keyword.ignore]
         listed = ", ".join(texts) if len(texts) <= 5 else str(len(texts))
-        if listed or not daemon.stream.config.grammar:
+        if house.first.config.is_listed:
+            log.info("rooms: %s", ", ".join(house.rooms))
+        if listed or not (config.grammar or house.first.config.is_listed):
             log.info("keywords: %s", listed or "none; add one with -k, or on the page")
-        if grammar := daemon.stream.config.settings.phrases.grammar:
+        if grammar := config.settings.phrases.grammar:
             log.info("grammar: %s", grammar)
         page = f" or open http{address[2:]}" if address.startswith("ws") else ""
         log.info("subscribe at %s%s", address, page)
 
-    daemon.stream.hub.observers.append(show)
+    house.observers.append(show)
+    house.shows_graph = args.json or display.is_live
     try:
         asyncio.run(daemon.run(announce))
     finally:

@@ -6,9 +6,12 @@ import logging
 import os
 import signal
 import sys
+import traceback
 from importlib import import_module
+from pathlib import Path
 
 from plosive import __version__
+from plosive.cli.passwords import hide_in_environment
 from plosive.errors import InputError, PlosiveError, cause
 
 log = logging.getLogger("plosive")
@@ -19,6 +22,7 @@ COMMANDS = {
     "spot": "find keywords in recordings",
     "phrase": "find a grammar's commands, dates and times in recordings",
     "enroll": "make a keyword from a few examples of a voice",
+    "teach": "correct a typed keyword with examples of what it missed or mistook",
     "graph": "print a recording's phoneme graph",
     "decode": "print the best phone sequences through a graph",
     "align": "time a transcript's words and phones",
@@ -47,10 +51,32 @@ class _Formatter(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in record.getMessage())
+        if record.exc_info and (error := record.exc_info[1]):
+            frames = traceback.extract_tb(error.__traceback__)[-3:]
+            places = ", ".join(f"{Path(frame.filename).name}:{frame.lineno}" for frame in frames)
+            text += f": {error!r} at {places}"
         if self._journal:
             return f"<{_SYSLOG.get(record.levelno, 6)}>{text}"
         level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
         return self._clear_line + level + text
+
+
+def _parse(parser: argparse.ArgumentParser, arguments: list[str]) -> argparse.Namespace:
+    """Flags and names may be mixed, and all after `--` are names. argparse can't do both, so
+    those get a mark that no argument can hold, and lose it afterwards."""
+
+    def unmarked(value: object) -> object:
+        if isinstance(value, list):
+            return [unmarked(item) for item in value]
+        if isinstance(value, str | Path) and str(value).startswith("\0"):
+            return type(value)(str(value)[1:])
+        return value
+
+    if "--" in arguments:
+        at = arguments.index("--")
+        arguments = [*arguments[:at], *(f"\0{name}" for name in arguments[at + 1 :])]
+    args = parser.parse_intermixed_args(arguments)
+    return argparse.Namespace(**{name: unmarked(value) for name, value in vars(args).items()})
 
 
 def _run(arguments: list[str]) -> int:
@@ -66,7 +92,7 @@ def _run(arguments: list[str]) -> int:
     name = arguments[0]
     module = import_module(f"plosive.cli.{name}")
     module.configure(parsers[name])
-    status: int | None = module.run(parsers[name].parse_intermixed_args(arguments[1:]))
+    status: int | None = module.run(_parse(parsers[name], arguments[1:]))
     sys.stdout.flush()
     return status or 0
 
@@ -81,7 +107,7 @@ def main() -> None:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        status = _run(sys.argv[1:])
+        status = _run(hide_in_environment(sys.argv[1:]))
     except KeyboardInterrupt:
         status = 128 + signal.SIGINT
     except (PlosiveError, OSError) as error:

@@ -1,7 +1,7 @@
 """Options that several commands share, so that they read the same everywhere."""
 
 import logging
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
 from plosive.errors import InputError, PlosiveError
@@ -20,6 +20,19 @@ log = logging.getLogger(__name__)
 
 def add_model(parser: ArgumentParser, default: str | None = "en") -> None:
     parser.add_argument("--model", default=default, metavar="NAME|DIR", help="default: en")
+
+
+def from_one(typed: str) -> int:
+    if not (typed.isdecimal() and 1 <= int(typed) <= 64):
+        raise ArgumentTypeError(f"expected a number from 1 to 64, not {typed!r}")
+    return int(typed)
+
+
+def add_track(parser: ArgumentParser, channel: bool = True) -> None:
+    add = parser.add_argument
+    add("--track", type=from_one, metavar="N", help="an audio track, from 1; default: the main one")
+    if channel:
+        add("--channel", type=from_one, metavar="N", help="from 1; default: the mean of all")
 
 
 def add_json(parser: ArgumentParser) -> None:
@@ -44,7 +57,7 @@ def add_keywords(parser: ArgumentParser) -> None:
         metavar="TEXT",
         help='a word or phrase, or "text=phones"; repeat for more',
     )
-    add("--keywords", type=Path, metavar="FILE", help="a list with one keyword on each line")
+    add("--keywords", type=Path, metavar="FILE", help="a list, or a table such as a CSV file")
     add(
         "--ignore",
         action="append",
@@ -56,14 +69,19 @@ def add_keywords(parser: ArgumentParser) -> None:
         action="append",
         type=Path,
         metavar="FILE",
-        help="a keyword that `plosive enroll` made; repeat for more",
+        help="a keyword from `plosive enroll` or `teach`; repeat for more",
     )
     add_confidence(parser)
 
 
 def add_grammar(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--grammar", type=Path, metavar="FILE", help="sentence templates, as text or YAML")
+    add(
+        "--grammar",
+        type=Path,
+        metavar="FILE",
+        help="sentence templates: text, Home Assistant's YAML or JSON, JSGF or sentences.ini",
+    )
     add("--examples", type=Path, metavar="FILE", help="typical sentences, to rank the N best by")
 
 

@@ -2,14 +2,14 @@ from argparse import ArgumentParser, Namespace
 from datetime import date
 
 from plosive.cli import options
-from plosive.cli.batch import blocks_with_progress, for_each, show
+from plosive.cli.batch import blocks_with_progress, for_each_recording, show
 from plosive.cli.display import phrase_line
 from plosive.errors import InputError
 from plosive.events import Phrase
 from plosive.model import Model
 from plosive.phrases.grammar import Grammar
 from plosive.phrases.listener import PhraseListener
-from plosive.pipeline import Pipeline
+from plosive.pipeline import Pipeline, Stages
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, check_threshold
 
 
@@ -19,6 +19,7 @@ def configure(parser: ArgumentParser) -> None:
     options.add_grammar(parser)
     add("--today", metavar="YYYY-MM-DD", help='the day from which "tomorrow" is counted')
     options.add_confidence(parser)
+    options.add_track(parser)
     options.add_model(parser)
     options.add_json(parser)
 
@@ -32,14 +33,13 @@ def run(args: Namespace) -> int:
     model.estimator()  # A bad model is one error, and not one for each file.
 
     def hear(file: str) -> None:
-        pipeline = Pipeline(model=model, graph=None)
-        pipeline.phrases = PhraseListener(grammar, threshold, today=today)
-        pipeline.checks.whisper = whisper
-        for event in pipeline.run(blocks_with_progress(file)):
+        listener = PhraseListener(grammar, threshold, today=today)
+        pipeline = Pipeline.of(model, Stages(followers=[listener], whisper=whisper))
+        for event in pipeline.run(blocks_with_progress(file, args)):
             if isinstance(event, Phrase):
                 show(event.to_json(file=file) if args.json else f"{file}  {phrase_line(event)}")
 
-    return for_each(args.files, hear)
+    return for_each_recording(args.files, hear)
 
 
 def _day(typed: str | None) -> date | None:

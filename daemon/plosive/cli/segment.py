@@ -6,7 +6,7 @@ from pathlib import Path
 from plosive.analysis.segmenter import DISTANCES, METHODS, score_boundaries, segment
 from plosive.analysis.textgrid import Interval, read_boundaries, write_textgrid
 from plosive.cli import options
-from plosive.cli.batch import blocks_with_progress, emit, for_each, show
+from plosive.cli.batch import blocks_with_progress, emit, for_each_recording, show
 from plosive.cli.graph import spans_of
 from plosive.graph.decoder import best_paths
 from plosive.graph.files import is_saved_graph
@@ -51,6 +51,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     options.add_phones(parser)
     options.add_graph(parser)
+    options.add_track(parser)
     options.add_model(parser)
     options.add_json(parser)
 
@@ -62,7 +63,7 @@ def _boundaries(file: str, args: Namespace) -> tuple[list[float], float]:
         phones = best_paths(spans_of(file, args, model), model.phonotactics)[0].phones
         return [timed.start for timed in phones[1:]], phones[-1].end if phones else 0
     sizes: list[int] = []
-    blocks = (sizes.append(len(block)) or block for block in blocks_with_progress(file))  # type: ignore[func-returns-value]
+    blocks = (sizes.append(len(block)) or block for block in blocks_with_progress(file, args))  # type: ignore[func-returns-value]
     return segment(
         blocks, method=args.method, distance=args.distance, threshold=args.threshold
     ), sum(sizes) / RATE
@@ -105,4 +106,4 @@ def run(args: Namespace) -> int:
         elif not args.output:
             show(f"{file}  {' '.join(map(str, found))}")
 
-    return for_each(args.files, work)
+    return for_each_recording(args.files, work)

@@ -1,6 +1,9 @@
 import logging
 import os
+import re
 import shutil
+import stat
+import subprocess
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -8,10 +11,13 @@ from plosive.cli import options
 from plosive.errors import InputError, PlosiveError
 from plosive.service.config.file import ConfigSource
 from plosive.service.system import install
+from plosive.service.system.sandbox import SERVICE_USER, Account
 from plosive.spotting.verifier.cache import cache_folder, cache_problem
 from plosive.storage import write_text
 
 log = logging.getLogger(__name__)
+
+_SECRET = re.compile(rb"(?m)^[^#\n]*(token *=|://[^/\s]*:[^/\s]*@)")
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -33,6 +39,20 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--print", action="store_true", help="print the unit, and write nothing")
     options.add_config(parser)
+
+
+def _write(path: Path, text: str, private: bool = False) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_text(path, text, private)
+    print(f"wrote {path}")
+
+
+def _give_to_service_user(path: Path) -> None:
+    if Account.for_config(path).uid is None:
+        command = ["useradd", "--system", "--user-group", "--no-create-home", SERVICE_USER]
+        if subprocess.run(command, check=False).returncode:
+            raise PlosiveError(f"can't add the user {SERVICE_USER}; add it, and run this again")
+    shutil.chown(path, SERVICE_USER)
 
 
 def run(args: Namespace) -> None:
@@ -57,19 +77,24 @@ def run(args: Namespace) -> None:
         return
     if system and os.geteuid():
         raise PlosiveError("a system unit needs root; run this with sudo, or use --user")
-    os.umask(0o022)  # The system unit runs as a user of its own, who must read all this.
+    os.umask(0o022)  # The system unit runs as a user of its own, who must read the verifier.
     if system and cache:
-        shutil.copytree(
-            cache_folder(),
-            cache / cache_folder().name,
-            copy_function=shutil.copyfile,
-            dirs_exist_ok=True,
-        )
-    files = {config_file: install.starter_config(args.keyword)} if is_new else {}
-    for path, text in (files | {install.unit_path(system): unit}).items():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_text(path, text)
-        print(f"wrote {path}")
+        copy = cache / cache_folder().name
+        shutil.copytree(cache_folder(), copy, copy_function=shutil.copyfile, dirs_exist_ok=True)
+    if is_new:
+        _write(config_file, install.starter_config(args.keyword), private=True)
+        if system:
+            _give_to_service_user(config_file)
+            unit = install.render(system, config, config_file, cache)
+    elif stat.S_IMODE(config_file.stat().st_mode) & 0o044 and _SECRET.search(
+        config_file.read_bytes()
+    ):
+        log.warning("%s holds a secret that other users can read; chmod it to 600", config_file)
+    if secrets := install.secrets_in_environment():
+        _write(install.secrets_path(system), secrets, private=True)
+    _write(install.unit_path(system), unit)
+    if system and config.settings.server.socket:
+        print("to let someone open the socket, add them to the group of the unit's user")
     control = "systemctl" if system else "systemctl --user"
     print(f"start it with: {control} daemon-reload && {control} enable --now plosive")
     if not system:

@@ -3,11 +3,11 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 
 from plosive.cli import options
-from plosive.cli.batch import blocks_with_progress, for_each, show
+from plosive.cli.batch import blocks_with_progress, for_each_recording, show
 from plosive.cli.display import alert_line
 from plosive.events import Alert
 from plosive.model import Model
-from plosive.pipeline import Pipeline
+from plosive.pipeline import Pipeline, Stages
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword, check_threshold
 from plosive.spotting.lists import read_keywords
 from plosive.spotting.spotter import Spotter, targets_for
@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE")
     options.add_keywords(parser)
+    options.add_track(parser)
     options.add_model(parser)
     options.add_json(parser)
 
@@ -34,15 +35,14 @@ def run(args: Namespace) -> int:
     targets = targets_for([*ignored, *listed, *enrolled, *(args.keyword or ())], model)
     for warning in filter(None, (target.warning(model) for target in targets)):
         log.warning("%s", warning)
-    whisper = options.verifier(args) if any(not t.keyword.voice for t in targets) else None
+    whisper = options.verifier(args) if any(t.keyword.is_typed for t in targets) else None
     model.estimator()  # A bad model is one error, and not one for each file.
 
     def spot(file: str) -> None:
-        pipeline = Pipeline(model=model, graph=None)
-        pipeline.stages = [Spotter(model, targets, threshold)]
-        pipeline.checks.whisper = whisper
-        for event in pipeline.run(blocks_with_progress(file)):
+        stages = Stages(spotter=Spotter(model, targets, threshold), whisper=whisper)
+        pipeline = Pipeline.of(model, stages)
+        for event in pipeline.run(blocks_with_progress(file, args)):
             if isinstance(event, Alert):
                 show(event.to_json(file=file) if args.json else f"{file}  {alert_line(event)}")
 
-    return for_each(args.files, spot)
+    return for_each_recording(args.files, spot)

@@ -30,23 +30,30 @@ def configure(parser: ArgumentParser) -> None:
     add(
         "--events",
         metavar="TYPE,…",
-        help="such as keyword,status; default: all but level and score",
+        help="such as keyword,status; default: all but level, score and speech",
     )
+    add("--room", metavar="NAME|*", help="default: the daemon's first")
     add("--once", action="store_true", help="exit when the daemon does, and don't wait for it")
     add("--json", action="store_true", help="print one JSON object per line")
 
 
 def run(args: Namespace) -> None:
-    display = Display(args.json)
+    display = Display(args.json, names_rooms=args.room == "*")
     events = args.events.split(",") if args.events else None
     if display.is_live and not events:
-        events = ["arcs", "keyword", "level", "status"]
+        meter = [] if args.room == "*" else ["arcs", "level"]
+        events = ["keyword", "phrase", "status", *meter]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     logging.getLogger("plosive_client").parent = log
     try:
         token = os.environ.get("PLOSIVE_TOKEN")
         for event in Client(
-            args.url, events=events, keywords=args.keyword, token=token, reconnect=not args.once
+            args.url,
+            events=events,
+            keywords=args.keyword,
+            room=args.room,
+            token=token,
+            reconnect=not args.once,
         ):
             if isinstance(event, Error):
                 raise InputError(event.detail)
@@ -57,7 +64,8 @@ def run(args: Namespace) -> None:
                     f"{' | '.join(arc.phone for arc in event.arcs)}\n"
                 )
             elif isinstance(event, Hello | Status) and not text:
-                log.info("%s: %s", event.state, event.detail or args.url.partition("?")[0])
+                where = f"{event.room}: " if args.room else ""
+                log.info("%s%s: %s", where, event.state, event.detail or args.url.partition("?")[0])
             elif isinstance(event, Gap) and not text:
                 log.warning("missed %d events", event.dropped)
             print(text, end="", flush=True)

@@ -55,6 +55,8 @@ class _Frame:
     posteriors: Sequence[float] = ()
     extensible: int = 0
     marked: int = 0
+    shut: float | None = None
+    """The probability that a plosive's closure is under way, where that is known."""
 
 
 class GraphBuilder:
@@ -73,18 +75,22 @@ class GraphBuilder:
         self._silence_bit = 0 if self._silence is None else 1 << self._silence
         self._plosives = sum(1 << n for n, phone in enumerate(phones) if phone in plosives)
         self._window = deque((_Frame() for _ in range(WINDOW)), WINDOW)
-        self._span: list[Sequence[float]] = []
-        self._active = 0
+        self._span: list[_Frame] = []
+        self._active = self._released = self._closed = 0
         self._node = self._frame = 0
 
-    def push(self, posteriors: Frames) -> list[Arcs]:
-        """Take frames × phones probabilities and return the spans that became final."""
+    def push(self, posteriors: Frames, closure: Array | None = None) -> list[Arcs]:
+        """Take frames × phones probabilities and return the spans that became final.
+
+        With each frame's probability of a `closure`, a plosive's arcs say how long it lasts.
+        """
         scale = posteriors.max(axis=1, keepdims=True) if self.thresholds.relative else 1
         audible = posteriors > 0
         detected = _bit_masks(audible & (posteriors >= self.thresholds.detect * scale))
         extended = _bit_masks(audible & (posteriors >= self.thresholds.extend * scale))
         spans: list[Arcs] = []
-        for frame in zip(posteriors.tolist(), detected, extended, strict=True):
+        shut = [None] * len(posteriors) if closure is None else closure.tolist()
+        for frame in zip(posteriors.tolist(), detected, extended, shut, strict=True):
             self._detect(*frame)
             self._repair()
             self._emit(spans)
@@ -99,11 +105,18 @@ class GraphBuilder:
             self._emit(spans)
         return spans
 
-    def _detect(self, posteriors: Sequence[float], detected: int, extended: int) -> None:
+    def skip_to(self, frame: int) -> None:
+        """Drop what is in flight, and begin a new graph at this frame."""
+        self.finish()
+        self._frame, self._node = frame, self._node + 1
+
+    def _detect(
+        self, posteriors: Sequence[float], detected: int, extended: int, shut: float | None
+    ) -> None:
         # The mouth is closed before a voiceless plosive, and that silence is part of the phone.
         closures = self._plosives if extended & self._silence_bit else 0
         marked = detected | (extended & self._window[-1].marked)
-        self._window.append(_Frame(posteriors, extended | closures, marked))
+        self._window.append(_Frame(posteriors, extended | closures, marked, shut))
         for age in range(2, WINDOW + 1):
             earlier = self._window[-age]
             detected &= earlier.extensible & ~earlier.marked
@@ -127,24 +140,45 @@ class GraphBuilder:
             spans.append(self._close())
         if frame.posteriors:
             self._active = frame.marked
-            self._span.append(frame.posteriors)
+            self._span.append(frame)
             if len(self._span) == LONGEST_SPAN:
                 spans.append(self._close())
 
     def _close(self) -> Arcs:
         arcs, active = [], self._active
+        rows = [frame.posteriors for frame in self._span]
+        self._released &= active
+        self._closed &= active
         while active:
             phone = active.bit_length() - 1
             active ^= 1 << phone
             is_plosive = self._plosives >> phone & 1
             rival = self._silence if is_plosive and self._silence is not None else phone
-            logp = sum(math.log(max(row[phone], row[rival], LEAST_POSTERIOR)) for row in self._span)
-            arcs.append(Arc(self._phones[phone], round(logp, 4) + 0.0))
+            logp = sum(math.log(max(row[phone], row[rival], LEAST_POSTERIOR)) for row in rows)
+            closure = self._closure(phone) if is_plosive else None
+            arcs.append(Arc(self._phones[phone], round(logp, 4) + 0.0, closure))
         arcs.sort(key=lambda arc: (-arc.logp, arc.phone != SILENCE, arc.phone))
         start, self._frame = self._frame, self._frame + len(self._span)
         self._node += 1
         self._span = []
         return Arcs(self._node - 1, self._node, seconds(start), seconds(self._frame), tuple(arcs))
+
+    def _closure(self, phone: int) -> float | None:
+        """Return the seconds of this span before the burst. One plosive has only one burst."""
+        frames, lead, best_lead = 0, 0.0, 0.0
+        for count, frame in enumerate(self._span, start=1):
+            if frame.shut is None:
+                return None
+            silence = 0 if self._silence is None else frame.posteriors[self._silence]
+            lead += min(1, frame.shut + silence) - 0.5
+            if lead > best_lead:
+                frames, best_lead = count, lead
+        if self._released >> phone & 1:
+            return 0.0
+        self._closed |= bool(frames) << phone
+        if frames < len(self._span):
+            self._released |= self._closed & 1 << phone
+        return seconds(frames)
 
 
 def _bit_masks(present: Array) -> list[int]:

@@ -15,6 +15,12 @@ _TEMPER = 0.5
 """Heights follow this power of the probability, so that rivals of a sure phone stay visible."""
 
 
+_STRIPES = (
+    '<pattern id="closure" width="5" height="5" patternUnits="userSpaceOnUse">'
+    '<path d="M0 0H5V3H0z" fill="white"/></pattern>'
+)
+
+
 def write_dot(spans: Sequence[Arcs]) -> Iterator[str]:
     yield "digraph phones {"
     yield "  rankdir=LR; node [shape=circle fontsize=10];"
@@ -23,13 +29,17 @@ def write_dot(spans: Sequence[Arcs]) -> Iterator[str]:
     for span in spans:
         yield f'  {span.to_node} [label="{span.end:.2f}"];'
         for arc in span.arcs:
-            label = json.dumps(f"{arc.phone} {arc.logp:.2f}", ensure_ascii=False)
+            shut = f", shut {arc.closure:.2f} s" if arc.closure else ""
+            label = json.dumps(f"{arc.phone} {arc.logp:.2f}{shut}", ensure_ascii=False)
             yield f"  {span.from_node} -> {span.to_node} [label={label}];"
     yield "}"
 
 
 def write_svg(spans: Sequence[Arcs]) -> Iterator[str]:
-    """Rows of two seconds. Competing phones are stacked, the likeliest on top and tallest."""
+    """Rows of two seconds. Competing phones are stacked, the likeliest on top and tallest.
+
+    Stripes are a closed mouth.
+    """
     origin = math.floor(spans[0].start) if spans else 0
     rows = max(1, math.ceil(((spans[-1].end if spans else 0) - origin) / ROW_S))
     width, height = ROW_S * PIXELS_PER_S + 2 * MARGIN, rows * (HEIGHT + GAP) + MARGIN
@@ -38,6 +48,7 @@ def write_svg(spans: Sequence[Arcs]) -> Iterator[str]:
         f'{width} {height}" font-family="sans-serif" text-anchor="middle">'
     )
     yield '<rect width="100%" height="100%" fill="white"/>'
+    yield _STRIPES
 
     def place(time: float, row: int) -> tuple[float, int]:
         return MARGIN + (time - origin - row * ROW_S) * PIXELS_PER_S, MARGIN + row * (HEIGHT + GAP)
@@ -48,7 +59,8 @@ def write_svg(spans: Sequence[Arcs]) -> Iterator[str]:
         ):
             left, top = place(max(span.start, origin + row * ROW_S), row)
             right, _ = place(min(span.end, origin + (row + 1) * ROW_S), row)
-            yield from _stack(span, left, right - left, top)
+            earlier_s = max(0, origin + row * ROW_S - span.start)
+            yield from _stack(span, left, right - left, top, earlier_s)
     for (row, phone), group in groupby(
         spans, lambda s: (int((s.start - origin) // ROW_S), s.arcs[0].phone)
     ):
@@ -69,7 +81,8 @@ def write_svg(spans: Sequence[Arcs]) -> Iterator[str]:
     yield "</svg>"
 
 
-def _stack(span: Arcs, x: float, width: float, y: float) -> Iterator[str]:
+def _stack(span: Arcs, x: float, width: float, y: float, earlier_s: float) -> Iterator[str]:
+    """`earlier_s` is how much of the span lies in the row above."""
     frames = max(1, (span.end - span.start) * FRAMES_PER_SECOND)
     best = max(arc.logp for arc in span.arcs)
     weights = [math.exp(_TEMPER * (arc.logp - best) / frames) for arc in span.arcs]
@@ -82,6 +95,9 @@ def _stack(span: Arcs, x: float, width: float, y: float) -> Iterator[str]:
             f'fill="{fill}" stroke="white" stroke-width=".5">'
             f"<title>{name} {span.start:.2f} to {span.end:.2f} s, logp {arc.logp}</title></rect>"
         )
+        if (shut := min(width, ((arc.closure or 0) - earlier_s) * PIXELS_PER_S)) > 0:
+            outline = f"M{x:.1f} {y:.1f}h{shut:.1f}v{height:.1f}H{x:.1f}z"
+            yield f'<path d="{outline}" fill="url(#closure)"/>'
         if height >= 10 and width >= 5.5 * len(arc.phone):
             yield (
                 f'<text x="{x + width / 2:.1f}" y="{y + height / 2 + 3:.1f}" '

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from plosive.errors import InputError
 from plosive.events import Arc, Arcs
@@ -74,6 +75,13 @@ def read_graph(path: str | os.PathLike[str]) -> list[Arcs]:
     return spans
 
 
+def _arc(stored: dict[str, Any]) -> Arc:
+    closure = float(stored["closure"]) if "closure" in stored else None
+    if closure is not None and not 0 <= closure < math.inf:
+        raise InputError("a closure must be 0 seconds or more")
+    return Arc(stored["phone"].lower(), float(stored["logp"]), closure)
+
+
 def _read_json(text: str) -> Iterator[Arcs]:
     end = None
     for number, line in enumerate(text.split("\n"), start=1):
@@ -85,7 +93,7 @@ def _read_json(text: str) -> Iterator[Arcs]:
                 )
             if event["type"] != "arcs":
                 continue
-            arcs = tuple(Arc(arc["phone"].lower(), float(arc["logp"])) for arc in event["arcs"])
+            arcs = tuple(map(_arc, event["arcs"]))
             span = Arcs(
                 int(event["from"]),
                 int(event["to"]),

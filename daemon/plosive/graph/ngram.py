@@ -71,13 +71,18 @@ class NGram:
         """Read an ARPA file, as far as the grams of order `highest`."""
         entries: dict[Gram, tuple[float, float]] = {}
         order, ended = 0, False
-        for number, line in enumerate(read_text(path, SIZE_LIMIT).lower().split("\n"), start=1):
+        lines = read_text(path, SIZE_LIMIT, strict=False).lower().split("\n")
+        # Anything may come before the data, and some tools put a description of the format there.
+        starts = (n for n, line in enumerate(lines) if line.strip() == "\\data\\")
+        first = max(starts, default=0)
+        for number, line in enumerate(lines[first:], start=first + 1):
             fields = line.split()
-            if len(fields) == 1 and (heading := re.fullmatch(r"\\(\d)-grams:", fields[0])):
+            if len(fields) == 1 and (heading := re.fullmatch(r"\\(\d+)-grams:", fields[0])):
                 if (order := int(heading[1])) > highest:
                     return cls(entries)
             elif fields == ["\\end\\"]:
-                order, ended = 0, True
+                ended = True
+                break
             elif order and fields:
                 try:
                     logp = float(fields[0])

@@ -11,6 +11,7 @@ from plosive.units import SILENCE, frame_at, seconds
 
 MOST_ARCS = 20_000_000
 _FIELD = re.compile(r"""(\w+)=(?:"([^"]*)"|(\S*))""")
+_CLOSURE = re.compile(r":closure,(\d{1,3}\.?\d*):")
 _SHORT = {
     "time": "t",
     "WORD": "W",
@@ -42,7 +43,9 @@ def write_slf(spans: Sequence[Arcs]) -> Iterator[str]:
     yield from (f"I={node} t={time:.2f}" for node, time in enumerate(times))
     links = ((node, arc) for node, span in enumerate(spans) for arc in span.arcs)
     for number, (node, arc) in enumerate(links):
-        yield f"J={number} S={node} E={node + 1} W={arc.phone} a={arc.logp}"
+        # HTK's `d` field divides a link into timed parts.
+        parts = "" if arc.closure is None else f" d=:closure,{arc.closure}:"
+        yield f"J={number} S={node} E={node + 1} W={arc.phone} a={arc.logp}{parts}"
 
 
 def read_slf(text: str) -> list[Arcs]:
@@ -65,7 +68,9 @@ def read_slf(text: str) -> list[Arcs]:
                 )
             elif "J" in fields:
                 score = float(fields.get("a", 0)) * math.log(float(header.get("base", math.e)))
-                links.append((number, fields["S"], fields["E"], fields.get("W"), score))
+                shut = _CLOSURE.fullmatch(fields.get("d", ""))
+                closure = float(shut[1]) if shut else None
+                links.append((number, fields["S"], fields["E"], fields.get("W"), score, closure))
             else:
                 header |= fields
         except KeyError as error:
@@ -85,14 +90,15 @@ def read_slf(text: str) -> list[Arcs]:
 
 def _spans(
     nodes: dict[str, tuple[int, str]],
-    links: list[tuple[int, str, str, str | None, float]],
+    links: list[tuple[int, str, str, str | None, float, float | None]],
     labels_start: bool,
 ) -> list[Arcs]:
     """HTK puts a label on the node where it ends, and PocketSphinx where it starts."""
     frames = sorted({frame for frame, _ in nodes.values()})
     best: list[dict[str, float]] = [{} for _ in frames[1:]]
+    closures: dict[tuple[int, str], float | None] = {}
     pieces = 0
-    for number, source, target, own_label, score in links:
+    for number, source, target, own_label, score, closure in links:
         if source not in nodes or target not in nodes or not math.isfinite(score):
             raise InputError(f"line {number}: the link's nodes must exist, and its score be finite")
         start, end = nodes[source][0], nodes[target][0]
@@ -106,6 +112,8 @@ def _spans(
         indices = range(bisect_left(frames, start), bisect_left(frames, end))
         if (pieces := pieces + len(indices)) > MOST_ARCS:
             raise InputError(f"it makes over {MOST_ARCS:,} arcs")
+        if len(indices) == 1:
+            closures[indices[0], phone] = closure
         for index in indices:
             share = score * ((frames[index + 1] - frames[index]) / (end - start))
             best[index][phone] = max(share, best[index].get(phone, share))
@@ -114,7 +122,7 @@ def _spans(
         if not scores:
             raise InputError(f"no link covers the time from {seconds(frames[index])} s")
         arcs = tuple(
-            Arc(phone, round(scores[phone], 4))
+            Arc(phone, round(scores[phone], 4), closures.get((index, phone)))
             for phone in sorted(scores, key=lambda p: -scores[p])
         )
         spans.append(

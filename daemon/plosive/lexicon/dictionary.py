@@ -5,6 +5,7 @@ import re
 import zlib
 from bisect import bisect_left
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import Self, TypeAlias
 
@@ -21,6 +22,7 @@ class Dictionary:
 
     def __init__(self, lines: bytes) -> None:
         self.lines = lines
+        self.lookup = lru_cache(4096)(self._look_up)
 
     @classmethod
     def open(cls, path: Path) -> Self:
@@ -48,7 +50,7 @@ class Dictionary:
             word, *phones = line.split()
             yield word, tuple(phones)
 
-    def lookup(self, word: str) -> tuple[Pronunciation, ...]:
+    def _look_up(self, word: str) -> tuple[Pronunciation, ...]:
         lines, prefix = self.lines, word.encode() + b"\t"
 
         def word_at(offset: int) -> bytes:

@@ -27,6 +27,14 @@ _ORDINALS = {
     "nine": "ninth",
     "twelve": "twelfth",
 }
+_FRACTIONS = {
+    "1/2": ("half", "a half", "one half"),
+    "1/3": ("a third", "one third"),
+    "2/3": ("two thirds",),
+    "1/4": ("a quarter", "quarter", "one quarter"),
+    "3/4": ("three quarters",),
+    "1/8": ("an eighth", "one eighth"),
+}
 
 # Stress is unmarked, so "ah" is usually a schwa, which many speakers give its spelling's vowel.
 _SUBSTITUTES = {
@@ -102,9 +110,14 @@ class English(Language):
         "£": ("pound", "pounds"),
         "€": ("euro", "euros"),
     }
-    numeral = r"\d\d?:\d\d(?!\d)|(?:\d{1,3}(?:,\d{3})+(?!\d)|\d+)(?:\.\d+|(?i:st|nd|rd|th|'?s)\b)?"
+    numeral = (
+        r"(?<![\d/])(?:1/[2348]|2/3|3/4)(?![\d/])|"
+        r"\d\d?:\d\d(?!\d)|(?:\d{1,3}(?:,\d{3})+(?!\d)|\d+)(?:\.\d+|(?i:st|nd|rd|th|'?s)\b)?"
+    )
 
     def read_numeral(self, numeral: str) -> list[str]:
+        if numeral in _FRACTIONS:
+            return list(_FRACTIONS[numeral])
         whole, rest = re.split(r"(?<=\d)(?![\d,])", numeral.lower(), maxsplit=1)
         readings = _whole(whole)
         if rest == ":00":

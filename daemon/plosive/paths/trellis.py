@@ -37,6 +37,11 @@ class Path:
     def __iter__(self) -> Iterator[tuple[PhoneArc, int, int]]:
         return zip(self.arcs, self.bounds, self.bounds[1:], strict=False)
 
+    def part(self, first: int, last: int) -> "Path":
+        """Return the arcs from the first up to the last, with no score."""
+        start, end = (self.bounds[place] - self.bounds[0] for place in (first, last))
+        return Path(self.arcs[first:last], self.bounds[first : last + 1], self.states[start:end], 0)
+
 
 class Trellis:
     """Tokens are (1 + states) × arcs scores: row 0 waits to enter the arc, the rest are inside."""

@@ -13,12 +13,19 @@ PAUSE = -1
 """The tag of silence between words."""
 
 
+def phone_number(phones: Sequence[str], phone: str) -> int:
+    if phone not in phones:
+        raise InputError(f"the model has no phone {phone!r}, which its lexicon uses")
+    return phones.index(phone)
+
+
 class WordNetwork:
-    """`accents` is the language whose rules add costlier arcs beside the dictionary's."""
+    """Phone arcs for words. The rules of `accents` add costlier arcs beside the dictionary's."""
 
     def __init__(self, phones: Sequence[str], accents: Language | None = None) -> None:
         self.arcs: list[PhoneArc] = []
         self.nodes = START + 1
+        self._phones = phones
         self._numbers = {phone: number for number, phone in enumerate(phones)}
         self._accents = accents or Language()
 
@@ -60,10 +67,7 @@ class WordNetwork:
         nodes = [source, *(self.node() for _ in phones[1:]), target]
         previous: list[PhoneArc] = []
         for index, variants in enumerate(self._accents.accents(phones)):
-            if phones[index] not in self._numbers:
-                raise InputError(
-                    f"the model has no phone {phones[index]!r}, which its lexicon uses"
-                )
+            phone_number(self._phones, phones[index])
             start, end = nodes[index : index + 2]
             arcs = []
             for phone, cost in [(phones[index], 0), *variants]:

@@ -7,13 +7,21 @@ from plosive.errors import InputError
 from plosive.lexicon.lexicon import Word
 from plosive.phrases.expression import Chain, Expression, Slot
 
-MOST_WORK = 1_500_000
-MOST_WORDS = 10_000
+MOST_WORK = 3_000_000
+MOST_WORDS = 40_000
 """Distinct pairs of a word and what may follow it. Each is a chain of phones to be searched."""
 
 
+class TooLargeError(InputError):
+    def __init__(self) -> None:
+        super().__init__(
+            f"the grammar expands past the limit of {MOST_WORDS:,} words in context; "
+            "use fewer optional parts, shorter lists, or fewer built-in slots in one sentence"
+        )
+
+
 class Automaton:
-    """Each sentence has one path, so the N best paths are N different sentences.
+    """A word graph in which each sentence has one path, so the N best are N different sentences.
 
     It is built from the end backwards, and equal states are one, so it is minimal at every step.
     """
@@ -37,7 +45,7 @@ class Automaton:
         self.final = [self._states[state][1] for state in order]
         del self._states, self._numbers, self._built, self._unions
         if len({pair for arcs in self.arcs for pair in arcs.items()}) > MOST_WORDS:
-            raise _too_large()
+            raise TooLargeError
 
     def _build(self, node: Expression, following: int) -> int:
         self._spend(1)
@@ -79,11 +87,4 @@ class Automaton:
     def _spend(self, work: int) -> None:
         self._work += work
         if self._work > MOST_WORK:
-            raise _too_large()
-
-
-def _too_large() -> InputError:
-    return InputError(
-        f"the grammar expands past the limit of {MOST_WORDS:,} words in context; "
-        "use fewer optional parts, shorter lists, or fewer built-in slots in one sentence"
-    )
+            raise TooLargeError

@@ -1,6 +1,6 @@
 """Numbers, durations, dates and times as they are said in English."""
 
-from plosive.lexicon.english import cardinal, ordinal
+from plosive.lexicon.english import cardinal, in_pairs, ordinal
 from plosive.phrases import values
 
 _MONTHS = """january february march april may june july august september october november
@@ -15,6 +15,9 @@ def _numerals(number: int) -> list[str]:
     said = [cardinal(number), cardinal(number, "and")]
     if 100 <= number < 200:
         said += [words.replace("one", "a", 1) for words in said]
+    if 1000 < number < 10_000 and number % 1000:
+        said.append(in_pairs(number))
+    said += ["a thousand"] * (number == 1000)
     return list(dict.fromkeys(said))
 
 
@@ -32,13 +35,17 @@ WORDING = values.SlotWording(
         "pair": _PAIRS,
         "minute": {words: n for words, n in _PAIRS.items() if n < 60},
         "early": {f"(oh|zero) {cardinal(n)}": n for n in range(1, 10)},
+        "zero": {"(zero [zero]|oh oh)": 0},
         "quarter": {"[a] quarter": 15},
         "thirty": {"half": 30},
         "named_hour": {"(noon|midday)": 12, "midnight": 0},
         "period": {
-            "(a.m.|in the morning|this morning)": "am",
-            "(p.m.|(in the|this) (afternoon|evening))": "pm",
-            "(at night|tonight)": "night",
+            "(a.m.|in the morning|this morning)": values.from_clock(0),
+            "p.m.": values.from_clock(12),
+            "(in the|this) afternoon": values.from_clock(11, 31),
+            "(in the|this) evening": values.from_clock(13),
+            "tonight": values.from_clock(15, 30),
+            "(at|in the) night": values.from_clock(16, 31),
         },
         "one": {"(a|an)": 1},
         "fraction": {
@@ -90,8 +97,10 @@ WORDING = values.SlotWording(
             values.duration,
         ),
         "time": (
-            """<any_hour> | twelve {named_hour:hour} | {1..12:hour} {minute} [{period}]
-            | ({13..23:hour}|{early:hour}) ({minute}|hundred [hours])
+            """<any_hour> | twelve [o'clock] [at] {named_hour:hour}
+            | {1..12:hour} {minute} [{period}] | {10..12:hour} hundred [hours]
+            | ({13..23:hour}|{early:hour}|{zero:hour}) ({minute} [hours]|hundred [hours])
+            | {thirty:minute} {1..12:hour} [{period}]
             | ({1..30:minute} [minute[s]]|{quarter:minute}|{thirty:minute}) (past|after) <any_hour>
             | ({1..29:before} [minute[s]]|{quarter:before}) (to|till|before) <any_hour>""",
             values.time,
@@ -108,4 +117,7 @@ WORDING = values.SlotWording(
             values.calendar_day,
         ),
     },
+    minus=("minus", "negative"),
+    point=("point",),
+    and_a_half="and a half",
 )

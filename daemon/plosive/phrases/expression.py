@@ -8,16 +8,18 @@ from typing import Any, TypeAlias
 
 from plosive.lexicon.lexicon import Word
 
-Value: TypeAlias = str | int | float | bool
+Value: TypeAlias = Any
+"""Text, a number or a truth value. A grammar may also give a slot a list or a table of them."""
 Parts: TypeAlias = tuple[tuple[str, Any], ...]
 """Slots that were heard, in order, as names and values."""
 
 
 @dataclass(frozen=True)
 class Heard:
-    """What a slot's value is worked out from."""
+    """What a slot's value is worked out from: its words as said and as written, and its parts."""
 
     text: str
+    written: str
     parts: Parts
     today: date
 
@@ -37,15 +39,55 @@ class Choice:
 
 @dataclass(frozen=True, eq=False)
 class Slot:
-    """`read` returns None for words that make no value, such as "February thirtieth"."""
+    """Words that have a value, and perhaps a `spelling` other than their own.
+
+    `read` returns None for words that make no value, such as "February thirtieth".
+    """
 
     name: str
     body: "Expression"
     read: Callable[[Heard], Any]
+    spelling: str | None = None
+
+    @classmethod
+    def around(
+        cls,
+        name: str,
+        body: "Expression",
+        read: Callable[[Heard], Any],
+        spelling: str | None = None,
+    ) -> "Expression":
+        return body if body is IMPOSSIBLE else cls(name, body, read, spelling)
 
 
 Expression: TypeAlias = Word | Chain | Choice | Slot
 NOTHING = Chain(())
+IMPOSSIBLE = Choice(())
+"""What a list with no items stands for, and so does whatever can't do without it."""
+SPELLING = "~"
+"""The name of a slot that is there only for its spelling."""
+
+
+def chain(items: Sequence[Expression]) -> Expression:
+    kept = tuple(item for item in items if item is not NOTHING)
+    if any(item is IMPOSSIBLE for item in kept):
+        return IMPOSSIBLE
+    return Chain(kept) if len(kept) > 1 else kept[0] if kept else NOTHING
+
+
+def choice(items: Sequence[Expression]) -> Expression:
+    kept = tuple({id(item): item for item in items if item is not IMPOSSIBLE}.values())
+    return Choice(kept) if len(kept) > 1 else kept[0] if kept else IMPOSSIBLE
+
+
+def count_words(node: Expression, counted: dict[int, int]) -> int:
+    """Count a tree's words with every rule and list written out. `counted` is a memo."""
+    if isinstance(node, Word):
+        return 1
+    if id(node) not in counted:
+        items = (node.body,) if isinstance(node, Slot) else node.items
+        counted[id(node)] = sum(count_words(item, counted) for item in items)
+    return counted[id(node)]
 
 
 @dataclass(frozen=True)
@@ -56,6 +98,15 @@ class Filled:
     value: Any
     start: int
     end: int
+    written: str
+
+
+def written(words: Sequence[str], filled: Sequence[Filled], first: int = 0) -> str:
+    """Join words, of which the first has this number, with each slot in its own spelling."""
+    pieces = list(words)
+    for slot in reversed(filled):
+        pieces[slot.start - first : slot.end - first] = [slot.written]
+    return " ".join(filter(None, pieces))
 
 
 def _may_open(node: Expression, word: str) -> bool:
@@ -93,11 +144,11 @@ def parse(expression: Expression, words: Sequence[str], today: date) -> tuple[Fi
                 found = ends(item, start) | found
         elif isinstance(node, Slot):
             for end, inner in ends(node.body, start).items():
-                parts = tuple((part.name, part.value) for part in inner)
-                if (
-                    value := node.read(Heard(" ".join(words[start:end]), parts, today))
-                ) is not None:
-                    found[end] = (Filled(node.name, value, start, end),)
+                parts = tuple((part.name, part.value) for part in inner if part.name != SPELLING)
+                said, spelling = words[start:end], node.spelling
+                spelling = written(said, inner, start) if spelling is None else spelling
+                if (value := node.read(Heard(" ".join(said), spelling, parts, today))) is not None:
+                    found[end] = (Filled(node.name, value, start, end, spelling),)
         else:
             found = {start: ()}
             for item in node.items:
@@ -107,6 +158,8 @@ def parse(expression: Expression, words: Sequence[str], today: date) -> tuple[Fi
                     for middle in sorted(found)
                     for end, later in ends(item, middle).items()
                 }
+                if not found:
+                    break
         return found
 
     return ends(expression, 0).get(len(words))

@@ -1,25 +1,23 @@
 """Follows a stream with a grammar's search, and decides when a sentence is over."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
-import numpy as np
-
-from plosive.acoustic.estimator import Posteriors
+from plosive.acoustic.posteriors import Posteriors, RecentPosteriors
 from plosive.errors import InputError
 from plosive.events import Alert, Alternative, Event, Phrase
 from plosive.phrases.grammar import Grammar
-from plosive.phrases.ranking import Reading, readings, rescore, weigh
+from plosive.phrases.ranking import Reading, match, readings, rescore, weigh
 from plosive.phrases.search import HOPELESS, LONGEST, Hypothesis, Search
-from plosive.spotting.detector import CONTEXT, LEAD
-from plosive.spotting.evidence import Calibration, Evidence, confidence
+from plosive.spotting.calibration import Evidence, confidence
+from plosive.spotting.candidate import CONTEXT, LEAD
+from plosive.spotting.judge import Judge
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword, Target, check_threshold
-from plosive.spotting.verifier import Checks
+from plosive.spotting.verifier import Verifier
 from plosive.spotting.verifier.checks import AFTER, BEFORE
-from plosive.units import Frames, frame_at, seconds
+from plosive.units import frame_at, seconds
 
 N_BEST = 16
 LEAST_SCORE = 12.0
@@ -32,10 +30,11 @@ OPEN_S = 5.0
 
 @dataclass(frozen=True)
 class Sentence:
-    """`readings` are best first, and `evidence` is for the first."""
+    """A stretch that fits the grammar. `readings` are best first; `evidence` is for the first."""
 
     readings: list[Reading]
     evidence: Evidence
+    posteriors: Posteriors
 
 
 class Endpointer:
@@ -45,11 +44,15 @@ class Endpointer:
         self, grammar: Grammar, is_promising: Callable[[Evidence], bool], today: date | None = None
     ) -> None:
         self._grammar, self._is_promising, self._today = grammar, is_promising, today
-        self._rows: deque[Frames] = deque(maxlen=LONGEST + LEAD)
+        self._history = RecentPosteriors(LONGEST + LEAD)
         self._frame = 0
         self._search: Search | None = None
         self._peak = -math.inf, 0
         self._window = 0, math.inf
+
+    @property
+    def is_under_way(self) -> bool:
+        return self._search is not None and self._peak[0] > LEAST_SCORE
 
     def open(self, start: int, end: float) -> None:
         """Let sentences begin only between these frames, the first of which may be past."""
@@ -58,7 +61,7 @@ class Endpointer:
             self._restart(start)
 
     def push(self, posteriors: Posteriors) -> list[Sentence]:
-        self._rows.extend(posteriors.scores)
+        self._history.push(posteriors)
         self._frame = posteriors.first + len(posteriors)
         if not self._search and not posteriors.asleep and posteriors.first < self._window[1]:
             self._restart(posteriors.first)
@@ -74,17 +77,18 @@ class Endpointer:
         while self._search and self._peak[0] > LEAST_SCORE:
             sentences += [*self._settle(self._search), *self._catch_up()]
         self._search = None
-        self._rows.clear()
+        self._history.steps.clear()
         return sentences
 
     def _restart(self, frame: int) -> None:
-        self._search = Search(self._grammar.network, max(frame, self._frame - len(self._rows)))
+        oldest = self._history.steps[0].first if self._history.steps else self._frame
+        self._search = Search(self._grammar.network, max(frame, oldest))
         self._peak = -math.inf, 0
 
     def _catch_up(self) -> Iterator[Sentence]:
         while (search := self._search) and search.frame < self._frame:
-            waiting = [self._rows[back] for back in range(search.frame - self._frame, 0)]
-            for row in self._grammar.network.rewarded(np.array(waiting)):
+            waiting = self._history.between(search.frame, self._frame)
+            for row in self._grammar.network.rewarded(waiting.scores):
                 score = search.advance(row, self._window[0] <= search.frame < self._window[1])
                 self._peak = max(self._peak, (score, search.frame))
                 if self._is_over(search):
@@ -109,12 +113,12 @@ class Endpointer:
             if found and found[0].hypothesis != first[0]:
                 evidence = self._weigh(found[0].hypothesis)
             if found and evidence:
-                yield Sentence(found, evidence)
+                start = min(reading.frames[0] for reading in found) - LEAD
+                yield Sentence(found, evidence, self._history.between(start, self._frame))
 
     def _weigh(self, hypothesis: Hypothesis) -> Evidence | None:
-        offset = max(hypothesis.words[0].start - LEAD, self._frame - len(self._rows))
-        scores = np.array(list(self._rows)[offset - self._frame :])
-        return weigh(hypothesis, scores, offset, self._grammar.model)
+        heard = self._history.between(hypothesis.words[0].start - LEAD, self._frame)
+        return weigh(hypothesis, heard, self._grammar.model)
 
 
 def clip_frames(sentence: Sentence) -> tuple[int, int]:
@@ -123,14 +127,14 @@ def clip_frames(sentence: Sentence) -> tuple[int, int]:
     return min(starts) - BEFORE, max(ends) + AFTER
 
 
-def verified(sentence: Sentence, sure: float, checks: Checks) -> Sentence | None:
+def verified(sentence: Sentence, sure: float, verifier: Verifier) -> Sentence | None:
     """Return the sentence as the verifier ranks and weighs it, if it may be asked."""
     start, end = clip_frames(sentence)
-    if sure < WORTH_CHECKING or not (whisper := checks.grant(end, sure)):
+    if sure < WORTH_CHECKING or not (whisper := verifier.grant(end, sure)):
         return None
-    clip = checks.audio.cut(start, end)
-    ranked, opinion = rescore(sentence.readings, whisper, clip, checks.language)
-    return Sentence(ranked, sentence.evidence | opinion)
+    clip = verifier.audio.cut(start, end)
+    ranked, opinion = rescore(sentence.readings, whisper, clip, verifier.language)
+    return Sentence(ranked, sentence.evidence | opinion, sentence.posteriors)
 
 
 def check_openers(after: Collection[str], targets: Sequence[Target]) -> set[str]:
@@ -142,7 +146,10 @@ def check_openers(after: Collection[str], targets: Sequence[Target]) -> set[str]
 
 
 class PhraseListener:
-    """With `after`, a phrase must begin within `open_s` seconds of a keyword with such a key."""
+    """Gives a `Phrase` for each sentence of a grammar that is said.
+
+    With `after`, one must begin within `open_s` seconds of a keyword with such a key.
+    """
 
     def __init__(
         self,
@@ -154,34 +161,41 @@ class PhraseListener:
     ) -> None:
         self._threshold, self._open_frames = check_threshold(threshold), frame_at(open_s)
         self._after = after
-        self._calibration = Calibration.of(grammar.model)
+        self._model, self._calibration = grammar.model, Judge.of(grammar.model).calibration
         self._endpointer = Endpointer(grammar, self._is_promising, today)
         if after:
             self._endpointer.open(0, 0)
+
+    @property
+    def is_under_way(self) -> bool:
+        return self._endpointer.is_under_way
 
     def notice(self, events: Sequence[Event]) -> None:
         for event in events:
             if isinstance(event, Alert) and event.keyword.casefold() in self._after:
                 self._endpointer.open(frame_at(event.end), frame_at(event.end) + self._open_frames)
 
-    def push(self, posteriors: Posteriors, checks: Checks) -> list[Event]:
-        return self._judge(self._endpointer.push(posteriors), checks)
+    def push(self, posteriors: Posteriors, verifier: Verifier) -> list[Event]:
+        return self._judge(self._endpointer.push(posteriors), verifier)
 
-    def finish(self, checks: Checks) -> list[Event]:
-        return self._judge(self._endpointer.finish(), checks)
+    def finish(self, verifier: Verifier) -> list[Event]:
+        return self._judge(self._endpointer.finish(), verifier)
 
     def _is_promising(self, evidence: Evidence) -> bool:
         return confidence(evidence, self._calibration.phrase) >= min(
             WORTH_CHECKING, self._threshold
         )
 
-    def _judge(self, sentences: list[Sentence], checks: Checks) -> list[Event]:
+    def _judge(self, sentences: list[Sentence], verifier: Verifier) -> list[Event]:
         events: list[Event] = []
         for sentence in sentences:
             sure = confidence(sentence.evidence, self._calibration.phrase)
-            if checked := verified(sentence, sure, checks):
+            if checked := verified(sentence, sure, verifier):
                 sentence = checked
                 sure = confidence(checked.evidence, self._calibration.verified_phrase)
+            best = sentence.readings[0].hypothesis
+            if sure >= self._threshold and (doubt := match(best, sentence.posteriors, self._model)):
+                sure = min(sure, confidence(doubt, self._calibration.phrase_veto))
             if sure >= self._threshold:
                 events.append(_event(sentence.readings, sure))
         return events

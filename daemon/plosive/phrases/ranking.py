@@ -6,17 +6,22 @@ from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
 
+import numpy as np
+
+from plosive.acoustic.posteriors import Posteriors
 from plosive.model import Model
-from plosive.paths.trellis import START, Trellis
+from plosive.paths.trellis import START, Path, Trellis
 from plosive.paths.word_network import WordNetwork
 from plosive.phrases.grammar import Grammar, Meaning
 from plosive.phrases.search import Hypothesis
-from plosive.spotting.detector import CONTEXT, LEAD
-from plosive.spotting.evidence import FLOOR, Evidence, weigh_path
+from plosive.spotting.calibration import Evidence
+from plosive.spotting.evidence import FLOOR, weigh_path
+from plosive.spotting.judge import Judge
 from plosive.spotting.verifier.whisper import Fit, Whisper
-from plosive.units import Frames, Samples
+from plosive.units import Samples
 
 LONGEST_PAUSE = 200
+MATCHED_WORDS = 5
 FLUENCY_WEIGHT = 4.0
 VERIFIER_WEIGHT = 4.0
 """Both are in the search's units, which count the same evidence again in every frame."""
@@ -51,19 +56,39 @@ def readings(hypotheses: Sequence[Hypothesis], grammar: Grammar, today: date) ->
     return sorted(found, key=lambda reading: -reading.score)
 
 
-def weigh(hypothesis: Hypothesis, scores: Frames, offset: int, model: Model) -> Evidence | None:
-    """Measure a sentence as a keyword is measured. `scores` begin at the frame `offset`."""
-    start, end = hypothesis.words[0].start - offset, hypothesis.words[-1].end - offset
-    lead = max(0, start - LEAD)
+def _align(hypothesis: Hypothesis, heard: Posteriors, model: Model) -> Path | None:
+    """Return the sentence's phones, with frames counted from the first of `heard`."""
+    start, end = hypothesis.words[0].start - heard.first, hypothesis.words[-1].end - heard.first
+    if start < 0:
+        return None
     words = WordNetwork(model.phones, model.lexicon.language)
     last = words.add_tokens(START, [((timed.word,),) for timed in hypothesis.words])
     trellis = Trellis(words.arcs, model.manifest.states_per_phone)
-    path = trellis.best_path(scores[start:end].clip(FLOOR), [last])
-    if path is None or start < 0:
+    path = trellis.best_path(heard.scores[start:end].clip(FLOOR), [last])
+    return path and replace(path, bounds=[bound + start for bound in path.bounds])
+
+
+def weigh(hypothesis: Hypothesis, heard: Posteriors, model: Model) -> Evidence | None:
+    """Measure a sentence as a keyword is measured."""
+    if not (path := _align(hypothesis, heard, model)):
         return None
-    path = replace(path, bounds=[bound + start - lead for bound in path.bounds])
-    evidence = weigh_path(path, scores[lead : end + CONTEXT], model)
-    return evidence | {"choices": math.sqrt(hypothesis.choices)}
+    return weigh_path(path, heard.scores, model) | {"choices": math.sqrt(hypothesis.choices)}
+
+
+def match(hypothesis: Hypothesis, heard: Posteriors, model: Model) -> Evidence | None:
+    """Return the phone matcher's worst doubt that the words are these, and not ones near them.
+
+    It knows keywords, so it reads a long sentence in pieces of a keyword's length.
+    """
+    matcher = Judge.of(model).matcher
+    if not matcher or not (path := _align(hypothesis, heard, model)):
+        return None
+    count = len(hypothesis.words)
+    doubts = []
+    for words in np.array_split(np.arange(count), math.ceil(count / MATCHED_WORDS)):
+        places = [n for n, arc in enumerate(path.arcs) if words[0] <= arc.tag <= words[-1]]
+        doubts.append(matcher.read(path.part(places[0], places[-1] + 1), heard)["near"])
+    return {"bias": 1.0, "near": min(doubts), "pieces": math.log(len(doubts))}
 
 
 def rescore(

@@ -33,8 +33,11 @@ LONGEST = 1500
 """Frames that a sentence may last."""
 _MOST_EXPANSIONS = 4000
 
-# A token carries the frame at which its word began in bits below the smallest step of its score,
-# so the maximum that picks a path hands that on for free.
+# The lattice needs the frame at which each token's word began. A second array of those would
+# need a comparison and a selection beside every maximum, and there is no segmented argmax, so the
+# search would be far slower. In its place, all scores are whole multiples of _STEP,
+# and a token also carries (frame % _CYCLE) × _TICK, which is less than one step. Sums leave that
+# remainder alone, and the maximum that picks a path hands it on. `_began` reads it back.
 _STEP = 1 / 64
 _CYCLE = 2048
 _TICK = _STEP / _CYCLE
@@ -42,6 +45,11 @@ _TICK = _STEP / _CYCLE
 
 def _in_steps(scores: Array) -> Array:
     return np.asarray(np.rint(scores / _STEP) * _STEP)
+
+
+def _began(token: float, end: int) -> int:
+    """Return the frame at which the word began that ends at `end` with this token."""
+    return end - 1 - (end - 1 - round(token % _STEP / _TICK)) % _CYCLE
 
 
 @dataclass(frozen=True)
@@ -61,7 +69,10 @@ class Hypothesis:
 
 
 class Network:
-    """A `link` is a word, or a pause, into one state from any of the states that share it."""
+    """A grammar's word graph as phones.
+
+    A `link` is a word, or a pause, into one state from any of the states that share it.
+    """
 
     def __init__(self, automaton: Automaton, model: Model) -> None:
         links: dict[tuple[int, Word | None], list[int]] = defaultdict(list)
@@ -101,7 +112,7 @@ class Network:
 
 
 class Search:
-    """`frame` is the next to be heard."""
+    """One pass over a stretch of a stream. `frame` is the next to be heard."""
 
     def __init__(self, network: Network, frame: int) -> None:
         self._network, self.frame = network, frame
@@ -157,7 +168,7 @@ class Search:
                 continue
             seen.add((link, texts))
             word = network.words[link]
-            start = end - 1 - (end - 1 - round(tagged % _STEP / _TICK)) % _CYCLE
+            start = _began(tagged, end)
             words = (TimedWord(word, start, end), *later) if word else later
             ways = self._ways_into(link, start)
             best = max((score for score, *_ in ways), default=0)

@@ -18,9 +18,11 @@ WORDING = values.SlotWording(
         "thirty": {"media": 30},
         "named_hour": {"[al|a|el] mediodía": 12, "[a] [la] medianoche": 0},
         "period": {
-            "(de|por) la (mañana|madrugada)": "am",
-            "((de|por) la tarde|del mediodía)": "pm",
-            "(de|por) la noche": "night",
+            "((de|por) la|[de] esta) madrugada": values.from_clock(0),
+            "((de|por) la|[de] esta) mañana": values.from_clock(1),
+            "del (mediodía|día)": values.from_clock(7),
+            "((de|por) la|[de] esta) tarde": values.from_clock(11, 31),
+            "((de|por) la|[de] esta) noche": values.from_clock(16, 31),
         },
         "fraction": {"(medio|media)": 0.5, "un cuarto de": 0.25, "tres cuartos de": 0.75},
         "more": {"y (medio|media)": 0.5, "y cuarto": 0.25},
@@ -81,4 +83,7 @@ WORDING = values.SlotWording(
             values.calendar_day,
         ),
     },
+    minus=("menos",),
+    point=("coma", "punto", "con"),
+    and_a_half="y medio",
 )

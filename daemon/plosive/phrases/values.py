@@ -8,6 +8,7 @@ from typing import Any
 
 from plosive.phrases.expression import Heard
 
+HALF_DAY = 12 * 60
 YEARS_AHEAD = 15
 """A year of two digits is at most this far in the future, or else in the past."""
 
@@ -24,6 +25,19 @@ class SlotWording:
     lists: Mapping[str, Mapping[str, Any]]
     rules: Mapping[str, str]
     slots: Mapping[str, tuple[str, Callable[[Heard], Any]]]
+    minus: tuple[str, ...]
+    point: tuple[str, ...]
+    and_a_half: str
+
+    def numerals_with_sign(self, number: float) -> list[str]:
+        """Return the ways to say any number with at most one decimal."""
+        whole, tenths = divmod(round(abs(number) * 10), 10)
+        ways = list(self.numerals(whole))
+        if tenths:
+            endings = [f"{point} {self.numerals(tenths)[0]}" for point in self.point]
+            endings += [self.and_a_half] * (tenths == 5)
+            ways = [f"{way} {ending}" for way in ways for ending in endings]
+        return [f"{minus} {way}" for minus in self.minus for way in ways] if number < 0 else ways
 
 
 def total(heard: Heard) -> Any:
@@ -58,18 +72,26 @@ def duration(heard: Heard) -> int | None:
 
 
 def time(heard: Heard) -> str | None:
-    """24-hour `HH:MM`. An hour with no part of the day is left as it was said."""
-    hour, period = heard.get("hour"), heard.get("period")
-    if period == "night":
-        period = "am" if hour % 12 < 6 else "pm"
-    if period and hour <= 12:
-        hour = hour % 12 + 12 * (period == "pm")
-    elif period == "am":
-        return None
-    minutes = 60 * hour + heard.get("minute", 0) - heard.get("before", 0)
-    if not period and hour == 1 and minutes < 60:  # "Ten to one" is on the same dial as twelve.
-        minutes += 12 * 60
+    """24-hour `HH:MM`. An hour with no part of the day is left as it was said.
+
+    A `period` is the minute at which the twelve hours begin that a part of the day may stand for.
+    """
+    hour, period, before = heard.get("hour"), heard.get("period"), heard.get("before", 0)
+    minutes = 60 * hour + heard.get("minute", 0) - before
+    if period is None:  # "Ten to one" is on the same dial as twelve.
+        minutes += HALF_DAY * (hour == 1 and minutes < 60)
+    elif not 1 <= hour <= 12:
+        if (minutes - period) % (2 * HALF_DAY) >= HALF_DAY:
+            return None
+    elif hour == 1 and before:  # "Ten to one in the morning" is just before one in the morning.
+        minutes = period + (60 - period) % HALF_DAY - before
+    else:
+        minutes = period + (minutes - period) % HALF_DAY
     return f"{minutes // 60 % 24:02}:{minutes % 60:02}"
+
+
+def from_clock(hour: int, minute: int = 0) -> int:
+    return 60 * hour + minute
 
 
 def calendar_day(heard: Heard) -> str | None:
@@ -84,9 +106,10 @@ def calendar_day(heard: Heard) -> str | None:
     year = heard.get("year")
     if year is not None and year < 100:
         year = today.year + YEARS_AHEAD - (today.year + YEARS_AHEAD - year) % 100
-    for candidate in [year] if year else range(today.year, today.year + 9):
+    for candidate in [year] if year else range(today.year, today.year + 41):
         for month in [heard.get("month")] if heard.get("month") else range(1, 13):
             with suppress(ValueError):
-                if (found := date(candidate, month, day)) >= today or year:
+                found = date(candidate, month, day)
+                if (found >= today or year) and heard.get("weekday") in (None, found.weekday()):
                     return found.isoformat()
     return None

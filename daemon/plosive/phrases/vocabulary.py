@@ -1,83 +1,72 @@
 """Gives each `<rule>` and `{list}` in a template its meaning."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import cache
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 from typing import Any
 
 from plosive.errors import InputError
 from plosive.lexicon.lexicon import Lexicon
 from plosive.phrases import english, spanish
-from plosive.phrases.expression import Chain, Choice, Expression, Heard, Slot
-from plosive.phrases.template import DEEPEST, TemplateReader
+from plosive.phrases.expression import IMPOSSIBLE, Expression, Heard, Slot, chain, choice
+from plosive.phrases.source import Conditions, Definitions, Range, Template, at
+from plosive.phrases.syntax import DEEPEST, SPECIAL, ListName, Node, Series
+from plosive.phrases.template import TemplateReader, spoken
 from plosive.phrases.values import SlotWording
 
 WORDINGS = {"en": english.WORDING, "es": spanish.WORDING}
 BUILT_IN = "number", "digits", "duration", "time", "date", "year"
-_LISTED_RANGE = 1000
+_LISTED_RANGE = 1100
 """A longer range is heard as any number, and checked afterwards."""
 _RANGE = re.compile(r"(-?\d{1,9})\s*\.\.\s*(-?\d{1,9})(?:\s*,\s*(\d{1,9}))?")
-_SYNTAX = re.compile(r"[()\[\]|<>{}]")
-
-
-class LineError(InputError):
-    def __init__(self, line: int, problem: str) -> None:
-        super().__init__(problem)
-        self.line = line
-
-
-@dataclass(frozen=True)
-class Template:
-    """`value` is what it means in a list. With none, it means the words that were said."""
-
-    text: str
-    line: int = 0
-    value: Any = None
-
-
-@dataclass
-class Definitions:
-    rules: dict[str, Template] = field(default_factory=dict)
-    lists: dict[str, Sequence[Template]] = field(default_factory=dict)
-
-
-@contextmanager
-def on_line(line: int) -> Iterator[None]:
-    try:
-        yield
-    except LineError:
-        raise
-    except InputError as error:
-        raise (LineError(line, str(error)) if line else error) from None
 
 
 class Vocabulary:
-    """A grammar's own definitions come before the built-in slots."""
+    """The rules and lists of one scope. A grammar's own come before the built-in slots.
 
-    def __init__(self, lexicon: Lexicon, definitions: Definitions, slots: "BuiltIn") -> None:
-        self._definitions, self._slots = definitions, slots
-        self._reader = TemplateReader(lexicon, self._refer)
+    Only the items that meet the `conditions` are heard. The names of lists that have none, or
+    that `may_be_missing` and are, go into `lacking`.
+    """
+
+    def __init__(
+        self,
+        definitions: Definitions,
+        built_in: "BuiltIn",
+        conditions: Conditions = Conditions(),  # noqa: B008 - It is immutable.
+        may_be_missing: bool = False,
+    ) -> None:
+        self.lacking: set[str] = set()
+        self._definitions, self._built_in = definitions, built_in
+        self._conditions, self._may_be_missing = conditions, may_be_missing
+        self._reader = TemplateReader(built_in.say, self)
         self._known: dict[str, Expression] = {}
         self._open: list[str] = []
 
-    def read(self, template: Template) -> Expression:
-        with on_line(template.line):
-            return self._reader.read(template.text)
+    def read(self, template: Template, suffix: str = "") -> Expression:
+        with at(template.place):
+            tree = template.tree()
+            return self._reader.read(Series((tree, suffix)) if suffix else tree)
 
     def check(self, definitions: Definitions) -> None:
         """Read these even if no sentence uses them, so that no mistake lies in wait."""
         for name in definitions.rules:
-            self._refer(f"<{name}>")
+            self.rule(name)
         for name in definitions.lists:
-            self._refer(f"{{{name}}}")
+            self.slot(ListName(name, name))
 
-    def _refer(self, reference: str) -> Expression:
-        name, _, label = (part.strip() for part in reference[1:-1].partition(":"))
-        if reference[0] == "<":
-            return self._once(f"<{name}>", lambda: self._rule(name))
-        return Slot(label or name, self._once(f"{{{name}}}", lambda: self._list(name)), _inner)
+    def rule_tree(self, name: str) -> Node:
+        return self._definitions.rules[name].tree()
+
+    def rule(self, name: str) -> Expression:
+        if name not in self._definitions.rules:
+            known = ", ".join(f"<{rule}>" for rule in list(self._definitions.rules)[:20])
+            raise InputError(f"there is no rule <{name[:40]}>. Defined: {known or 'none'}")
+        return self._once(f"<{name}>", lambda: self.read(self._definitions.rules[name]))
+
+    def slot(self, reference: ListName) -> Expression:
+        name, suffix = reference.name, reference.suffix
+        items = self._once(f"{{{name}}}{suffix}", lambda: self._list(name, suffix))
+        return Slot.around(reference.slot, items, _inner)
 
     def _once(self, reference: str, build: Callable[[], Expression]) -> Expression:
         if reference in self._open:
@@ -90,58 +79,61 @@ class Vocabulary:
             self._open.pop()
         return self._known[reference]
 
-    def _rule(self, name: str) -> Expression:
-        if name not in self._definitions.rules:
-            known = ", ".join(f"<{rule}>" for rule in list(self._definitions.rules)[:20])
-            raise InputError(f"there is no rule <{name[:40]}>. Defined: {known or 'none'}")
-        return self.read(self._definitions.rules[name])
-
-    def _list(self, name: str) -> Expression:
-        if name in self._definitions.lists:
-            items = self._definitions.lists[name]
-            return Choice(tuple(Slot(name, self.read(item), _meaning(item)) for item in items))
-        if bounds := _RANGE.fullmatch(name):
-            return self._slots.between(int(bounds[1]), int(bounds[2]), int(bounds[3] or 1))
-        if name in BUILT_IN:
-            return self._slots.named(name)
-        known = ", ".join(f"{{{each}}}" for each in [*self._definitions.lists, *BUILT_IN][:20])
-        raise InputError(f"there is no list {{{name[:40]}}}. Defined: {known}")
+    def _list(self, name: str, suffix: str) -> Expression:
+        items = self._definitions.lists.get(name)
+        if items is None and (bounds := _RANGE.fullmatch(name)):
+            items = Range(int(bounds[1]), int(bounds[2]), int(bounds[3] or 1) or 1)
+        if isinstance(items, Range):
+            with at(items.place):
+                return self._built_in.numbers(items, suffix)
+        if items is None and name in BUILT_IN:
+            return chain([self._built_in.named(name), self._built_in.say(suffix)])
+        if items is None and not self._may_be_missing:
+            known = ", ".join(f"{{{each}}}" for each in [*self._definitions.lists, *BUILT_IN][:20])
+            raise InputError(f"there is no list {{{name[:40]}}}. Defined: {known}")
+        allowed = [item for item in items or () if self._conditions.allow(item.context)]
+        if not allowed:
+            self.lacking.add(name)
+            return IMPOSSIBLE
+        return choice([Slot.around(name, self.read(i, suffix), _meaning(i)) for i in allowed])
 
 
 class BuiltIn:
     """A language's slots. They are templates too, with definitions that a grammar can't see."""
 
     def __init__(self, lexicon: Lexicon, language: str) -> None:
-        self._language, self._word = language, cache(TemplateReader(lexicon, self.named).words)
+        self.say = cache(partial(spoken, lexicon))
+        self.named, self.numbers = cache(self._named), cache(self._numbers)
+        self._language = language
         wording = WORDINGS.get(language)
         rules, lists = (wording.rules, wording.lists) if wording else ({}, {})
         definitions = Definitions(
             {name: Template(text) for name, text in rules.items()},
             {name: _items(items) for name, items in lists.items()},
         )
-        self._vocabulary = Vocabulary(lexicon, definitions, self)
+        self._vocabulary = Vocabulary(definitions, self)
 
-    def named(self, name: str) -> Expression:
+    def _named(self, name: str) -> Expression:
         template, read = self._wording().slots[name]
         return Slot(name, self._vocabulary.read(Template(template)), read)
 
-    def between(self, lowest: int, highest: int, step: int) -> Expression:
-        numbers = range(lowest, highest + 1, step or 1)
-        if not numbers:
-            raise InputError(f"the range {lowest}..{highest} is empty")
-        if lowest < 0 or len(numbers) > _LISTED_RANGE:
-            return Slot("", self.named("number"), lambda heard: _within(_inner(heard), numbers))
-        say = self._wording().numerals
-        return Choice(
-            tuple(
-                Slot("", self._chain(words), _meaning(Template(words, value=number)))
-                for number in numbers
-                for words in say(number)
+    def _numbers(self, listed: Range, suffix: str) -> Expression:
+        wholes = range(listed.lowest, listed.highest + 1, listed.step)
+        if not wholes:
+            raise InputError(f"the range {listed.lowest}..{listed.highest} is empty")
+        if len(wholes) > _LISTED_RANGE:
+            return Slot(
+                "", chain([self.named("number"), self.say(suffix)]), partial(_within, listed)
             )
-        )
-
-    def _chain(self, words: str) -> Expression:
-        return Chain(tuple(map(self._word, words.split())))
+        wording, items = self._wording(), []
+        for number in (whole + part for whole in wholes for part in (0, *listed.fractions)):
+            ways = wording.numerals_with_sign(number)
+            if suffix:  # An ordinal, or a unit as in "5k".
+                ways = [f"{number:g}{suffix}"]
+            body = choice([chain([self.say(word) for word in way.split()]) for way in ways])
+            value = _constant(_scaled(number, listed))
+            items.append(Slot("", body, value, f"{round(number, 1)}{suffix}"))
+        return choice(items)
 
     def _wording(self) -> SlotWording:
         if self._language not in WORDINGS:
@@ -157,13 +149,27 @@ def _inner(heard: Heard) -> Any:
     return heard.parts[0][1]
 
 
-def _within(number: float, numbers: range) -> float | None:
-    return number if isinstance(number, int) and number in numbers else None
+def _constant(value: Any) -> Callable[[Heard], Any]:
+    return lambda _: value
+
+
+def _scaled(number: float, listed: Range) -> float:
+    value = round(number * listed.multiplier, 9)
+    return int(value) if value == int(value) else value
+
+
+def _within(listed: Range, heard: Heard) -> float | None:
+    number = _inner(heard)
+    whole, fraction = int(number // 1), round(number % 1, 6)
+    is_listed = whole in range(listed.lowest, listed.highest + 1, listed.step)
+    return _scaled(number, listed) if is_listed and fraction in (0, *listed.fractions) else None
 
 
 def _meaning(item: Template) -> Callable[[Heard], Any]:
     """Plain text keeps its spelling, and a lone `{list}` its value."""
     text = " ".join(item.text.split())
-    if item.value is not None or not _SYNTAX.search(text):
-        return lambda _: text if item.value is None else item.value
+    if item.parsed is not None:
+        return lambda heard: heard.written
+    if item.value is not None or not SPECIAL.search(text):
+        return _constant(text if item.value is None else item.value)
     return _inner if re.fullmatch(r"\{[^{}]*\}", text) else lambda heard: heard.text

@@ -1,7 +1,7 @@
 """`search.json`: how the decoder errs, and what the evidence for a hit is worth."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -9,12 +9,13 @@ import numpy as np
 from plosive.acoustic.manifest import read_versioned
 from plosive.errors import InputError
 from plosive.model import Model
-from plosive.spotting.evidence import Evidence
+from plosive.spotting.calibration import Evidence
 from plosive.storage import write_text
 from plosive.units import Array
 
 FORMAT = 1
 NAME = "search.json"
+_WEIGHTS = "network", "verified", "matched", "verified_matched"
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,16 @@ class Costs:
     confusion: Array
     network: Evidence
     verified: Evidence
+    matched: Evidence = field(default_factory=dict)
+    verified_matched: Evidence = field(default_factory=dict)
+    """For a hit that the phone matcher has heard again, without the verifier and with it."""
+
+    def weights_for(self, second_look: Evidence) -> Evidence:
+        """Return the weights for what a second look found, or none if it found nothing."""
+        is_verified = "spelled" in second_look
+        if "talk" in second_look and self.matched:
+            return self.verified_matched if is_verified else self.matched
+        return self.verified if is_verified else {}
 
     @property
     def meant(self) -> Array:
@@ -49,13 +60,8 @@ class Costs:
             confusion = np.array(stored["confusion"], float) if own else 1 + 20 * np.eye(size)
             if confusion.shape != (size, size) or not confusion.min() >= 0:
                 raise ValueError
-            return cls(
-                confusion,
-                *(
-                    {k: float(v) for k, v in stored[part].items()}
-                    for part in ("network", "verified")
-                ),
-            )
+            parts = (part for part in _WEIGHTS if part in stored)
+            return cls(confusion, **{p: {k: float(v) for k, v in stored[p].items()} for p in parts})
         except (KeyError, TypeError, ValueError, AttributeError):
             raise InputError(
                 f"{path}: expected {size} × {size} confusion counts, and two sets of weights"
@@ -63,9 +69,8 @@ class Costs:
 
     def write(self, model: Model) -> None:
         rows = ",\n".join(f"    {row}" for row in self.confusion.astype(int).tolist())
-        head = json.dumps(
-            {"format": FORMAT, "network": self.network, "verified": self.verified}, indent=2
-        )
+        weights = {part: getattr(self, part) for part in _WEIGHTS}
+        head = json.dumps({"format": FORMAT, **weights}, indent=2)
         write_text(model.folder / NAME, f'{head[:-2]},\n  "confusion": [\n{rows}\n  ]\n}}\n')
 
 

@@ -17,7 +17,8 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from plosive.audio.files import MEDIA_SUFFIXES, AudioFile
+from plosive.audio.files import AudioFile
+from plosive.audio.formats import files_under, is_recording
 from plosive.errors import InputError, cause
 from plosive.events import Arcs
 from plosive.graph.builder import Thresholds
@@ -36,12 +37,14 @@ GENEROUS = Thresholds(0.02, 0.008)
 
 @dataclass
 class IndexReport:
-    """Counts of files. `failed` maps each unreadable one to the reason."""
+    """Counts of files. `failed` maps each unreadable one to the reason, and `skipped` names
+    those that are no recordings."""
 
     added: int = 0
     unchanged: int = 0
     dropped: int = 0
     failed: dict[str, str] = field(default_factory=dict)
+    skipped: list[str] = field(default_factory=list)
 
     def fail(self, path: str, reason: str) -> None:
         self.failed[path] = reason.removeprefix(f"{path}: ")
@@ -53,36 +56,36 @@ def _loaded(name: str) -> tuple[Model, Costs]:
     return (model := Model(name)), Costs.of(model)
 
 
-def chunks_of_file(path: str, model_name: str) -> list[Chunk]:
-    """A worker's whole job."""
+def chunks_of_file(path: str, track: int | None, model_name: str) -> tuple[list[Chunk], list[str]]:
+    """A worker's whole job. It also returns what was odd about the file, for the parent to log."""
     model, costs = _loaded(model_name)
-    with AudioFile(path) as audio:
+    with AudioFile(path, track, quiet=True) as audio:
         events = Pipeline(model=model, graph=GENEROUS).run(audio)
-        return list(chunks_of((event for event in events if isinstance(event, Arcs)), model, costs))
+        spans = (event for event in events if isinstance(event, Arcs))
+        return list(chunks_of(spans, model, costs)), audio.warnings
 
 
-def stamp_of(path: str) -> Stamp:
+def stamp_of(path: str, track: int | None = None) -> Stamp:
     status = os.stat(path)
-    return Stamp(status.st_size, status.st_mtime_ns)
+    return Stamp(status.st_size, status.st_mtime_ns, track)
 
 
-def _recordings(root: Path, report: IndexReport) -> Iterator[tuple[str, Stamp]]:
-    found = [str(root)] if root.is_file() else []
-    tree = () if found else os.walk(root, onerror=lambda e: report.fail(e.filename, cause(e)))
-    for folder, inner, names in tree:
-        inner[:] = sorted(name for name in inner if not name.startswith("."))
-        found += [
-            os.path.join(folder, n)
-            for n in sorted(names)
-            if n[0] != "." and Path(n).suffix.lower() in MEDIA_SUFFIXES
-        ]
-    for path in found:
+def _recordings(
+    root: Path, output: Path, track: int | None, report: IndexReport
+) -> Iterator[tuple[str, Stamp]]:
+    def failed(error: InputError, path: str) -> None:
+        report.fail(path, str(error))
+
+    for path in [root] if root.is_file() else files_under(root, failed):
+        if str(path) in (str(output), f"{output}-wal", f"{output}-shm"):
+            continue
+        if path != root and not is_recording(path):
+            report.skipped.append(str(path))
+            continue
         try:
-            stamp = stamp_of(path)
-            if os.path.isfile(path):
-                yield path, stamp
+            yield str(path), stamp_of(str(path), track)
         except OSError as error:
-            report.fail(path, cause(error))
+            report.fail(str(path), cause(error))
 
 
 def _is_gone(path: str) -> bool:
@@ -104,11 +107,13 @@ def _work(
     progress: Callable[[int], object],
 ) -> list[str]:
     """Index until `todo` is empty or a worker dies. Return the files that were then in hand."""
-    running: dict[Future[list[Chunk]], str] = {}
+    running: dict[Future[tuple[list[Chunk], list[str]]], str] = {}
     try:
         while todo or running:
             while todo and len(running) < at_once:
-                future = pool.submit(chunks_of_file, todo[0], store.model.name)
+                future = pool.submit(
+                    chunks_of_file, todo[0], stamps[todo[0]].track, store.model.name
+                )
                 running[future] = todo.popleft()
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 path, error = running[future], future.exception()
@@ -117,7 +122,10 @@ def _work(
                 if error:
                     report.fail(path, cause(error))
                 else:
-                    store.put(path, stamps[path], future.result())
+                    chunks, warnings = future.result()
+                    for warning in warnings:
+                        log.warning("%s: %s", path, warning)
+                    store.put(path, stamps[path], chunks)
                     report.added += 1
                 progress(stamps[running.pop(future)].size)
     except BrokenExecutor:
@@ -132,9 +140,11 @@ def index(
     model: ModelLike | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    track: int | None = None,
 ) -> IndexReport:
     """Add new and changed recordings under `folders` to the index, and drop those that are gone.
 
+    What another model indexed counts as changed. `track` chooses an audio track, from 1.
     `jobs` defaults to every core. Workers are processes, so a script must guard its call with
     `if __name__ == "__main__"`. `scheduler` is the address of a Dask cluster that sees the files.
     """
@@ -148,10 +158,9 @@ def index(
         raise InputError(f"jobs must be from 1 to 1024, not {jobs}")
     report = IndexReport()
     with open_store(Path(output), model, writable=True) as store:
-        known, stamps = (
-            store.files(),
-            {p: s for root in roots for p, s in _recordings(root, report)},
-        )
+        known, stamps = store.files(), dict[str, Stamp]()
+        for root in roots:
+            stamps.update(_recordings(root, Path(os.path.abspath(output)), track, report))
         gone = [
             p
             for p in known

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from plosive.audio.files import MEDIA_SUFFIXES
+from plosive.audio.formats import MEDIA_SUFFIXES
 from plosive.errors import InputError
 from plosive.search.query import Hit
 from plosive.storage import read_text
@@ -16,10 +16,34 @@ from plosive.storage import read_text
 SIZE_LIMIT = 256 << 20
 
 
+Side = tuple[str, str]
+"""A recording's name, and one of its channels."""
+
+
 class Timed(NamedTuple):
+    """An excerpt and its source type, or a word and its subtype."""
+
     start: float
     end: float
+    kind: str = ""
     text: str = ""
+    speaker: str = ""
+
+
+class Detection(NamedTuple):
+    """A system's claim that the term with this id was said."""
+
+    term: str
+    side: Side
+    start: float
+    end: float
+    score: float
+    decision: bool
+
+
+def _side(file: str, channel: str | None) -> Side:
+    channel = (channel or "1").strip().upper()
+    return recording_name(file), {"A": "1", "B": "2"}.get(channel, channel)
 
 
 def recording_name(file: str) -> str:
@@ -56,14 +80,16 @@ def _number(path: Path, element: ElementTree.Element, *names: str) -> float:
 
 def _timed(path: Path, element: ElementTree.Element) -> Timed:
     start = _number(path, element, "tbeg", "tbegin")
-    return Timed(start, start + _number(path, element, "dur", "duration"))
+    end = round(start + _number(path, element, "dur", "duration"), 4)
+    return Timed(start, end, element.get("source_type", ""))
 
 
-def read_ecf(path: Path) -> dict[str, list[Timed]]:
+def read_ecf(path: Path) -> dict[Side, list[Timed]]:
     """Return the stretches of each recording that count."""
     excerpts = defaultdict(list)
     for element in _root(path, "ecf").iter("excerpt"):
-        excerpts[recording_name(element.get("audio_filename", ""))].append(_timed(path, element))
+        side = _side(element.get("audio_filename", ""), element.get("channel"))
+        excerpts[side].append(_timed(path, element))
     if not excerpts:
         raise InputError(f"{path}: it has no <excerpt>")
     return dict(excerpts)
@@ -85,8 +111,8 @@ def read_termlist(path: Path) -> dict[str, str]:
     return terms
 
 
-def read_rttm(path: Path) -> dict[str, list[Timed]]:
-    """Return each recording's words, in order."""
+def read_rttm(path: Path) -> dict[Side, list[Timed]]:
+    """Return each channel's words, in order."""
     words = defaultdict(list)
     for number, line in enumerate(read_text(path, SIZE_LIMIT).split("\n"), start=1):
         fields = line.split()
@@ -95,7 +121,9 @@ def read_rttm(path: Path) -> dict[str, list[Timed]]:
                 start, duration = (
                     float(field.replace(",", ".").rstrip("*")) for field in fields[3:5]
                 )
-                words[recording_name(fields[1])].append(Timed(start, start + duration, fields[5]))
+                kind, speaker, *_ = *fields[6:8], "", ""
+                word = Timed(start, round(start + duration, 4), kind.lower(), fields[5], speaker)
+                words[_side(*fields[1:3])].append(word)
             except (ValueError, IndexError):
                 raise InputError(
                     f"{path}, line {number}: expected LEXEME file channel start duration word"
@@ -105,8 +133,7 @@ def read_rttm(path: Path) -> dict[str, list[Timed]]:
     return {name: sorted(found) for name, found in words.items()}
 
 
-def read_stdlist(path: Path, terms: Mapping[str, str]) -> list[Hit]:
-    """Each hit's `term` is its id."""
+def read_stdlist(path: Path, terms: Mapping[str, str]) -> list[Detection]:
     hits = []
     for group in _root(path, "stdlist", "kwslist"):
         if (name := group.get("termid") or group.get("kwid") or "") not in terms:
@@ -114,9 +141,9 @@ def read_stdlist(path: Path, terms: Mapping[str, str]) -> list[Hit]:
         for element in group:
             decision = element.get("decision", "").upper() == "YES"
             hits.append(
-                Hit(
+                Detection(
                     name,
-                    element.get("file", ""),
+                    _side(element.get("file", ""), element.get("channel")),
                     *_timed(path, element)[:2],
                     _number(path, element, "score"),
                     decision,

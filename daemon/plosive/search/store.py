@@ -1,11 +1,10 @@
 """The index: one SQLite file. Each recording is written in one transaction, or not at all."""
 
-import hashlib
 import json
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -28,6 +27,8 @@ _SCHEMA = f"""
         start INTEGER, end INTEGER, slots BLOB, ends BLOB, graph BLOB);
     CREATE INDEX chunks_in_order ON chunks (recording, start)
 """
+_TRACKS = """CREATE TABLE IF NOT EXISTS tracks (
+    recording INTEGER PRIMARY KEY REFERENCES recordings ON DELETE CASCADE, track INTEGER)"""
 
 
 class Stamp(NamedTuple):
@@ -35,32 +36,41 @@ class Stamp(NamedTuple):
 
     size: int
     modified_ns: int
+    track: int | None = None
 
 
 class Store:
+    """An open index."""
+
     def __init__(self, database: sqlite3.Connection, model: Model) -> None:
         self._database, self.model = database, model
 
-    @cached_property
-    def _fingerprint(self) -> str:
-        return hashlib.sha256((self.model.folder / "model.onnx").read_bytes()).hexdigest()
+    def files(self) -> dict[str, Stamp | None]:
+        """Return each indexed file's stamp, or None where another model made its graph."""
+        query = "SELECT id, path, size, modified_ns, model_sha256 FROM recordings WHERE NOT is_live"
+        files: dict[str, Stamp | None] = {}
+        for number, path, size, modified_ns, fingerprint in self._database.execute(query):
+            stamp = Stamp(size, modified_ns, self._tracks.get(number))
+            files[os.fsdecode(path)] = stamp if fingerprint == self.model.fingerprint else None
+        return files
 
-    def files(self) -> dict[str, Stamp]:
-        rows = self._database.execute(
-            "SELECT path, size, modified_ns FROM recordings WHERE NOT is_live"
-        )
-        return {os.fsdecode(path): Stamp(*stamp) for path, *stamp in rows}
+    def count_stale(self) -> int:
+        """Count the files that another model indexed. Live audio can't be indexed again."""
+        query = "SELECT count(*) FROM recordings WHERE NOT is_live AND model_sha256 != ?"
+        return int(self._database.execute(query, [self.model.fingerprint]).fetchone()[0])
+
+    @cached_property
+    def _tracks(self) -> dict[int, int]:
+        """The table is there only once a track has been chosen, so the format is still 1."""
+        execute = self._database.execute
+        exists = execute("SELECT 1 FROM sqlite_master WHERE name = 'tracks'").fetchone()
+        return dict(execute("SELECT recording, track FROM tracks")) if exists else {}
 
     def put(self, path: str, stamp: Stamp, chunks: list[Chunk], is_live: bool = False) -> None:
+        name, frames = os.fsencode(path), chunks[-1].end if chunks else 0
+        row = name, stamp.size, stamp.modified_ns, is_live, frames, self.model.fingerprint
         with self._database as database:
-            database.execute("DELETE FROM recordings WHERE path = ?", [os.fsencode(path)])
-            row = (
-                os.fsencode(path),
-                *stamp,
-                is_live,
-                chunks[-1].end if chunks else 0,
-                self._fingerprint,
-            )
+            database.execute("DELETE FROM recordings WHERE path = ?", [name])
             number = database.execute(
                 "INSERT INTO recordings VALUES (NULL, ?, ?, ?, ?, ?, ?)", row
             ).lastrowid
@@ -68,6 +78,9 @@ class Store:
                 "INSERT INTO chunks VALUES (NULL, ?, ?, ?, ?, ?, ?)",
                 [(number, *chunk) for chunk in chunks],
             )
+            if stamp.track:
+                database.execute(_TRACKS)
+                database.execute("INSERT INTO tracks VALUES (?, ?)", [number, stamp.track])
 
     def drop(self, paths: Iterable[str]) -> None:
         with self._database as database:
@@ -98,8 +111,8 @@ class Store:
 
     def recording(self, number: int) -> tuple[str, Stamp]:
         query = "SELECT path, size, modified_ns FROM recordings WHERE id = ?"
-        path, *stamp = self._database.execute(query, [number]).fetchone()
-        return os.fsdecode(path), Stamp(*stamp)
+        path, size, modified_ns = self._database.execute(query, [number]).fetchone()
+        return os.fsdecode(path), Stamp(size, modified_ns, self._tracks.get(number))
 
 
 @contextmanager
@@ -114,6 +127,9 @@ def open_store(
             else "no such file or folder"
         )
         raise InputError(f"{path}: {problem}; make one with `plosive index DIR -o INDEX`")
+    if writable:  # A graph is as private as the speech. If it can't be made, opening it says why.
+        with suppress(OSError):
+            path.touch(0o600, exist_ok=False)
     # On a read-only disk SQLite can't make the files by which readers and writers keep apart.
     is_frozen = not os.access(path.absolute().parent, os.W_OK) and not Path(f"{path}-wal").exists()
     mode = "mode=rwc" if writable else "immutable=1" if is_frozen else "mode=rw"

@@ -3,6 +3,7 @@
 Each yields an executor, and how many files to keep in its hands.
 """
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -13,6 +14,8 @@ from contextlib import contextmanager
 
 from plosive.errors import PlosiveError
 from plosive.extras import needing
+
+log = logging.getLogger(__name__)
 
 
 def _follow_parent() -> None:
@@ -49,4 +52,6 @@ def cluster(address: str) -> Iterator[tuple[Executor, int]]:
     except (OSError, ValueError):
         raise PlosiveError(f"no Dask scheduler answers at {address}") from None
     with client:
+        if not client.nthreads():
+            log.warning("the Dask scheduler at %s has no workers; waiting for one", address)
         yield client.get_executor(pure=False), 2 * max(8, sum(client.nthreads().values()))

@@ -1,142 +1,126 @@
-"""Proposes keywords: one Viterbi search for all of them, starting afresh at every frame."""
+"""Proposes keywords: a coarse search for all of them at once, then a fine one for the likeliest."""
 
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from plosive.acoustic.estimator import Posteriors
+from plosive.acoustic.posteriors import Posteriors, RecentPosteriors
 from plosive.model import Model
-from plosive.paths.trellis import START, Path, Trellis
-from plosive.paths.word_network import WordNetwork
+from plosive.spotting.allowance import Allowance
+from plosive.spotting.candidate import LONG_CONTEXT, Candidate, KeywordSearch, rewarded
 from plosive.spotting.keyword import Target
-from plosive.units import SILENCE, Array, Frames
+from plosive.spotting.tree import BLOCK, KeywordTree
+from plosive.units import SILENCE, Array
 
-FLOOR = -5.0
-"""The least that a frame can score: one burst of noise must not sink a whole keyword."""
-BONUS = 0.8
-"""What a frame of speech earns. Without it, a slow word would score worse than a quick one."""
-PAUSE_COST = 0.1
-"""What a frame of silence between words costs, on top of not earning the bonus."""
-GATE_PER_PHONE = -2.2
-"""A path is looked at closely from this score on. Lower finds more, for more CPU."""
-CONTEXT = 6
-"""Frames to hear after a path's end before judging it. Each delays every alert."""
+GATE_PER_PHONE = -1.5
+"""A coarse path is searched finely from this score on. Lower finds more, for more CPU."""
+LIKELY_PER_PHONE = 2.5
+"""From this score on, it is searched whatever the allowance."""
+SEARCHES_PER_SECOND = 4
+"""The allowance for the rest. Only hundreds of keywords use it up."""
 RIVAL_MARGIN = 4.0
 RIVAL_DEPTH = 3
 LONGEST_WAIT = 150
 """A path waits while one at least RIVAL_DEPTH phones in is within RIVAL_MARGIN of it."""
-LEAD = 12
-_HISTORY = 1000
+NEAR_END = 5
+"""A good path with at most this many phones to go may end within a long stride."""
+HISTORY_FRAMES = 1200
+_REPLAYED_FRAMES = 400
 
 
-@dataclass(frozen=True)
-class Candidate:
-    """`path` counts frames from `offset`, as does `scores`, which runs to CONTEXT past its end."""
-
-    target: Target
-    path: Path
-    scores: Frames
-    offset: int
-    likeness: dict[str, float] | None = None
-    """The evidence for an enrolled keyword, which comes from its template."""
-
-    @property
-    def start(self) -> int:
-        return self.offset + self.path.bounds[0]
-
-    @property
-    def end(self) -> int:
-        return self.offset + self.path.bounds[-1]
+class _Peak(NamedTuple):
+    score: float
+    end: int
 
 
 class Detector:
-    def __init__(self, model: Model, targets: Sequence[Target]) -> None:
-        self._targets = targets
-        self._trellis, self._ends = _lay_out(model, targets)
-        self._gates = np.array([GATE_PER_PHONE * len(t.phones) for t in targets], np.float32)
-        self._deep = _deep_arcs(self._trellis)
-        is_speech = np.repeat(np.array(model.phones) != SILENCE, model.manifest.states_per_phone)
-        self._bonus = np.where(is_speech, BONUS, -PAUSE_COST).astype(np.float32)
-        self._history: deque[Frames] = deque(maxlen=_HISTORY // model.manifest.step_frames)
-        self._peaks: dict[int, tuple[float, int]] = {}
+    """Follows one stream for typed keywords."""
+
+    def __init__(
+        self,
+        model: Model,
+        targets: Sequence[Target],
+        searches_per_second: float = SEARCHES_PER_SECOND,
+    ) -> None:
+        self._model, self._targets = model, targets
+        self._tree = tree = KeywordTree(model, targets)
+        self._lengths = [len(target.phones) for target in targets]
+        self._gates = GATE_PER_PHONE * np.array(self._lengths, np.float32)
+        self._deep = np.flatnonzero(tree.depths >= RIVAL_DEPTH)
+        self._nearly_said = np.flatnonzero((tree.depths >= 2) & (tree.phones_left <= NEAR_END))
+        self._search = lru_cache(1024)(lambda index: KeywordSearch(targets[index], model))
+        self._allowance = Allowance(searches_per_second, 10 * searches_per_second)
+        self._silence = model.phones.index(SILENCE)
+        self._history = RecentPosteriors(HISTORY_FRAMES)
+        self._peaks: dict[int, _Peak] = {}
         self._tokens: Array | None = None
-        self._last = np.full(len(targets), -np.inf, np.float32)
-        self._frame = 0
-        self._alone = lru_cache(512)(lambda index: _lay_out(model, [targets[index]]))
+        self._last_ends = self._gates
+
+    @property
+    def is_under_way(self) -> bool:
+        """Whether a keyword may be about to end."""
+        if self._peaks or self._tokens is None:
+            return bool(self._peaks)
+        return bool(self._tokens.take(self._nearly_said).max(initial=0) > RIVAL_MARGIN)
+
+    def continue_from(self, earlier: "Detector") -> None:
+        """Take over a stream, without losing a keyword that is being said."""
+        self._history = earlier._history
+        if earlier._tokens is not None:
+            for step in self._history.since(self._history.steps[-1].end - _REPLAYED_FRAMES):
+                self._advance(step)
+        waiting = {earlier._targets[n].keyword.key: peak for n, peak in earlier._peaks.items()}
+        keys = (target.keyword.key for target in self._targets)
+        self._peaks = {n: waiting[key] for n, key in enumerate(keys) if key in waiting}
 
     def push(self, posteriors: Posteriors) -> list[Candidate]:
         """Return the candidates that nothing still being said can beat, best first."""
-        self._history.append(posteriors.scores)
-        self._frame = posteriors.first + len(posteriors)
+        self._history.push(posteriors)
         if posteriors.asleep:
             self._tokens = None
             return self._settle(list(self._peaks))
-        tokens = self._tokens = self._trellis.initial() if self._tokens is None else self._tokens
-        rows = self._rewarded(posteriors.scores)
-        ends = [self._trellis.advance(tokens, row, True, tokens).take(self._ends) for row in rows]
-        self._note_peaks(np.array([self._last, *ends]), posteriors.first)
-        self._last = ends[-1]
+        tokens = self._advance(posteriors)
         if not self._peaks:
             return []
-        rival = tokens[1:].take(self._deep, axis=1).max(initial=-np.inf) + RIVAL_MARGIN
-        return self._settle(
-            [
-                index
-                for index, (score, end) in self._peaks.items()
-                if self._frame - end >= (CONTEXT if score > rival else LONGEST_WAIT)
-            ]
-        )
+        rival = float(tokens.take(self._deep).max(initial=0))
+        context = BLOCK if posteriors.phones[-1, self._silence] > 0.5 else LONG_CONTEXT
+        settled = []
+        for index, (score, end) in self._peaks.items():
+            is_rivalled = rival > max(score - RIVAL_MARGIN, 0) and score > 0
+            if posteriors.end - end >= (LONGEST_WAIT if is_rivalled else context):
+                settled.append(index)
+        return self._settle(settled)
 
     def finish(self) -> list[Candidate]:
         candidates = self._settle(list(self._peaks))
         self._tokens = None
-        self._history.clear()
+        self._history.steps.clear()
         return candidates
 
-    def _rewarded(self, scores: Frames) -> Frames:
-        return np.maximum(scores, FLOOR) + self._bonus
-
-    def _note_peaks(self, ends: Array, first: int) -> None:
-        """`ends` is each keyword's score before each frame from `first`, and after the last."""
-        rising = ends[1:] > np.maximum(ends[:-1], self._gates)
-        for frame, index in zip(*(axis.tolist() for axis in rising.nonzero()), strict=True):
-            peak = float(ends[frame + 1, index]), first + frame + 1
-            self._peaks[index] = max(peak, self._peaks.get(index, peak))
+    def _advance(self, posteriors: Posteriors) -> Array:
+        """Move the tokens over a step, and note each keyword's highest score at its end."""
+        if self._tokens is None:
+            self._tokens, self._last_ends = self._tree.initial(), self._gates
+        by_block = self._tree.advance(self._tokens, rewarded(posteriors.scores, self._model))
+        for block, ends in enumerate(by_block, start=1):
+            frame = min(posteriors.first + block * BLOCK, posteriors.end)
+            for index in (ends > self._last_ends).nonzero()[0].tolist():
+                peak = _Peak(float(ends[index]), frame)
+                self._peaks[index] = max(peak, self._peaks.get(index, peak))
+            self._last_ends = np.maximum(ends, self._gates)
+        return self._tokens
 
     def _settle(self, indices: list[int]) -> list[Candidate]:
-        """Search again for just these keywords, this time keeping the path."""
-        if not indices:
-            return []
-        history = np.concatenate(self._history)
-        oldest = self._frame - len(history)
+        per_phone = {index: self._peaks[index].score / self._lengths[index] for index in indices}
         candidates = []
-        for index in indices:
-            target, (_, end) = self._targets[index], self._peaks.pop(index)
-            offset = max(oldest, end - 50 - 16 * len(target.phones))
-            scores = history[offset - oldest : end + CONTEXT - oldest]
-            trellis, ends = self._alone(index)
-            if path := trellis.best_path(
-                self._rewarded(scores[: end - offset]), ends.tolist(), True
-            ):
-                candidates.append(Candidate(target, path, scores, offset))
+        for index in sorted(indices, key=per_phone.__getitem__, reverse=True):
+            end, score = self._peaks.pop(index).end, per_phone[index]
+            if score < LIKELY_PER_PHONE and not self._allowance.take(end, urgent=score > 0):
+                continue
+            search, earliest = self._search(index), end - 2 * BLOCK
+            heard = self._history.between(earliest - search.longest, end + LONG_CONTEXT)
+            if candidate := search.find(heard, earliest, end):
+                candidates.append(candidate)
         return sorted(candidates, key=lambda candidate: -candidate.path.score)
-
-
-def _lay_out(model: Model, targets: Sequence[Target]) -> tuple[Trellis, Array]:
-    words = WordNetwork(model.phones, model.lexicon.language)
-    ends = np.array([words.add_tokens(START, target.tokens) for target in targets])
-    return Trellis(words.arcs, model.manifest.states_per_phone), ends
-
-
-def _deep_arcs(trellis: Trellis) -> Array:
-    near = {START}
-    for _ in range(RIVAL_DEPTH - 1):
-        near |= {arc.target for arc in trellis.arcs if arc.source in near}
-    # An arc that leaves a node RIVAL_DEPTH - 1 phones in is itself the RIVAL_DEPTH-th phone.
-    shallow = {
-        arc.source for arc in trellis.arcs if arc.target in near and arc.source != arc.target
-    }
-    return np.flatnonzero([arc.source not in shallow for arc in trellis.arcs])

@@ -1,28 +1,21 @@
-"""What speaks for and against a candidate, and the confidence that it adds up to."""
+"""Measures of a candidate's path, which speak for it or against it."""
 
 import math
-from dataclasses import dataclass, fields
 from itertools import groupby
-from typing import Self
 
 import numpy as np
 
-from plosive.acoustic.manifest import read_versioned
-from plosive.errors import InputError
 from plosive.model import Model
 from plosive.paths.trellis import Path
 from plosive.paths.word_network import PAUSE
-from plosive.spotting.detector import LEAD, Candidate
+from plosive.spotting.calibration import Evidence
+from plosive.spotting.candidate import CONTEXT, LEAD, Candidate
 from plosive.units import SILENCE, Frames
 
-FORMAT = 1
-NAME = "calibration.json"
 FLOOR = -7.0
 """Lower than the search's, which must propose generously: here a wrong phone should tell."""
 LONGEST_PAUSE = 60
 """Frames of silence after which words no longer make one phrase."""
-
-Evidence = dict[str, float]
 
 
 def weigh(candidate: Candidate, model: Model) -> Evidence | None:
@@ -30,7 +23,7 @@ def weigh(candidate: Candidate, model: Model) -> Evidence | None:
     for tag, run in groupby(candidate.path, key=lambda timed: timed[0].tag):
         if tag == PAUSE and sum(end - start for _, start, end in run) > LONGEST_PAUSE:
             return None
-    return weigh_path(candidate.path, candidate.scores, model)
+    return weigh_path(candidate.path, candidate.posteriors.scores, model)
 
 
 def quiet_around(scores: Frames, start: int, end: int, model: Model) -> Evidence:
@@ -38,7 +31,7 @@ def quiet_around(scores: Frames, start: int, end: int, model: Model) -> Evidence
     silence = np.exp(scores[:, model.phones.index(SILENCE) * model.manifest.states_per_phone])
     return {
         "quiet_before": float(silence[max(start - LEAD, 0) : start].max(initial=start == 0)),
-        "quiet_after": float(silence[end:].max(initial=end == len(silence))),
+        "quiet_after": float(silence[end : end + CONTEXT].max(initial=end == len(silence))),
     }
 
 
@@ -68,32 +61,3 @@ def weigh_path(path: Path, scores: Frames, model: Model) -> Evidence:
         "paused": min(int(lengths[~spoken].sum()), LONGEST_PAUSE) / LONGEST_PAUSE,
         **quiet_around(scores, start, end, model),
     }
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """Logistic weights: typed keywords and phrases, alone and verified, and enrolled ones."""
-
-    network: Evidence
-    verified: Evidence
-    enrolled: Evidence
-    phrase: Evidence
-    verified_phrase: Evidence
-
-    @classmethod
-    def of(cls, model: Model) -> Self:
-        """What a folder has no weights of its own for, it borrows from the English model."""
-        parts: dict[str, Evidence] = {}
-        for path in filter(None, (Model().file(NAME), model.file(NAME))):
-            stored = read_versioned(path, FORMAT)
-            for part in (item.name for item in fields(cls) if item.name in stored):
-                try:
-                    parts[part] = {name: float(value) for name, value in stored[part].items()}
-                except (AttributeError, TypeError, ValueError):
-                    raise InputError(f'{path}: "{part}" must map names to numbers') from None
-        return cls(**parts)
-
-
-def confidence(evidence: Evidence, weights: Evidence) -> float:
-    logit = sum(weight * evidence.get(name, 0) for name, weight in weights.items())
-    return round((1 + math.tanh(logit / 2)) / 2, 6)

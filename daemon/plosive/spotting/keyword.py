@@ -4,7 +4,8 @@ import math
 import os
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 from pathlib import Path
 from typing import Self
@@ -38,7 +39,7 @@ class Keyword:
     `pronunciations` are strings of phones that replace the dictionary's. `threshold` overrides the
     pipeline's. `cooldown` is the seconds after an alert in which it can't fire again. With
     `ignore` it never fires, and silences any keyword that it fits the sound better than.
-    One that is `enrolled` is heard by its `voice`, and its text is only a name.
+    One that is `enrolled` is heard by its `voice`; one that was taught, by its text too.
     """
 
     text: str
@@ -71,9 +72,14 @@ class Keyword:
 
     @classmethod
     def enrolled(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a file that `plosive enroll` wrote."""
+        """Read a file that `plosive enroll` or `plosive teach` wrote."""
         voice = WordTemplates.read(Path(path))
-        return cls(voice.name, voice=voice)
+        return replace(cls.parse(voice.typed) if voice.typed else cls(voice.name), voice=voice)
+
+    @property
+    def is_typed(self) -> bool:
+        """Whether its text says how it sounds, and is not only a name."""
+        return not self.voice or bool(self.voice.typed)
 
     @property
     def key(self) -> str:
@@ -92,6 +98,7 @@ class Target:
     def of(cls, keyword: Keyword, model: Model) -> Self:
         if voice := keyword.voice:
             voice.check(model)
+        if voice and not keyword.is_typed:
             heard = (voice.phones[number] for number, _ in groupby(voice.best_phones(0)))
             spoken = tuple(phone for phone in heard if phone != SILENCE)
             return cls(keyword, (((Word(keyword.text, (spoken,)),),),))
@@ -107,7 +114,7 @@ class Target:
         _check_length(keyword.text, len(target.phones))
         return target
 
-    @property
+    @cached_property
     def phones(self) -> tuple[str, ...]:
         return usual_phones(self.tokens)
 
@@ -121,7 +128,7 @@ class Target:
             return (
                 f'"{text}" is short ({len(self.phones)} phones), so it is easily misheard. {advice}'
             )
-        if model.lexicon.is_common(text) and not self.keyword.voice:
+        if model.lexicon.is_common(text) and self.keyword.is_typed:
             return f'"{text}" is common in everyday speech, so it will fire often. {advice}'
         return None
 

@@ -1,18 +1,19 @@
-"""Decides which candidates become alerts: scores them, lets them compete, and fires once."""
+"""Decides which candidates become alerts: lets them compete, and fires once for an utterance."""
 
 import math
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
-from plosive.acoustic.estimator import Posteriors
+from plosive.acoustic.posteriors import Posteriors
 from plosive.errors import InputError
 from plosive.events import Alert, Event, Score, TimedPhone
 from plosive.model import Model
-from plosive.spotting.detector import Candidate, Detector
+from plosive.spotting.candidate import Candidate
+from plosive.spotting.detector import Detector
 from plosive.spotting.enrolled.detector import TemplateDetector
-from plosive.spotting.evidence import Calibration, confidence, weigh
+from plosive.spotting.judge import Judge
 from plosive.spotting.keyword import (
     DEFAULT_THRESHOLD,
     MOST_KEYWORDS,
@@ -20,13 +21,14 @@ from plosive.spotting.keyword import (
     Target,
     check_threshold,
 )
-from plosive.spotting.verifier import Checks
+from plosive.spotting.verifier import Verifier
 from plosive.units import frame_at, seconds
 
-WORTH_CHECKING = 0.004
-"""The network's confidence from which the verifier is asked. Lower misses less, for more CPU."""
 SHARED = 0.3
 """Two candidates are one utterance if they share this much of the shorter."""
+REMEMBERED = 16
+NOTABLE = 0.02
+"""With `scores`, the last few candidates this sure are remembered, to be taught from."""
 
 
 @dataclass(frozen=True)
@@ -56,15 +58,18 @@ class _Claim:
 
 
 def targets_for(keywords: Iterable[Keyword | str], model: Model) -> list[Target]:
-    """Pronounce keywords. Of those that differ only in capitals or spacing, the last counts."""
-    parsed = (Keyword.parse(given) if isinstance(given, str) else given for given in keywords)
-    distinct = {keyword.key: keyword for keyword in parsed}
+    """Pronounce keywords. Of those that differ only in capitals or spacing, the last counts,
+    and keeps what an earlier one was taught."""
+    distinct: dict[str, Keyword] = {}
+    for given in keywords:
+        keyword = Keyword.parse(given) if isinstance(given, str) else given
+        earlier = distinct.get(keyword.key)
+        if earlier and earlier.voice and earlier.is_typed and not keyword.voice:
+            keyword = replace(keyword, voice=earlier.voice)
+        distinct[keyword.key] = keyword
     if len(distinct) > MOST_KEYWORDS:
         raise InputError(f"{len(distinct)} keywords are over the limit of {MOST_KEYWORDS}")
-    try:
-        return [Target.of(keyword, model) for keyword in distinct.values()]
-    finally:
-        model.lexicon.release()
+    return [Target.of(keyword, model) for keyword in distinct.values()]
 
 
 class Spotter:
@@ -78,69 +83,67 @@ class Spotter:
         scores: bool = False,
     ) -> None:
         self.targets, self.threshold = targets, check_threshold(threshold)
+        self.recent: deque[Candidate] = deque(maxlen=REMEMBERED)
         self._model, self._scores = model, scores
-        typed = [target for target in targets if not target.keyword.voice]
-        self._proposers: list[Detector | TemplateDetector] = (
-            [Detector(model, typed)] if typed else []
-        )
-        if len(typed) < len(targets):
-            self._proposers.append(TemplateDetector(model, targets))
-        self._calibration = Calibration.of(model)
+        typed = [target for target in targets if target.keyword.is_typed]
+        by_voice = [t for t in targets if t.keyword.voice and t.keyword.voice.templates]
+        self._typed = Detector(model, typed) if typed else None
+        by_templates = TemplateDetector(model, by_voice) if by_voice else None
+        self._detectors = [each for each in (self._typed, by_templates) if each]
+        self._judge = Judge.of(model)
         self._claims: deque[_Claim] = deque(maxlen=64)
-        self._rested: dict[str, int] = {}
+        self._cooling_until: dict[str, int] = {}
+
+    @property
+    def is_under_way(self) -> bool:
+        return any(detector.is_under_way for detector in self._detectors)
 
     def threshold_of(self, keyword: Keyword) -> float:
         return self.threshold if keyword.threshold is None else keyword.threshold
 
-    def push(self, posteriors: Posteriors, checks: Checks) -> list[Event]:
-        return self._judge([c for each in self._proposers for c in each.push(posteriors)], checks)
+    def continue_from(self, earlier: "Spotter") -> None:
+        """Take over a stream, with its cool-downs and any typed keyword that is being said."""
+        self._claims, self.recent = earlier._claims, earlier.recent
+        keys = {target.keyword.key for target in self.targets}
+        self._cooling_until = {k: end for k, end in earlier._cooling_until.items() if k in keys}
+        if self._typed and earlier._typed:
+            self._typed.continue_from(earlier._typed)
 
-    def finish(self, checks: Checks) -> list[Event]:
-        return self._judge([c for each in self._proposers for c in each.finish()], checks)
+    def push(self, posteriors: Posteriors, verifier: Verifier) -> list[Event]:
+        found = [c for detector in self._detectors for c in detector.push(posteriors)]
+        return [event for c in found if (event := self._decide(c, verifier))]
 
-    def _judge(self, candidates: list[Candidate], checks: Checks) -> list[Event]:
-        events: list[Event] = []
-        for candidate in candidates:
-            keyword = candidate.target.keyword
-            claims = [claim for claim in self._claims if claim.covers(candidate)]
-            if any(claim.final for claim in claims):
-                continue
-            if keyword.ignore:
-                self._claims.append(_Claim.of(candidate, 1, final=True))
-                continue
-            sure = self._confidence(candidate, checks)
-            if sure is None or any(claim.confidence >= sure for claim in claims):
-                continue
-            threshold = self.threshold_of(keyword)
-            heard = keyword.text, seconds(candidate.start), seconds(candidate.end), sure
-            if sure >= threshold:
-                # At a threshold of 0, a poor candidate must not hide a better one behind it.
-                self._claims.append(
-                    _Claim.of(candidate, sure, threshold > 0 or sure >= DEFAULT_THRESHOLD)
-                )
-                if candidate.end >= self._rested.get(keyword.key, 0):
-                    self._rested[keyword.key] = candidate.end + frame_at(keyword.cooldown)
-                    events.append(Alert(*heard, self._timed_phones(candidate)))
-            elif self._scores:
-                events.append(Score(*heard))
-        return events
+    def finish(self, verifier: Verifier) -> list[Event]:
+        found = [c for detector in self._detectors for c in detector.finish()]
+        return [event for c in found if (event := self._decide(c, verifier))]
 
-    def _confidence(self, candidate: Candidate, checks: Checks) -> float | None:
-        if candidate.likeness:
-            return confidence(candidate.likeness, self._calibration.enrolled)
-        evidence = weigh(candidate, self._model)
-        if evidence is None:
+    def _decide(self, candidate: Candidate, verifier: Verifier) -> Event | None:
+        keyword = candidate.target.keyword
+        claims = [claim for claim in self._claims if claim.covers(candidate)]
+        if any(claim.final for claim in claims):
             return None
-        alone = confidence(evidence, self._calibration.network)
-        if alone >= WORTH_CHECKING and (second := checks.check(candidate, alone)):
-            return confidence(evidence | second, self._calibration.verified)
-        return alone
+        if keyword.ignore:
+            self._claims.append(_Claim.of(candidate, 1, final=True))
+            return None
+        sure = self._judge.confidence(candidate, verifier.check)
+        if sure is None or any(claim.confidence >= sure for claim in claims):
+            return None
+        if self._scores and sure >= NOTABLE:
+            self.recent.append(candidate)
+        threshold = self.threshold_of(keyword)
+        heard = keyword.text, seconds(candidate.start), seconds(candidate.end), sure
+        if sure < threshold:
+            return Score(*heard) if self._scores else None
+        # At a threshold of 0, a poor candidate must not hide a better one behind it.
+        self._claims.append(_Claim.of(candidate, sure, threshold > 0 or sure >= DEFAULT_THRESHOLD))
+        if candidate.end < self._cooling_until.get(keyword.key, 0):
+            return None
+        self._cooling_until[keyword.key] = candidate.end + frame_at(keyword.cooldown)
+        return Alert(*heard, self._timed_phones(candidate))
 
     def _timed_phones(self, candidate: Candidate) -> tuple[TimedPhone, ...]:
-        timed: list[TimedPhone] = []
-        for arc, start, end in candidate.path:
-            phone, begins = self._model.phones[arc.phone], seconds(candidate.offset + start)
-            if arc.source == arc.target and timed[-1].phone == phone:  # One pause, several arcs.
-                begins = timed.pop().start
-            timed.append(TimedPhone(phone, begins, seconds(candidate.offset + end)))
-        return tuple(timed)
+        first, names = candidate.posteriors.first, self._model.phones
+        return tuple(
+            TimedPhone(names[arc.phone], seconds(first + start), seconds(first + end))
+            for arc, start, end in candidate.path
+        )

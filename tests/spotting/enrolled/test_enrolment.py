@@ -78,7 +78,7 @@ def test_silence_is_refused_and_a_file_is_not_overwritten(clips, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "upgrade"),
+        ({"format": 3}, "upgrade"),
         ({"templates": []}, "not a whole file"),
         ({"templates": [[[None]]]}, "not a whole file"),
         ({"name": 3}, "not a whole file"),

@@ -1,28 +1,45 @@
 """Finds and reads the configuration file, puts flags over it, and pronounces its keywords."""
 
+import logging
 import os
 import re
+import socket
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+from plosive.audio.files import STANDARD_INPUT
+from plosive.audio.urls import is_url
 from plosive.errors import InputError
 from plosive.model import Model
 from plosive.phrases.grammar import Grammar
+from plosive.phrases.home import Home, sentences_for
 from plosive.phrases.listener import PhraseListener, check_openers
 from plosive.service.config.schema import Place, SchemaError, load
-from plosive.service.config.settings import KeywordSettings, Settings
+from plosive.service.config.settings import AudioSettings, KeywordSettings, Settings
+from plosive.spotting.enrolled.teaching import with_stored_lesson
 from plosive.spotting.enrolled.templates import WordTemplates
 from plosive.spotting.keyword import Keyword, Target
 from plosive.spotting.lists import read_keywords
 from plosive.spotting.spotter import targets_for
 from plosive.storage import read_text
 
+log = logging.getLogger(__name__)
+
 SIZE_LIMIT = 1 << 20
 SYSTEM_FILE = Path("/etc/plosive/config.toml")
 _KEYWORD_KEYS = {"keywords", "keywords_file", "enrolled"}
+_SOURCE_FLAGS = {"audio.device", "audio.input"}
+SECRET_VARIABLES = {
+    "server.token": "PLOSIVE_TOKEN",
+    "server.listen_token": "PLOSIVE_LISTEN_TOKEN",
+    "home_assistant.token": "PLOSIVE_HOME_ASSISTANT_TOKEN",
+}
+
+_Audio = TypeVar("_Audio", bound=AudioSettings)
 
 
 def user_folder() -> Path:
@@ -42,13 +59,34 @@ def find_file(given: Path | None) -> Path | None:
 
 @dataclass(frozen=True)
 class Config:
-    """Settings that have passed every check, with what they name already loaded."""
+    """Settings that have passed every check, with what they name already loaded.
+
+    The daemon's has `rooms`, each of which is a `Config` with a `name`.
+    """
 
     settings: Settings
     model: Model
     targets: list[Target]
     path: Path | None = None
     grammar: Grammar | None = None
+    rooms: Sequence["Config"] = ()
+    name: str = ""
+    is_listed: bool = False
+    """Whether the room is one of the `[[rooms]]`, and not the only one of a daemon with none."""
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the user chose the room's name, which its events then carry."""
+        return self.is_listed or bool(self.settings.mqtt.room)
+
+    @cached_property
+    def has_speech_commands(self) -> bool:
+        return any(entry.with_speech for entry in self.settings.keywords)
+
+    def warnings(self) -> list[str]:
+        targets = {id(each.targets): each.targets for each in (self, *self.rooms)}.values()
+        warnings = (target.warning(self.model) for some in targets for target in some)
+        return list(dict.fromkeys(filter(None, warnings)))
 
     def phrase_listener(self) -> PhraseListener | None:
         if not self.grammar:
@@ -61,24 +99,30 @@ class Config:
 
 @dataclass(frozen=True)
 class ConfigSource:
-    """`flags` maps dotted keys, such as `server.port`, to values that override the file's."""
+    """Where the configuration comes from.
+
+    `flags` maps dotted keys, such as `server.port`, to values that override the file's.
+    """
 
     path: Path | None = None
     flags: Mapping[str, Any] = field(default_factory=dict)
 
-    def load(self, model: Model | None = None) -> Config:
-        """`model` is the one already running, which a reload keeps."""
+    def load(
+        self, model: Model | None = None, adjust: Callable[[Settings], Settings] = lambda same: same
+    ) -> Config:
+        """A reload gives the running `model`, and a way to `adjust` what can't change."""
         path = find_file(self.path)
-        text = read_text(path, SIZE_LIMIT) if path else ""
+        text = read_text(path, SIZE_LIMIT, strict=False) if path else ""
         try:
-            settings = self._settings(text, path)
+            settings = adjust(self._settings(text, path))
             model = model or _model(settings.model, None if "model" in self.flags else path)
-            targets, phrases = _targets(settings, model), settings.phrases
-            check_openers(phrases.after, targets)
-            grammar = (
-                Grammar.read(phrases.grammar, model, phrases.examples) if phrases.grammar else None
-            )
-            return Config(settings, model, targets, path, grammar)
+            targets = _targets(settings, model)
+            common = Config(settings, model, targets, path, _grammar(settings, model))
+            if not settings.rooms:
+                check_openers(settings.phrases.after, targets)
+            rooms = [_room(common, index) for index in range(len(settings.rooms))]
+            only = replace(common, name=settings.mqtt.room or socket.gethostname())
+            return replace(common, rooms=rooms or [only])
         except SchemaError as error:
             if error.place[0] in ("keywords", "model") and error.place[0] in self.flags:
                 raise InputError(error.problem) from None
@@ -98,16 +142,81 @@ class ConfigSource:
             inner = table.setdefault(section, {}) if section else table
             if isinstance(inner, dict):
                 inner[key] = value
-        settings = load(Settings, table, path.parent if path else Path())
-        server = settings.server
-        token = os.environ.get("PLOSIVE_TOKEN") or server.token
-        if server.token_file and ("server.token_file" in self.flags or not token):
-            token = read_text(server.token_file, 4096).strip()
-            if not token:
-                raise SchemaError(("server", "token_file"), f"{server.token_file} is empty")
-        server = replace(server, token=token)
+        base = path.parent if path else Path()
+        settings = load(Settings, table, base)
+        if settings.rooms and any(map(self.flags.get, _SOURCE_FLAGS)):
+            log.warning(
+                "--device and --input are not used, since each of the [[rooms]] has its own"
+            )
+        server, home = settings.server, settings.home_assistant
+        server = replace(
+            server,
+            token=self._secret("server.token", server.token, server.token_file),
+            listen_token=self._secret(
+                "server.listen_token", server.listen_token, server.listen_token_file
+            ),
+        )
         server.check_privacy()
-        return replace(settings, server=server)
+        home = replace(
+            home, token=self._secret("home_assistant.token", home.token, home.token_file)
+        )
+        if home.url and not home.token:
+            raise InputError(
+                "Home Assistant needs a long-lived access token: set PLOSIVE_HOME_ASSISTANT_TOKEN, "
+                "or `token` under [home_assistant]"
+            )
+        return replace(
+            settings,
+            server=server,
+            home_assistant=home,
+            audio=settings.audio if "audio.input" in self.flags else _from(base, settings.audio),
+            rooms=tuple(_from(base, room) for room in settings.rooms),
+        )
+
+    def _secret(self, key: str, in_table: str, file: Path | None) -> str:
+        """A flag's file comes first, then the environment, the table, and the table's file."""
+        secret = os.environ.get(SECRET_VARIABLES[key]) or in_table
+        if file and (f"{key}_file" in self.flags or not secret):
+            secret = read_text(file, 4096).strip()
+            if not secret:
+                raise SchemaError(tuple(f"{key}_file".split(".")), f"{file} is empty")
+        return secret
+
+
+def _from(base: Path, audio: _Audio) -> _Audio:
+    """Take an input that is a path from the configuration file's folder."""
+    if audio.input in ("", STANDARD_INPUT) or is_url(audio.input):
+        return audio
+    return replace(audio, input=str(base / os.path.expanduser(audio.input)))
+
+
+def _room(common: Config, index: int) -> Config:
+    room, model = common.settings.rooms[index], common.model
+    settings = room.over(common.settings)
+    is_alike = not room.has_own_keywords and room.ignore is None and room.cooldown is None
+    try:
+        targets = common.targets if is_alike else _targets(settings, model)
+        check_openers(settings.phrases.after, targets)
+    except SchemaError as error:
+        raise SchemaError(("rooms", index, *error.place), error.problem) from None
+    except InputError as error:
+        raise SchemaError(("rooms", index), str(error)) from None
+    grammar = _grammar(settings, model) if room.phrases else common.grammar
+    return Config(settings, model, targets, common.path, grammar, name=room.name, is_listed=True)
+
+
+def _grammar(settings: Settings, model: Model) -> Grammar | None:
+    phrases = settings.phrases
+    if not phrases.grammar:
+        return None
+    try:
+        return Grammar.read(phrases.grammar, model, phrases.examples)
+    except InputError:
+        if not settings.home_assistant.url:
+            raise
+    # It may need Home Assistant's names and rules, and is then for speech-to-text alone.
+    Grammar.of(lambda: sentences_for(Home(), model, phrases.grammar), model, str(phrases.grammar))
+    return None
 
 
 def _model(name: str, config_file: Path | None) -> Model:
@@ -135,7 +244,7 @@ def _targets(settings: Settings, model: Model) -> list[Target]:
     keywords = [checked(("ignore", n), text) for n, text in enumerate(settings.ignore)]
     keywords += [replace(keyword, cooldown=settings.cooldown) for keyword in listed]
     keywords += [checked(("keywords", n), entry) for n, entry in enumerate(settings.keywords)]
-    return targets_for(keywords, model)
+    return targets_for([with_stored_lesson(keyword, model) for keyword in keywords], model)
 
 
 def _line_of(place: Place, text: str) -> str:

@@ -2,19 +2,23 @@
 
 import ipaddress
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Literal
 from urllib.parse import SplitResult, urlsplit
 
+from plosive.audio.pcm import PcmFormat
+from plosive.audio.urls import is_url
 from plosive.errors import InputError
 from plosive.graph.builder import Thresholds
 from plosive.phrases.listener import OPEN_S
 from plosive.service.config.schema import SchemaError, ranged
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword
+from plosive.spotting.speech import LONGEST_S
 
 FORMAT = 1
 DAY_S = 86_400
+MOST_ROOMS = 200
 
 
 @dataclass(frozen=True)
@@ -27,9 +31,12 @@ class KeywordSettings:
     timeout: float = ranged(30, 0.01, DAY_S)
     save_clip: bool = False
     enrolled: Path | None = None
+    with_speech: bool = False
 
     def __post_init__(self) -> None:
         self.keyword(0)
+        if self.with_speech and not self.command:
+            raise SchemaError(("with_speech",), "it needs a command to give the speech to")
 
     @staticmethod
     def from_text(typed: str) -> dict[str, object]:
@@ -62,6 +69,21 @@ class AudioSettings:
     channel: int | None = ranged(None, 1, 64)
     gain_db: float = ranged(0, -40, 40)
     microphone: bool = True
+    input: str = field(default="", repr=False)
+    track: int | None = ranged(None, 1, 64)
+    rate: int = PcmFormat.rate
+    channels: int = PcmFormat.channels
+    encoding: str = PcmFormat.encoding
+    satellite: bool | str = False
+
+    def __post_init__(self) -> None:
+        self.layout()
+        if is_url(self.input) and not self.input.isprintable():
+            raise SchemaError(("input",), "an address can't hold a control character")
+
+    def layout(self) -> PcmFormat:
+        """That of a raw pipe."""
+        return PcmFormat(self.rate, self.channels, self.encoding)
 
 
 @dataclass(frozen=True)
@@ -92,6 +114,8 @@ class ServerSettings:
     socket: Path | None = None
     token: str = field(default="", repr=False)
     token_file: Path | None = None
+    listen_token: str = field(default="", repr=False)
+    listen_token_file: Path | None = None
     tls_certificate: Path | None = None
     tls_key: Path | None = None
     origins: tuple[str, ...] = ()
@@ -104,6 +128,8 @@ class ServerSettings:
             raise SchemaError(("tls_key",), "it needs tls_certificate beside it")
 
     def check_privacy(self) -> None:
+        if self.listen_token and self.token in ("", self.listen_token):
+            raise InputError("a listen-only token needs another, full token beside it")
         if not (self.token or self.socket or is_loopback(self.host)):
             raise InputError(
                 f"anyone who can reach {self.host} could eavesdrop, so it needs a token: "
@@ -150,28 +176,93 @@ def split_address(address: str, key: str, example: str, *schemes: str) -> SplitR
 @dataclass(frozen=True)
 class WyomingSettings:
     address: str = ""
+    discovery: bool = True
 
     def __post_init__(self) -> None:
         if self.address:
             self.parts()
 
     def parts(self) -> SplitResult:
+        if self.address.startswith("unix:///"):
+            return urlsplit(self.address)
         return split_address(self.address, "address", "tcp://127.0.0.1:10400", "tcp")
+
+
+@dataclass(frozen=True)
+class HomeAssistantSettings:
+    url: str = field(default="", repr=False)
+    token: str = field(default="", repr=False)
+    token_file: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.url:
+            self.parts()
+
+    def parts(self) -> SplitResult:
+        schemes = "http", "https", "ws", "wss"
+        return split_address(self.url, "url", "http://homeassistant.local:8123", *schemes)
+
+
+def _check_room_name(name: str, key: str) -> None:
+    if not re.fullmatch(r"[\w .'-]{0,64}", name) or name.startswith("."):
+        raise SchemaError((key,), "use up to 64 letters, digits, spaces, dots or hyphens")
 
 
 @dataclass(frozen=True)
 class MqttSettings:
     url: str = field(default="", repr=False)
     room: str = ""
+    ca_file: Path | None = None
+    discovery: bool = True
 
     def __post_init__(self) -> None:
         if self.url and ("+" in self.parts().path or self.parts().fragment):
             raise SchemaError(("url",), "a topic prefix can't hold + or #")
-        if not re.fullmatch(r"[\w .'-]{0,64}", self.room):
-            raise SchemaError(("room",), "use up to 64 letters, digits, spaces, dots or hyphens")
+        _check_room_name(self.room, "room")
 
     def parts(self) -> SplitResult:
         return split_address(self.url, "url", "mqtt://user:password@broker:1883", "mqtt", "mqtts")
+
+
+@dataclass(frozen=True)
+class RoomSettings(AudioSettings):
+    """A room's source, and whatever it has of its own in place of the common settings."""
+
+    name: str = ""
+    keywords: tuple[KeywordSettings, ...] | None = None
+    keywords_file: Path | None = None
+    enrolled: tuple[Path, ...] | None = None
+    ignore: tuple[str, ...] | None = None
+    threshold: float | None = ranged(None, 0, 1)
+    cooldown: float | None = ranged(None, 0, DAY_S)
+    phrases: PhraseSettings | None = None
+    clips: ClipSettings | None = None
+    index: IndexSettings | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.name.strip():
+            raise SchemaError((), "'name' is missing")
+        _check_room_name(self.name, "name")
+        if sum(map(bool, (self.device != "", self.input, self.satellite))) > 1:
+            raise SchemaError((), "give one of device, input and satellite")
+
+    @property
+    def has_own_keywords(self) -> bool:
+        return any(own is not None for own in (self.keywords, self.keywords_file, self.enrolled))
+
+    def over(self, common: "Settings") -> "Settings":
+        """Return the settings that hold in this room."""
+        audio = AudioSettings(
+            **{item.name: getattr(self, item.name) for item in fields(AudioSettings)}
+        )
+        if self.has_own_keywords:
+            common = replace(common, keywords=(), keywords_file=None, enrolled=())
+        shared = {item.name for item in fields(Settings)}
+        own = {
+            key: value for key, value in vars(self).items() if key in shared and value is not None
+        }
+        return replace(common, audio=audio, rooms=(), **own)
 
 
 @dataclass(frozen=True)
@@ -185,6 +276,10 @@ class Settings:
     cooldown: float = ranged(0, 0, DAY_S)
     model: str = "en"
     verify: bool = True
+    share_speech: bool = False
+    speech_seconds: float = ranged(LONGEST_S, 1, 120)
+    best_room_only: bool = False
+    rooms: tuple[RoomSettings, ...] = ()
     phrases: PhraseSettings = field(default_factory=PhraseSettings)
     audio: AudioSettings = field(default_factory=AudioSettings)
     graph: GraphSettings = field(default_factory=GraphSettings)
@@ -194,3 +289,17 @@ class Settings:
     index: IndexSettings = field(default_factory=IndexSettings)
     wyoming: WyomingSettings = field(default_factory=WyomingSettings)
     mqtt: MqttSettings = field(default_factory=MqttSettings)
+    home_assistant: HomeAssistantSettings = field(default_factory=HomeAssistantSettings)
+
+    def __post_init__(self) -> None:
+        if len(self.rooms) > MOST_ROOMS:
+            raise SchemaError(("rooms",), f"a daemon is limited to {MOST_ROOMS} rooms")
+        names = [room.name.casefold() for room in self.rooms]
+        for index, name in enumerate(names):
+            if name in names[:index]:
+                raise SchemaError(("rooms", index, "name"), "another room has this name")
+        if sum(room.input == "-" for room in self.rooms) > 1:
+            raise SchemaError(("rooms",), "only one room can read standard input")
+        if self.home_assistant.url and not self.wyoming.address:
+            problem = "its sentences are for speech-to-text, so it needs --wyoming too"
+            raise SchemaError(("home_assistant", "url"), problem)

@@ -1,56 +1,52 @@
 """What the configuration does on an alert: save the clip, and run a command."""
 
 import asyncio
-import io
 import logging
 import os
-import re
-import signal
-from contextlib import suppress
+import tempfile
+from collections import defaultdict
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
-import soundfile
+import numpy as np
 
 from plosive.errors import PlosiveError, cause
-from plosive.events import Alert, Event
-from plosive.service.config.settings import ClipSettings, KeywordSettings
-from plosive.service.rooms.stream import Stream
-from plosive.storage import replacing
-from plosive.units import RATE, Samples, frame_at
+from plosive.events import Alert, Event, Speech
+from plosive.service.config.file import SECRET_VARIABLES
+from plosive.service.config.settings import KeywordSettings
+from plosive.service.integrations.clips import save_clip, write_wav
+from plosive.service.rooms.room import Room
+from plosive.service.system import tasks
+from plosive.units import Samples, frame_at
 
 log = logging.getLogger(__name__)
 
 MOST_RUNNING = 8
+"""In each room."""
 CLIP_MARGINS_S = 0.5, 0.2
-_CLIP_NAME = re.compile(r"plosive-\d{8}T\d{9}Z-.*\.wav")
-_WITHHELD = "PLOSIVE_TOKEN", "NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID"
+_WITHHELD = *SECRET_VARIABLES.values(), "NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID"
+
+_Parts = asyncio.Queue[Speech]
 
 
 class Actions:
-    def __init__(self, stream: Stream) -> None:
-        self._stream = stream
-        self._running: set[asyncio.Task[None]] = set()
-        self._saving = asyncio.Lock()
+    """Observes every room."""
 
-    def observe(self, event: Event) -> None:
-        if not isinstance(event, Alert):
-            return
-        configured = reversed(self._stream.config.settings.keywords)
-        entry = next(
-            (entry for entry in configured if entry.keyword(0).text == event.keyword), None
-        )
-        if not entry or not (entry.command or entry.save_clip):
-            return
-        if len(self._running) >= MOST_RUNNING:
-            log.warning(
-                'skipped the action for "%s": %d are still running', event.keyword, MOST_RUNNING
-            )
-            return
-        start, end = event.start - CLIP_MARGINS_S[0], event.end + CLIP_MARGINS_S[1]
-        clip = self._stream.pipeline.checks.audio.cut(frame_at(start), frame_at(end))
-        task = asyncio.create_task(self._act(event, entry, clip))
-        self._running.add(task)
-        task.add_done_callback(self._running.discard)
+    def __init__(self) -> None:
+        self._running: dict[asyncio.Task[None], Room] = {}
+        self._awaiting_speech: dict[_Parts, Room] = {}
+        self._saving: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+
+    def observe(self, room: Room, event: Event) -> None:
+        if isinstance(event, Speech):
+            for parts, its_room in self._awaiting_speech.items():
+                if its_room is room:
+                    parts.put_nowait(event)
+        elif isinstance(event, Alert):
+            configured = reversed(room.config.settings.keywords)
+            entry = next((e for e in configured if e.keyword(0).text == event.keyword), None)
+            if entry and (entry.command or entry.save_clip):
+                self._start(room, event, entry)
 
     async def close(self) -> None:
         """Give actions a moment to end, then end them."""
@@ -60,26 +56,61 @@ class Actions:
                 task.cancel()
             await asyncio.gather(*late, return_exceptions=True)
 
-    async def _act(self, alert: Alert, entry: KeywordSettings, clip: Samples) -> None:
+    def _start(self, room: Room, alert: Alert, entry: KeywordSettings) -> None:
+        if sum(other is room for other in self._running.values()) >= MOST_RUNNING:
+            log.warning(
+                'skipped the action for "%s": %d are still running', alert.keyword, MOST_RUNNING
+            )
+            return
+        start, end = alert.start - CLIP_MARGINS_S[0], alert.end + CLIP_MARGINS_S[1]
+        clip = room.stream.pipeline.audio.cut(frame_at(start), frame_at(end))
+        parts = _Parts()
+        if entry.with_speech:
+            self._awaiting_speech[parts] = room
+        task = tasks.start(self._act(room, alert, entry, clip, parts), "a keyword's action")
+        self._running[task] = room
+        task.add_done_callback(self._running.pop)
+        task.add_done_callback(lambda _: self._awaiting_speech.pop(parts, None))
+
+    async def _act(
+        self, room: Room, alert: Alert, entry: KeywordSettings, clip: Samples, parts: _Parts
+    ) -> None:
         variables = {
-            name: getattr(alert, name) for name in ("keyword", "confidence", "start", "end", "time")
+            n: getattr(alert, n) for n in ("keyword", "confidence", "start", "end", "time")
         }
-        variables["event"] = alert.to_json()
-        if entry.save_clip:
-            try:
-                async with self._saving:
-                    clips = self._stream.config.settings.clips
-                    variables["clip"] = await asyncio.to_thread(save_clip, clip, alert, clips)
-            except (OSError, PlosiveError) as error:
-                log.error('can\'t save the clip of "%s": %s', alert.keyword, error)
-        if entry.command:
-            environment = {
-                name: value for name, value in os.environ.items() if name not in _WITHHELD
-            }
-            environment |= {
-                f"PLOSIVE_{name.upper()}": str(value) for name, value in variables.items()
-            }
-            await _run(entry, environment)
+        variables |= {"event": alert.to_json(), "room": room.name}
+        if entry.save_clip and (path := await self._save(room, alert, clip)):
+            variables["clip"] = path
+        with ExitStack() as temporary:
+            if entry.with_speech:
+                pcm = await _gathered(parts, room.config.settings.speech_seconds)
+                del self._awaiting_speech[parts]
+                folder = temporary.enter_context(tempfile.TemporaryDirectory(prefix="plosive-"))
+                variables["speech"] = Path(folder, "speech.wav")
+                await asyncio.to_thread(write_wav, variables["speech"], np.frombuffer(pcm, "<i2"))
+            if entry.command:
+                environment = {k: v for k, v in os.environ.items() if k not in _WITHHELD}
+                environment |= {f"PLOSIVE_{k.upper()}": str(v) for k, v in variables.items()}
+                await _run(entry, environment)
+
+    async def _save(self, room: Room, alert: Alert, clip: Samples) -> Path | None:
+        settings, subfolder = room.config.settings.clips, room.name if room.config.is_listed else ""
+        try:
+            async with self._saving[room.name]:
+                return await asyncio.to_thread(save_clip, clip, alert, settings, subfolder)
+        except (OSError, PlosiveError) as error:
+            log.error('can\'t save the clip of "%s": %s', alert.keyword, error)
+            return None
+
+
+async def _gathered(parts: _Parts, longest_s: float) -> bytes:
+    audio = bytearray()
+    with suppress(TimeoutError):
+        async with asyncio.timeout(longest_s + 5):
+            while not (part := await parts.get()).last:
+                audio += part.audio
+            audio += part.audio
+    return bytes(audio)
 
 
 async def _run(entry: KeywordSettings, environment: dict[str, str]) -> None:
@@ -102,29 +133,4 @@ async def _run(entry: KeywordSettings, environment: dict[str, str]) -> None:
         log.warning("%s was stopped at its limit of %g s", name, entry.timeout)
     finally:
         if process.returncode is None:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-            await process.wait()
-
-
-def save_clip(clip: Samples, alert: Alert, settings: ClipSettings) -> Path:
-    """Write a clip, then remove our oldest until all fit the cap. Other files are left alone."""
-    state = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state"
-    folder = settings.folder or Path(
-        os.environ.get("STATE_DIRECTORY") or Path(state, "plosive"), "clips"
-    )
-    folder.mkdir(0o700, parents=True, exist_ok=True)
-    stamp, name = re.sub(r"[-:.]", "", alert.time or ""), re.sub(r"\W+", "-", alert.keyword)[:40]
-    path = folder / f"plosive-{stamp}-{name}.wav"
-    encoded = io.BytesIO()
-    soundfile.write(encoded, clip.clip(-1, 1), RATE, "PCM_16", format="WAV")
-    with replacing(path) as file:
-        os.fchmod(file.fileno(), 0o600)
-        file.write(encoded.getvalue())
-    room = settings.megabytes * 1e6 - path.stat().st_size
-    for older in sorted(folder.iterdir(), reverse=True):
-        if older != path and _CLIP_NAME.fullmatch(older.name):
-            room -= older.stat().st_size
-            if room < 0:
-                older.unlink()
-    return path
+            await tasks.end_process(process)

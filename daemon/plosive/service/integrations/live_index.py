@@ -1,12 +1,14 @@
-"""Adds what the daemon hears to a search index, if so configured, and forgets it in time."""
+"""Adds what each room hears to a search index, if so configured, and forgets it in time."""
 
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator
+from collections import deque
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from pathlib import Path
 
 from plosive.errors import PlosiveError
 from plosive.events import Arcs, Event, Status
@@ -14,7 +16,9 @@ from plosive.search.chunks import chunks_of
 from plosive.search.costs import Costs
 from plosive.search.store import Stamp, open_store
 from plosive.service.config.settings import DAY_S
-from plosive.service.rooms.stream import Stream
+from plosive.service.rooms.house import House
+from plosive.service.rooms.room import Room
+from plosive.service.system import tasks
 from plosive.units import SILENCE
 
 log = logging.getLogger(__name__)
@@ -22,85 +26,100 @@ log = logging.getLogger(__name__)
 PAUSE_S, LONGEST_S = 1.0, 60.0
 """A stretch of talk is stored at the first such pause, or at this length."""
 PRUNE_EVERY_S = 60
-MOST_WAITING = 32
+MOST_WAITING = 256
 
 
-class Archive:
-    """Each stretch of talk is a recording named `live:` and the time at which it began."""
+@dataclass
+class _Stretch:
+    """Talk for the index at `path`. Its name is `live:`, any room's, and the time it began."""
 
-    def __init__(self, stream: Stream) -> None:
-        self._stream, self._costs = stream, Costs.of(stream.config.model)
-        self._spans: list[Arcs] = []
-        self._began = self._last_speech = 0.0
-        self._waiting: list[tuple[float, list[Arcs]]] = []
+    path: Path
+    name: str
+    began: float
+    spans: list[Arcs] = field(default_factory=list)
+    last_speech: float = 0.0
+
+
+class LiveIndex:
+    """Observes every room."""
+
+    def __init__(self, house: House) -> None:
+        self._house = house
+        self._open: dict[Room, _Stretch] = {}
+        self._waiting: deque[_Stretch] = deque(maxlen=MOST_WAITING)
         self.wake, self.is_closing = asyncio.Event(), False
 
-    def observe(self, event: Event) -> None:
-        if isinstance(event, Arcs) and (self._spans or event.arcs[0].phone != SILENCE):
-            if not self._spans:
-                self._began = self._stream.wall_time(event.start)
-            self._spans.append(event)
-            if event.arcs[0].phone != SILENCE:
-                self._last_speech = event.end
-            if (
-                event.end - self._last_speech >= PAUSE_S
-                or event.end - self._spans[0].start >= LONGEST_S
-            ):
-                self._close_stretch()
-        elif isinstance(event, Status) and self._spans and not self._stream.health.has_audio:
-            self._close_stretch()
+    def observe(self, room: Room, event: Event) -> None:
+        path = room.config.settings.index.path
+        if isinstance(event, Arcs) and path:
+            is_speech = event.arcs[0].phone != SILENCE
+            if is_speech and room not in self._open:
+                began = room.stream.wall_time(event.start)
+                when = datetime.fromtimestamp(began, UTC).isoformat(timespec="milliseconds")
+                where = f"{room.name}:" if room.config.is_listed else ""
+                self._open[room] = _Stretch(path, f"live:{where}{when}", began)
+            if stretch := self._open.get(room):
+                stretch.spans.append(event)
+                stretch.last_speech = event.end if is_speech else stretch.last_speech
+                is_long = event.end - stretch.spans[0].start >= LONGEST_S
+                if is_long or event.end - stretch.last_speech >= PAUSE_S:
+                    self._close_stretch(room)
+        elif room in self._open and (
+            not path or (isinstance(event, Status) and not room.stream.health.has_audio)
+        ):
+            self._close_stretch(room)
 
-    def _close_stretch(self) -> None:
-        self._waiting = [*self._waiting[-MOST_WAITING:], (self._began, self._spans)]
-        self._spans = []
+    def _close_stretch(self, room: Room) -> None:
+        self._waiting.append(self._open.pop(room))
         self.wake.set()
 
+    def retentions(self) -> dict[Path, float]:
+        """Return each index's days. Of rooms that share one, the shortest counts."""
+        settings = [room.config.settings.index for room in self._house.rooms.values()]
+        longest_first = sorted(settings, key=lambda index: -index.retention_days)
+        return {index.path: index.retention_days for index in longest_first if index.path}
+
     async def run(self) -> None:
-        complaint = ""
+        complaints: dict[Path, str] = {}
         while self._waiting or not self.is_closing:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self.wake.wait(), 0 if self.is_closing else PRUNE_EVERY_S)
             self.wake.clear()
-            stretches, self._waiting = self._waiting, []
-            try:
-                await asyncio.to_thread(self.write, stretches)
-                complaint = ""
-            except (PlosiveError, OSError) as error:
-                if complaint != str(error):
-                    log.error("can't add to the index: %s", complaint := str(error))
+            stretches = [self._waiting.popleft() for _ in range(len(self._waiting))]
+            for path, days in self.retentions().items():
+                with tasks.logged("adding to the index"):
+                    try:
+                        own = [stretch for stretch in stretches if stretch.path == path]
+                        await asyncio.to_thread(self.write, path, days, own)
+                        complaints.pop(path, None)
+                    except (PlosiveError, OSError) as error:
+                        if complaints.get(path) != str(error):
+                            log.error("can't add to the index: %s", error)
+                        complaints[path] = str(error)
 
-    def write(self, stretches: list[tuple[float, list[Arcs]]]) -> None:
-        model, settings = self._stream.config.model, self._stream.config.settings.index
-        if not settings.path:
-            return
-        with suppress(OSError):  # If it can't be made, opening it says why.
-            settings.path.touch(0o600, exist_ok=False)
-        with open_store(settings.path, model, writable=True) as store:
-            store.drop_live_before(time.time_ns() - round(settings.retention_days * DAY_S * 1e9))
-            for began, spans in stretches:
-                shifted = (
-                    replace(s, start=s.start - spans[0].start, end=s.end - spans[0].start)
-                    for s in spans
+    def write(self, path: Path, days: float, stretches: Sequence[_Stretch]) -> None:
+        model = self._house.config.model
+        with open_store(path, model, writable=True) as store:
+            store.drop_live_before(time.time_ns() - round(days * DAY_S * 1e9))
+            for stretch in stretches:
+                origin = stretch.spans[0].start
+                spans = (
+                    replace(s, start=s.start - origin, end=s.end - origin) for s in stretch.spans
                 )
-                name = (
-                    f"live:{datetime.fromtimestamp(began, UTC).isoformat(timespec='milliseconds')}"
-                )
-                store.put(
-                    name,
-                    Stamp(0, round(began * 1e9)),
-                    list(chunks_of(shifted, model, self._costs)),
-                    is_live=True,
-                )
+                chunks = list(chunks_of(spans, model, Costs.of(model)))
+                store.put(stretch.name, Stamp(0, round(stretch.began * 1e9)), chunks, is_live=True)
 
 
 @asynccontextmanager
-async def archiving(stream: Stream) -> AsyncIterator[Archive]:
-    archive = Archive(stream)
-    archive.write([])  # A bad index stops the start, where someone will see it.
-    task = asyncio.create_task(archive.run())
+async def indexing(house: House) -> AsyncIterator[None]:
+    index = LiveIndex(house)
+    for path, days in index.retentions().items():
+        index.write(path, days, [])  # A bad index stops the start, where someone will see it.
+    house.observers.append(index.observe)
+    task = tasks.start(index.run(), "the live index")
     try:
-        yield archive
+        yield
     finally:
-        archive.is_closing = True
-        archive.wake.set()
-        await task
+        index.is_closing = True
+        index.wake.set()
+        await asyncio.wait([task])

@@ -1,60 +1,88 @@
 """Prometheus metrics, read from the daemon's parts at each scrape."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from weakref import WeakKeyDictionary
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from plosive.events import Alert, Event
-from plosive.service.rooms.capture import Capture
-from plosive.service.rooms.guests import Guests
 from plosive.service.rooms.health import State
-from plosive.service.rooms.stream import Stream
+from plosive.service.rooms.house import House
+from plosive.service.rooms.room import Room
+
+_OF_A_ROOM: list[
+    tuple[type[CounterMetricFamily | GaugeMetricFamily], str, str, Callable[[Room], float]]
+] = [
+    (CounterMetricFamily, "frames", "10 ms frames heard.", lambda r: r.stream.pipeline.frames),
+    (
+        CounterMetricFamily,
+        "dropped_audio_seconds",
+        "Audio dropped to catch up.",
+        lambda r: r.capture.dropped_s,
+    ),
+    (
+        CounterMetricFamily,
+        "dropped_events",
+        "Events that slow subscribers lost.",
+        lambda r: r.stream.hub.dropped,
+    ),
+    (GaugeMetricFamily, "lag_seconds", "Audio waiting for the pipeline.", lambda r: r.stream.lag_s),
+    (
+        GaugeMetricFamily,
+        "clients",
+        "Connected subscribers.",
+        lambda r: len(r.stream.hub.subscribers),
+    ),
+]
 
 
 class Metrics(Collector):
-    def __init__(self, stream: Stream, capture: Capture, guests: Guests) -> None:
-        self._stream, self._capture, self._guests = stream, capture, guests
-        self._alerts: Counter[str] = Counter()
+    """With `[[rooms]]`, each figure of a room has the label `room`."""
+
+    def __init__(self, house: House) -> None:
+        self._house = house
+        self._alerts: WeakKeyDictionary[Room, Counter[str]] = WeakKeyDictionary()
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
 
-    def observe(self, event: Event) -> None:
-        if isinstance(event, Alert):
-            self._alerts[event.keyword] += 1
+    def observe(self, room: Room, event: Event) -> None:
+        if isinstance(event, Alert) and any(
+            t.keyword.text == event.keyword for t in room.config.targets
+        ):
+            self._alerts.setdefault(room, Counter())[event.keyword] += 1
 
     def render(self) -> bytes:
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
-        stream, capture = self._stream, self._capture
-        yield CounterMetricFamily("plosive_frames", "10 ms frames heard.", stream.pipeline.frames)
-        yield CounterMetricFamily(
-            "plosive_dropped_audio_seconds", "Audio dropped to catch up.", capture.dropped_s
-        )
-        yield CounterMetricFamily(
-            "plosive_dropped_events", "Events that slow subscribers lost.", stream.hub.dropped
+        house = self._house
+        label = ["room"] if house.first.config.is_listed else []
+        rooms = {room: [room.name] if label else [] for room in house.rooms.values()}
+        for family, name, meaning, read in _OF_A_ROOM:
+            metric = family(f"plosive_{name}", meaning, labels=label)
+            for room, where in rooms.items():
+                metric.add_metric(where, read(room))
+            yield metric
+        yield GaugeMetricFamily(
+            "plosive_audio_streams", "Clients sending their own audio.", len(house.private)
         )
         yield GaugeMetricFamily(
-            "plosive_lag_seconds", "Audio waiting for the pipeline.", capture.lag_s
+            "plosive_verifier", "1 if the verifier is in use.", bool(house.whisper)
         )
-        yield GaugeMetricFamily(
-            "plosive_clients", "Connected subscribers.", len(stream.hub.subscribers)
+        alerts = CounterMetricFamily(
+            "plosive_alerts", "Alerts, by keyword.", labels=["keyword", *label]
         )
-        yield GaugeMetricFamily(
-            "plosive_audio_streams", "Clients sending their own audio.", self._guests.count
+        states = GaugeMetricFamily(
+            "plosive_state", "1 for the current state.", labels=["state", *label]
         )
-        yield GaugeMetricFamily(
-            "plosive_verifier", "1 if the verifier is in use.", bool(stream.pipeline.checks.whisper)
-        )
-        alerts = CounterMetricFamily("plosive_alerts", "Alerts, by keyword.", labels=["keyword"])
-        for text in (t.keyword.text for t in stream.spotter.targets if not t.keyword.ignore):
-            alerts.add_metric([text], self._alerts[text])
-        yield alerts
-        states = GaugeMetricFamily("plosive_state", "1 for the current state.", labels=["state"])
-        for state in State:
-            states.add_metric([state], state == stream.health.status.state)
-        yield states
+        for room, where in rooms.items():
+            counts = self._alerts.get(room, Counter())
+            for text in (t.keyword.text for t in room.config.targets if not t.keyword.ignore):
+                alerts.add_metric([text, *where], counts[text])
+            for state in State:
+                states.add_metric([state, *where], state == room.stream.health.status.state)
+        yield from (alerts, states)

@@ -1,89 +1,186 @@
-"""Publishes one room's alerts, status and availability to an MQTT broker. Arcs stay at home."""
+"""Publishes each room's alerts, status and availability to an MQTT broker. Arcs stay at home."""
 
+import asyncio
 import logging
-import socket
+import sys
+from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from urllib.parse import unquote
 
-from paho.mqtt.client import Client
+from paho.mqtt.client import MQTT_LOG_ERR, Client
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
+from plosive.errors import InputError, cause
 from plosive.events import Event, Status
 from plosive.service.config.settings import MqttSettings
-from plosive.service.rooms.health import WITHOUT_AUDIO
+from plosive.service.integrations.mqtt_discovery import announcements, identifier
+from plosive.service.rooms.health import WITHOUT_AUDIO, State
+from plosive.service.rooms.house import House
+from plosive.service.rooms.room import Room
+from plosive.service.system import tasks
 
 log = logging.getLogger(__name__)
 
 HELD_ALERTS = 100
-"""Alerts kept while the broker is away. Each carries its `time`, by which to tell a stale one."""
+"""The newest are kept while the broker is away. Each has its `time`, to tell a stale one by."""
+KEEP_ALIVE_S = 10
 _ALERTS = {"keyword", "phrase"}
 
 
-class Publisher:
-    """paho runs the connection on a thread of its own, and reconnects."""
+class Publishers:
+    """Keeps one `Publisher` for each room, as rooms come and go."""
 
-    def __init__(self, settings: MqttSettings) -> None:
+    def __init__(self, house: House) -> None:
+        self._house = house
+        self._publishers: dict[Room, Publisher] = {}
+        self._follow()
+        house.watchers.append(self._follow)
+        house.observers.append(self._observe)
+
+    async def close(self) -> None:
+        await asyncio.gather(*(publisher.close() for publisher in self._publishers.values()))
+
+    def _observe(self, room: Room, event: Event) -> None:
+        if publisher := self._publishers.get(room):
+            publisher.observe(event)
+
+    def _follow(self) -> None:
+        rooms = list(self._house.rooms.values())
+        for room in [room for room in self._publishers if room not in rooms]:
+            tasks.start(self._publishers.pop(room).close(for_good=True), "leaving the broker")
+        for room in rooms:
+            if room in self._publishers:
+                self._publishers[room].announce()
+            else:
+                self._publishers[room] = Publisher(room, self._house.config.settings.mqtt)
+
+
+class Publisher:
+    """One room's connection. Each has its own, because a connection has only one last will.
+
+    paho runs it on a thread, and reconnects. Its callbacks only pass word to the loop.
+    """
+
+    def __init__(self, room: Room, settings: MqttSettings) -> None:
         address = settings.parts()
-        self._room = settings.room or socket.gethostname()
-        self._prefix = f"{address.path.strip('/') or 'plosive'}/{self._room}"
-        self._status = Status("starting")
-        self._complained = self._closing = False
-        client = self._client = Client(CallbackAPIVersion.VERSION2)
+        self._room, self._settings, self._loop = room, settings, asyncio.get_running_loop()
+        self._topic = f"{address.path.strip('/') or 'plosive'}/{room.name}"
+        self._held: deque[tuple[str, str]] = deque(maxlen=HELD_ALERTS)
+        self._is_connected = self._has_complained = self._is_closing = False
+        # With the same id, the broker ends an old session at once, and not after we are back.
+        client = self._client = Client(CallbackAPIVersion.VERSION2, identifier(self._topic))
         if address.username:
             client.username_pw_set(
                 unquote(address.username), unquote(address.password or "") or None
             )
         if is_secure := address.scheme == "mqtts":
-            client.tls_set()
-        client.will_set(f"{self._prefix}/availability", "offline", qos=1, retain=True)
-        client.max_queued_messages_set(HELD_ALERTS)
+            try:
+                client.tls_set(str(settings.ca_file) if settings.ca_file else None)
+            except OSError as error:
+                raise InputError(
+                    f"can't use the CA file {settings.ca_file}: {cause(error)}"
+                ) from None
+        client.will_set(f"{self._topic}/availability", "offline", qos=1, retain=True)
         client.reconnect_delay_set(1, 4)
-        client.on_connect = lambda _client, _data, _flags, reason, _extra: self._connected(reason)
-        client.on_connect_fail = lambda *_: self._complain("can't reach the broker")
-        client.on_disconnect = lambda *_: self._complain("lost the broker")
-        client.connect_async(
-            address.hostname or "", address.port or (8883 if is_secure else 1883), 30
+        client.suppress_exceptions = True
+        client.on_log = lambda _, __, level, line: (
+            log.error("MQTT: %s", line) if "Caught" in line and level == MQTT_LOG_ERR else None
         )
+        client.on_connect = lambda _, __, ___, reason, ____: self._on_loop(self._connected, reason)
+        client.on_connect_fail = lambda *_: self._on_loop(self._lost, _why_unreachable())
+        client.on_disconnect = lambda *_: self._on_loop(self._lost, "lost the broker")
+        client.on_message = lambda _, __, sent: self._on_loop(
+            self._received, sent.topic, sent.payload
+        )
+        port = address.port or (8883 if is_secure else 1883)
+        client.connect_async(address.hostname or "", port, KEEP_ALIVE_S)
         client.loop_start()
+        room.stream.mutes.watchers.append(lambda _: self._publish_status())
 
     def observe(self, event: Event) -> None:
         if event.type in _ALERTS:
-            self._client.publish(
-                f"{self._prefix}/{event.type}", event.to_json(room=self._room), qos=1
-            )
+            self._held.append((f"{self._topic}/{event.type}", event.to_json(room=self._room.name)))
+            self._publish_held()
         elif isinstance(event, Status):
-            self._status = event
             self._publish_status()
 
-    def close(self) -> None:
-        self._closing = True
+    def announce(self, present: bool = True) -> None:
+        if self._settings.discovery:
+            for topic, payload in announcements(self._room.config, self._topic).items():
+                self._client.publish(topic, payload if present else "", retain=True)
+
+    async def close(self, for_good: bool = False) -> None:
+        """A room that is gone `for_good` leaves Home Assistant too."""
+        self._is_closing = True
+        if for_good:
+            self.announce(present=False)
         farewell = self._client.publish(
-            f"{self._prefix}/availability", "offline", qos=1, retain=True
+            f"{self._topic}/availability", "offline", qos=1, retain=True
         )
         with suppress(RuntimeError, ValueError):
-            farewell.wait_for_publish(1)
+            await asyncio.to_thread(farewell.wait_for_publish, 1)
         self._client.disconnect()
+
+    def _on_loop(self, handle: Callable[..., None], *arguments: object) -> None:
+        with suppress(RuntimeError):  # The loop has closed.
+            self._loop.call_soon_threadsafe(handle, *arguments)
 
     def _connected(self, reason: ReasonCode) -> None:
         if reason.is_failure:
-            self._complain(f"the broker refused us ({reason})")
+            self._lost(f"the broker refused us ({reason})")
             return
-        self._complained = False
-        log.info("MQTT: publishing under %s/", self._prefix)
+        self._is_connected, self._has_complained = True, False
+        log.info("MQTT: publishing under %s/", self._topic)
+        self.announce()
         self._publish_status()
+        self._client.subscribe(
+            [(f"{self._topic}/{name}", 1) for name in ("mute/set", "availability")]
+        )
+        self._publish_held()
+
+    def _received(self, topic: str, payload: bytes) -> None:
+        mutes, word = self._room.stream.mutes, payload.decode(errors="replace").strip().upper()
+        if topic.endswith("/availability"):
+            if word == "OFFLINE" and self._is_online and not self._is_closing:
+                self._publish_status()  # An old session's will, from a broker that sends it late.
+        elif word in ("ON", "OFF"):
+            (mutes.hold if word == "ON" else mutes.release)(self)
+            self._publish_status()
+        elif word:
+            log.warning("MQTT: %s takes ON or OFF, not %r", topic, word[:20])
+
+    @property
+    def _is_online(self) -> bool:
+        """A room that only waits for a client's audio is there for it."""
+        state = self._room.stream.health.status.state
+        return state == State.IDLE or state not in WITHOUT_AUDIO
+
+    def _publish_held(self) -> None:
+        while self._is_connected and self._held:
+            self._client.publish(*self._held.popleft(), qos=1)
 
     def _publish_status(self) -> None:
         """Not queued: each connection starts by saying how things stand."""
-        is_deaf = self._status.state in WITHOUT_AUDIO
-        self._client.publish(
-            f"{self._prefix}/availability", "offline" if is_deaf else "online", retain=True
-        )
-        self._client.publish(
-            f"{self._prefix}/status", self._status.to_json(room=self._room), retain=True
-        )
+        stream = self._room.stream
+        retained = {
+            "availability": "online" if self._is_online else "offline",
+            "status": stream.health.status.to_json(room=self._room.name),
+            "mute": "ON" if stream.mutes.is_muted else "OFF",
+        }
+        for name, payload in retained.items() if not self._is_closing else ():
+            self._client.publish(f"{self._topic}/{name}", payload, retain=True)
 
-    def _complain(self, problem: str) -> None:
-        if not (self._complained or self._closing):
-            log.warning("MQTT: %s; retrying", problem)
-        self._complained = True
+    def _lost(self, problem: str) -> None:
+        if not (self._has_complained or self._is_closing):
+            log.warning("MQTT: %s: %s; retrying", self._room.name, problem)
+        self._is_connected, self._has_complained = False, True
+
+
+def _why_unreachable() -> str:
+    """paho gives no reason, but calls while it handles the exception."""
+    error = sys.exception()
+    if problem := getattr(error, "verify_message", None):
+        return f"the broker's certificate is not trusted ({problem}); set `ca_file` under [mqtt]"
+    return f"can't reach the broker ({cause(error)})" if error else "can't reach the broker"

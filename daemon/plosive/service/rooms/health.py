@@ -28,6 +28,8 @@ class State(StrEnum):
     SILENT = "silent"
     CLIPPING = "clipping"
     BAD_SAMPLES = "bad_samples"
+    POOR_CHANNEL = "poor_channel"
+    FAILED = "failed"
     STOPPED = "stopped"
 
 
@@ -39,11 +41,18 @@ WITHOUT_AUDIO = {
     State.SUSPENDED,
     State.STOPPED,
 }
-_PASSING = {State.OVERFLOW, State.OVERLOADED, State.CLIPPING, State.BAD_SAMPLES}
+_PASSING = {
+    State.POOR_CHANNEL,
+    State.FAILED,
+    State.OVERFLOW,
+    State.OVERLOADED,
+    State.CLIPPING,
+    State.BAD_SAMPLES,
+}
 
 
 class Health:
-    """Several conditions may hold at once. The state is the newest; changes are announced."""
+    """A stream's state: the newest of the conditions that hold. Each change is announced."""
 
     def __init__(self, announce: Callable[[Status], None]) -> None:
         self.status = Status(State.STARTING)
@@ -56,6 +65,10 @@ class Health:
     @property
     def has_audio(self) -> bool:
         return WITHOUT_AUDIO.isdisjoint(self._conditions)
+
+    @property
+    def is_idle(self) -> bool:
+        return State.IDLE in self._conditions
 
     def report(self, state: State, detail: str) -> None:
         if state in WITHOUT_AUDIO:  # Nothing that was known of the audio still holds.

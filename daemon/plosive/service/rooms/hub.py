@@ -4,22 +4,30 @@ import asyncio
 import secrets
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Set
 from dataclasses import replace
 
-from plosive.service.websocket.subscriber import Message, Subscriber
+from plosive.service.rooms.subscriber import Message, Subscriber
 from plosive_client.events import Event, Gap
 
-ON_REQUEST = frozenset({"level", "score"})
+ON_REQUEST = frozenset({"level", "score", "speech"})
 """Sent only to those who ask, and not numbered, so that everyone else's `seq` has no holes."""
 NUMBERED = frozenset({"arcs", "keyword", "phone", "phrase", "status"})
 KEPT_PER_TYPE = 256
 KEPT_S = 300.0
 _RETRY_S = 0.1
+_GRAPH = frozenset({"arcs", "phone"})
 
 
 class Hub:
-    def __init__(self) -> None:
+    """A stream's subscribers. Its events carry the name `room`, if it has one."""
+
+    def __init__(self, room: str | None = None) -> None:
+        self.room = room
+        self.shows_graph = False
+        """Whether an observer wants every arc and level."""
+        self._wanted: frozenset[str] = frozenset()
+        self._graph_wanted_until = 0.0
         self.instance = secrets.token_hex(8)
         self.seq = self.dropped = 0
         self.subscribers: set[Subscriber] = set()
@@ -29,18 +37,36 @@ class Hub:
         self._forgotten: dict[str, int] = defaultdict(int)
         self._retry: asyncio.TimerHandle | None = None
 
-    def publish(self, events: Iterable[Event]) -> None:
+    def wants(self, types: Set[str]) -> bool:
+        return not self._wanted.isdisjoint(types) or (self.shows_graph and "arcs" in types)
+
+    @property
+    def wants_graph(self) -> bool:
+        """A subscriber who has just left may come back, and resume from where it was."""
+        return self.wants(_GRAPH) or time.monotonic() < self._graph_wanted_until
+
+    def recount(self) -> None:
+        """Take note that the subscribers have changed, or the types that they want."""
+        if self.wants(_GRAPH):
+            self._graph_wanted_until = time.monotonic() + KEPT_S
+        self._wanted = frozenset().union(*{subscriber.types for subscriber in self.subscribers})
+
+    def leave(self, subscriber: Subscriber) -> None:
+        self.subscribers.discard(subscriber)
+        self.recount()
+
+    def publish(self, events: Iterable[Event], shares_speech: bool = False) -> None:
         messages = []
         for event in events:
             if event.type in NUMBERED:
                 self.seq += 1
-                event = replace(event, seq=self.seq)
+                event = replace(event, seq=self.seq, room=self.room)
                 messages.append(Message.of(event))
                 self._kept[event.type].append((time.monotonic(), messages[-1]))
                 self._forget(event.type)
-            elif any(event.type in subscriber.types for subscriber in self.subscribers):
-                messages.append(Message.of(event))
-            for observer in self.observers:
+            elif event.type in self._wanted and (shares_speech or event.type != "speech"):
+                messages.append(Message.of(replace(event, room=self.room)))
+            for observer in list(self.observers):
                 observer(event)
         if messages:
             self._send(messages)
@@ -48,6 +74,7 @@ class Hub:
     def join(self, subscriber: Subscriber, since: int | None) -> None:
         """With `since`, first send what is still kept of the events after that one."""
         self.subscribers.add(subscriber)
+        self._wanted |= subscriber.types
         if since is None:
             return
         for kind in self._kept:
@@ -56,7 +83,7 @@ class Hub:
             message for kept in self._kept.values() for _, message in kept if message.seq > since
         ]
         if any(self._forgotten[kind] > since for kind in subscriber.types):
-            subscriber.tell(Gap(self.seq - since - len(missed)))
+            subscriber.tell(Gap(self.seq - since - len(missed), room=self.room))
         subscriber.send(
             sorted((m for m in missed if m.type in subscriber.types), key=lambda m: m.seq)
         )

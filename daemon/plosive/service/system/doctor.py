@@ -7,29 +7,31 @@ import shutil
 import socket
 from collections.abc import Iterator
 from contextlib import aclosing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
-from plosive.audio.microphone import NoPortAudioError, choose_device, input_devices
-from plosive.audio.resample import to_mono
-from plosive.errors import PlosiveError
+from plosive.audio.channels import ChannelMixer
+from plosive.audio.devices import NoPortAudioError, device_to_record, input_devices
+from plosive.errors import PlosiveError, cause
 from plosive.model import Model
 from plosive.service.config.file import Config, ConfigSource
 from plosive.service.config.settings import AudioSettings, ServerSettings, Settings
-from plosive.service.rooms.sources import Block, from_microphone
-from plosive.service.websocket.server import cannot_listen, tls_context
+from plosive.service.rooms.origins import open_source
+from plosive.service.rooms.sources import AudioBlock
+from plosive.service.system.sockets import cannot_listen
+from plosive.service.websocket.server import tls_context
 from plosive.spotting.verifier.cache import cache_folder, cache_problem
 
-LISTEN_S = 1.5
+LISTEN_S = 3.1
 QUIET_DBFS = -60
 
 
 @dataclass(frozen=True)
 class Finding:
-    """Where the result is not `ok`, `detail` includes the fix."""
+    """The outcome of one check. Where the result is not `ok`, `detail` includes the fix."""
 
     check: str
     result: Literal["ok", "warning", "failed"]
@@ -45,9 +47,8 @@ def examine(source: ConfigSource) -> Iterator[Finding]:
     except PlosiveError as error:
         yield Finding("configuration", "failed", str(error))
         config = Config(Settings(), Model(), [])
-    for target in config.targets:
-        if warning := target.warning(config.model):
-            yield Finding("keyword", "warning", warning)
+    for warning in config.warnings():
+        yield Finding("keyword", "warning", warning)
     try:
         config.model.estimator()
         yield Finding("model", "ok", str(config.model.folder))
@@ -57,22 +58,50 @@ def examine(source: ConfigSource) -> Iterator[Finding]:
         problem = cache_problem(cache_folder())
         detail = f"{problem}; run `plosive download`" if problem else str(cache_folder())
         yield Finding("verifier", "warning" if problem else "ok", detail)
-    if config.settings.audio.microphone:
-        yield from _audio(config.settings.audio)
+    for room in config.rooms or [config]:
+        for finding in _room(room.settings.audio, config.settings):
+            yield (
+                replace(finding, detail=f"{room.name}: {finding.detail}")
+                if room.is_listed
+                else finding
+            )
     yield _port(config.settings.server)
     if shutil.which("systemctl"):
         yield Finding("service", "ok", _which_unit())
 
 
-def _audio(settings: AudioSettings) -> Iterator[Finding]:
+def _room(audio: AudioSettings, settings: Settings) -> Iterator[Finding]:
+    if audio.satellite:
+        yield _satellite(audio.satellite, settings)
+    elif audio.input == "-" or Path(audio.input).is_fifo():
+        yield Finding("input", "ok", "a pipe, which is left unread")
+    elif audio.input:
+        yield asyncio.run(_level(audio))
+    elif audio.microphone:
+        yield from _device(audio)
+
+
+def _satellite(host: str | bool, settings: Settings) -> Finding:
+    if not isinstance(host, str):
+        return Finding("satellite", "ok", "its audio comes to /audio?room=NAME")
+    if not settings.wyoming.address:
+        return Finding("satellite", "failed", f"{host} has no port to reach; add --wyoming")
+    try:
+        return Finding("satellite", "ok", f"{host} is at {socket.getaddrinfo(host, None)[0][4][0]}")
+    except (OSError, UnicodeError) as error:
+        return Finding(
+            "satellite", "failed", f"can't find {host} ({cause(error)}); give its address"
+        )
+
+
+def _device(settings: AudioSettings) -> Iterator[Finding]:
     try:
         devices = input_devices()
         yield Finding("library", "ok", "PortAudio is installed")
-        yield Finding("device", "ok", choose_device(devices, str(settings.device)).name)
+        yield Finding("device", "ok", device_to_record(devices, str(settings.device)).name)
     except PlosiveError as error:
-        detail = str(error).replace(
-            "`plosive doctor` says more", "a user also needs the `audio` group, or a sound server"
-        )
+        advice = "a user also needs the `audio` group, or a sound server"
+        detail = str(error).replace("`plosive doctor` says more", advice)
         yield Finding(
             "library" if isinstance(error, NoPortAudioError) else "device", "failed", detail
         )
@@ -82,17 +111,22 @@ def _audio(settings: AudioSettings) -> Iterator[Finding]:
 
 async def _level(settings: AudioSettings) -> Finding:
     peak = heard = 0.0
-    async with aclosing(from_microphone(lambda: settings)) as source:
-        async for item in source:
-            if not isinstance(item, Block):
-                return Finding("level", "failed", item.detail.rpartition(";")[0] or item.detail)
-            samples = to_mono(item.samples, settings.channel and settings.channel - 1)
-            peak, heard = (
-                max(peak, float(np.abs(np.nan_to_num(samples)).max())),
-                heard + item.duration,
-            )
-            if heard >= LISTEN_S:
-                break
+    mixer: ChannelMixer | None = None
+    try:
+        async with aclosing(open_source(settings)) as source:
+            async for item in source:
+                if not isinstance(item, AudioBlock):
+                    return Finding("level", "failed", item.detail.rpartition(";")[0] or item.detail)
+                mixer = mixer or ChannelMixer(item.rate, settings.channel)
+                peak = max(
+                    peak, float(np.abs(np.nan_to_num(mixer.push(item.samples))).max(initial=0))
+                )
+                if (heard := heard + item.duration) >= LISTEN_S:
+                    break
+    except PlosiveError as error:
+        return Finding("input", "failed", str(error))
+    if mixer and mixer.advice:
+        return Finding("channel", "warning", mixer.advice)
     if not peak:
         return Finding(
             "level", "failed", "only zeros. Unmute the microphone, or let this program use it"

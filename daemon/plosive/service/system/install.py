@@ -1,15 +1,22 @@
 """Fits a systemd unit to this installation."""
 
+import grp
 import json
 import os
+import pwd
 import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-import plosive_client
-import plosive_models
 from plosive.errors import InputError
-from plosive.service.config.file import SYSTEM_FILE, Config, user_file, user_folder
+from plosive.service.config.file import (
+    SECRET_VARIABLES,
+    SYSTEM_FILE,
+    Config,
+    user_file,
+    user_folder,
+)
+from plosive.service.system.sandbox import Account, Sandbox, is_hidden
 from plosive.spotting.verifier.cache import cache_folder
 
 _PACKAGE = Path(__file__).parents[2]
@@ -17,18 +24,26 @@ _UNITS = (
     _PACKAGE / "systemd" if (_PACKAGE / "systemd").is_dir() else _PACKAGE.parents[1] / "systemd"
 )
 """The wheel carries the units inside the package; a checkout has them at its top."""
-_HIDDEN = Path("/home"), Path("/root"), Path("/run/user"), Path("/tmp"), Path("/var/tmp")
 SYSTEM_CACHE = Path("/var/lib/plosive-models")
 
 
 def unit_path(system: bool) -> Path:
-    return (
-        Path("/etc/systemd/system") if system else user_folder() / "systemd/user"
-    ) / "plosive.service"
+    folder = Path("/etc/systemd/system") if system else user_folder() / "systemd/user"
+    return folder / "plosive.service"
 
 
 def default_config(system: bool) -> Path:
     return SYSTEM_FILE if system else user_file()
+
+
+def secrets_path(system: bool) -> Path:
+    """systemd reads it, and gives the daemon its variables. A unit file is for all to read."""
+    return default_config(system).with_name("secrets.env")
+
+
+def secrets_in_environment() -> str:
+    values = {name: os.environ[name] for name in SECRET_VARIABLES.values() if os.environ.get(name)}
+    return "".join(f"{name}={_in_quotes(value)}\n" for name, value in values.items())
 
 
 def starter_config(keywords: Iterable[str]) -> str:
@@ -42,42 +57,40 @@ def starter_config(keywords: Iterable[str]) -> str:
 def render(system: bool, config: Config, config_file: Path, cache: Path | None) -> str:
     """`cache` is where the unit finds the verifier; without it, the unit fetches its own."""
     template = (_UNITS / f"plosive-{'system' if system else 'user'}.service").read_text()
-    # A variable is expanded in an argument, but not in the program's own path.
-    arguments = "-m", "plosive", "listen", "--config", _quoted(config_file).replace("$", "$$")
+    # A variable is expanded in an argument, but not in the program's own path. With -P, no file
+    # in the working folder can stand in for a module.
+    arguments = "-P", "-m", "plosive", "listen", "--config", _quoted(config_file).replace("$", "$$")
     lines = [f"ExecStart={_quoted(sys.executable)} {' '.join(arguments)}"]
+    lines.append(f"EnvironmentFile=-{str(secrets_path(system)).replace('%', '%%')}")
     if cache:
         lines.append(f"Environment={_quoted(f'PLOSIVE_CACHE={cache}')}")
     if system:
-        lines += [f"BindReadOnlyPaths={_quoted(path)}" for path in _hidden(config, config_file)]
-        index = config.settings.index.path
-        for folder in filter(None, (config.settings.clips.folder, index and index.parent)):
-            lines.append(f"ReadWritePaths={_quoted(f'-{folder.absolute()}')}")
-    return template.partition("\n\n")[2].replace(
-        "ExecStart=/usr/bin/env plosive listen", "\n".join(lines)
-    )
+        lines += _sandbox_lines(config, config_file)
+    unit = template.partition("\n\n")[2]
+    return unit.replace("ExecStart=/usr/bin/env plosive listen", "\n".join(lines))
 
 
 def user_cache() -> Path:
     return cache_folder().parent.absolute()
 
 
-def _hidden(config: Config, config_file: Path) -> list[Path]:
-    """What the daemon reads from places that the system unit's sandbox hides."""
-    settings, server = config.settings, config.settings.server
-    named = [settings.keywords_file, server.token_file, server.tls_certificate, server.tls_key]
-    named += [settings.phrases.grammar, settings.phrases.examples, *settings.enrolled]
-    named += [keyword.enrolled for keyword in settings.keywords]
-    packages = (Path(module.__file__ or "").parent for module in (plosive_client, plosive_models))
-    needed = {Path(sys.prefix), Path(sys.base_prefix), config.model.folder, config_file.parent}
-    needed |= {package.parent for package in (_PACKAGE, *packages)} | set(filter(None, named))
-    hidden = {
-        path.absolute() for path in needed if not set(path.absolute().parents).isdisjoint(_HIDDEN)
-    }
-    return sorted(path for path in hidden if hidden.isdisjoint(path.parents))
+def _sandbox_lines(config: Config, config_file: Path) -> list[str]:
+    account = Account.for_config(config_file)
+    sandbox = Sandbox.of(config, config_file, account)
+    lines = [f"User={account.name}"]
+    if account.uid is not None:
+        lines.append(f"Group={grp.getgrgid(pwd.getpwuid(account.uid).pw_gid).gr_name}")
+    lines += [f"BindReadOnlyPaths={_quoted(p)}" for p in sandbox.shown if p not in sandbox.writable]
+    for folder in sandbox.writable:
+        lines.append(f"{'BindPaths' if is_hidden(folder) else 'ReadWritePaths'}={_quoted(folder)}")
+    return lines
+
+
+def _in_quotes(text: str) -> str:
+    if not text.isprintable():
+        raise InputError("a path or a token has a control character, which a unit can't hold")
+    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
 def _quoted(value: str | os.PathLike[str]) -> str:
-    text = os.fspath(value)
-    if not text.isprintable():
-        raise InputError(f"{text!r} has a control character, which a unit file can't hold")
-    return '"' + text.replace("\\", "\\\\").replace('"', '\\"').replace("%", "%%") + '"'
+    return _in_quotes(os.fspath(value)).replace("%", "%%")

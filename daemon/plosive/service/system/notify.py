@@ -2,7 +2,6 @@
 
 import os
 import socket
-import time
 from contextlib import suppress
 
 
@@ -12,8 +11,7 @@ class Notifier:
         self._address = "\0" + address[1:] if address.startswith("@") else address
         limit = os.environ.get("WATCHDOG_USEC", "")
         is_ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
-        self._feeding_s = int(limit) / 4e6 if limit.isdigit() and is_ours else None
-        self._fed = -float("inf")
+        self.watchdog_period_s = int(limit) / 4e6 if limit.isdigit() and is_ours else None
 
     def send(self, **fields: object) -> None:
         if not self._address:
@@ -22,9 +20,3 @@ class Notifier:
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
             sender.setblocking(False)
             sender.sendto("\n".join(lines).encode(errors="replace"), self._address)
-
-    def progress(self) -> None:
-        """Feed the watchdog. Only the pipeline's progress does, so that a hung one is restarted."""
-        if self._feeding_s and time.monotonic() - self._fed >= self._feeding_s:
-            self._fed = time.monotonic()
-            self.send(WATCHDOG=1)

@@ -4,10 +4,10 @@ import asyncio
 import logging
 import os
 import sys
-from contextlib import suppress
 
 from plosive.errors import PlosiveError
-from plosive.service.rooms.stream import Stream
+from plosive.service.rooms.house import House
+from plosive.service.system.tasks import end_process
 from plosive.spotting.verifier import cached_verifier
 from plosive.spotting.verifier.cache import WITHOUT_VERIFIER, cache_folder, cache_problem
 
@@ -17,7 +17,7 @@ RETRY_S = 60, 6 * 3600
 """A daemon may well start before the network does."""
 
 
-async def fetch_verifier(stream: Stream) -> None:
+async def fetch_verifier(house: House) -> None:
     """Download and convert in a process of its own, which takes its memory with it."""
     problem = await asyncio.to_thread(cache_problem, cache_folder())
     log.warning("%s: %s. Fetching it in the background", WITHOUT_VERIFIER, problem)
@@ -29,7 +29,7 @@ async def fetch_verifier(stream: Stream) -> None:
         except (OSError, PlosiveError):
             whisper = None
         if whisper:
-            stream.verify_with(whisper)
+            house.verify_with(whisper)
             log.info("the verifier is ready")
             return
         await asyncio.sleep(wait)
@@ -40,12 +40,14 @@ async def _download(quietly: bool) -> None:
     hidden = asyncio.subprocess.DEVNULL
     command = sys.executable, "-P", "-m", "plosive", "download"
     process = await asyncio.create_subprocess_exec(
-        *command, stdin=hidden, stdout=hidden, stderr=hidden if quietly else None
+        *command,
+        stdin=hidden,
+        stdout=hidden,
+        stderr=hidden if quietly else None,
+        start_new_session=True,
     )
     try:
         os.setpriority(os.PRIO_PROCESS, process.pid, 19)
         await process.wait()
     finally:
-        with suppress(ProcessLookupError):
-            process.kill()
-        await process.wait()
+        await end_process(process)

@@ -3,6 +3,7 @@
 import hmac
 import ipaddress
 import socket
+from dataclasses import dataclass, field
 from http import HTTPStatus
 from urllib.parse import urlsplit
 
@@ -29,22 +30,36 @@ def check_origin(headers: Headers, settings: ServerSettings) -> None:
         )
 
 
-def check_token(headers: Headers, in_query: list[str], settings: ServerSettings) -> None:
-    if not settings.token:
-        return
+@dataclass(frozen=True)
+class Credential:
+    """The token that a client gave. One that is not `is_full` may only listen."""
+
+    token: str = field(repr=False)
+    is_full: bool
+
+    def still_holds(self, settings: ServerSettings) -> bool:
+        return _credential(self.token, settings) == self
+
+
+def check_token(headers: Headers, in_query: list[str], settings: ServerSettings) -> Credential:
     schemes = (value.partition(" ") for value in headers.get_all("Authorization"))
-    offered = [
-        *in_query,
-        *(token.strip() for scheme, _, token in schemes if scheme.lower() == "bearer"),
-    ]
-    expected = settings.token.encode(errors="surrogateescape")
-    if not offered or not hmac.compare_digest(
-        offered[0].encode(errors="surrogateescape"), expected
-    ):
+    bearers = (token.strip() for scheme, _, token in schemes if scheme.lower() == "bearer")
+    if not (credential := _credential([*in_query, *bearers, ""][0], settings)):
         raise RefusedError(
             HTTPStatus.UNAUTHORIZED,
             "A token is needed: `?token=...`, or `Authorization: Bearer ...`.",
         )
+    return credential
+
+
+def _credential(offered: str, settings: ServerSettings) -> Credential | None:
+    def is_offered(token: str) -> bool:
+        return hmac.compare_digest(*(t.encode(errors="surrogateescape") for t in (offered, token)))
+
+    if not settings.token or is_offered(settings.token):
+        return Credential(offered, is_full=True)
+    is_listener = settings.listen_token and is_offered(settings.listen_token)
+    return Credential(offered, is_full=False) if is_listener else None
 
 
 def _is_own_name(host: str, settings: ServerSettings) -> bool:

@@ -7,6 +7,7 @@ from plosive.errors import InputError
 from plosive.service.config.schema import load, not_among, ranged
 from plosive.service.config.settings import DAY_S
 from plosive.service.rooms.hub import NUMBERED, ON_REQUEST
+from plosive.spotting.keyword import Keyword
 
 LONGEST_COMMAND = 8192
 
@@ -23,6 +24,11 @@ class AddKeyword:
     threshold: float | None = ranged(None, 0, 1)
     cooldown: float = ranged(0, 0, DAY_S)
     ignore: bool = False
+
+    def to_keyword(self) -> Keyword:
+        typed = Keyword.parse(self.keyword)
+        phones = typed.pronunciations + self.pronunciations
+        return Keyword(typed.text, phones, self.threshold, self.cooldown, self.ignore)
 
 
 @dataclass(frozen=True)
@@ -46,11 +52,22 @@ class Unmute:
 
 
 @dataclass(frozen=True)
+class Teach:
+    """The `keyword` or `score` event that ended at `end` was `right`, or was not the keyword."""
+
+    keyword: str
+    right: bool
+    end: float = ranged(0, 0, 1e12)
+    room: str | None = None
+
+
+@dataclass(frozen=True)
 class Finish:
     pass
 
 
-Command = Subscribe | AddKeyword | RemoveKeyword | ListKeywords | Mute | Unmute | Finish
+Command = Subscribe | AddKeyword | RemoveKeyword | ListKeywords | Mute | Unmute | Teach | Finish
+FOR_FULL_TOKEN = Mute, Unmute, Teach
 COMMANDS: dict[str, type[Command]] = {
     "subscribe": Subscribe,
     "add_keyword": AddKeyword,
@@ -58,6 +75,7 @@ COMMANDS: dict[str, type[Command]] = {
     "list_keywords": ListKeywords,
     "mute": Mute,
     "unmute": Unmute,
+    "teach": Teach,
     "finish": Finish,
 }
 
@@ -77,9 +95,9 @@ def parse_command(text: str) -> Command:
 
 
 def event_types(names: tuple[str, ...] | list[str]) -> frozenset[str]:
-    """`hello`, `gap`, `error` and `keywords` are always sent, and may be named all the same."""
+    """`hello`, `gap` and the answers to commands are always sent, and may be named all the same."""
     known = sorted(NUMBERED | ON_REQUEST)
     for name in names:
-        if name not in (*known, "hello", "gap", "error", "keywords"):
+        if name not in (*known, "hello", "gap", "error", "keywords", "taught"):
             raise InputError(f"the event type {not_among(name, known)}")
     return frozenset(names)

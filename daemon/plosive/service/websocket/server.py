@@ -1,7 +1,6 @@
 """The daemon's one address: WebSocket subscribers, the live page, health and metrics."""
 
 import asyncio
-import errno
 import json
 import logging
 import os
@@ -22,11 +21,15 @@ from websockets.frames import CloseCode
 import plosive_client
 from plosive.errors import InputError, PlosiveError, cause
 from plosive.service.config.settings import ServerSettings
-from plosive.service.rooms.guests import Guests
-from plosive.service.rooms.stream import Stream
+from plosive.service.rooms.house import BusyError, House
+from plosive.service.rooms.room import Room
+from plosive.service.system.sockets import cannot_listen, keep_alive, peer_of
 from plosive.service.websocket.access import RefusedError, check_origin, check_token
-from plosive.service.websocket.session import Request, Session
+from plosive.service.websocket.request import ALL_ROOMS, Request
+from plosive.service.websocket.session import Session
 from plosive_client.events import Error
+
+log = logging.getLogger(__name__)
 
 _CLIENT = Path(plosive_client.__file__).parent
 _WEB = _CLIENT / "web" if (_CLIENT / "web").is_dir() else _CLIENT.with_name("web")
@@ -60,69 +63,92 @@ def _split(target: str) -> tuple[str, dict[str, list[str]]]:
 
 
 class Routes:
-    def __init__(
-        self,
-        home: Stream,
-        guests: Guests,
-        healthy: Callable[[], bool],
-        metrics: Callable[[], bytes],
-    ) -> None:
-        self._home, self._guests, self._healthy, self._metrics = home, guests, healthy, metrics
+    """Answers each request to the daemon's address."""
+
+    def __init__(self, house: House, metrics: Callable[[], bytes]) -> None:
+        self._house, self._metrics = house, metrics
         files = [*_WEB.glob("*"), _CLIENT / "protocol.schema.json"]
         self._files = {f"/{path.name}": path for path in files if path.suffix in _MEDIA}
         self._files["/"] = self._files.pop("/index.html")
+        self._clients = 0
 
     def respond(self, _: ServerConnection, request: http11.Request) -> http11.Response | None:
         """Answer a plain request, refuse a bad one, or return None to open a WebSocket."""
-        path, query = _split(request.path)
-        settings = self._home.config.settings
         try:
-            check_origin(request.headers, settings.server)
-            if path == "/" or path not in self._files:  # The page's own scripts hold no secret.
-                check_token(request.headers, query.get("token", []), settings.server)
-            if "Upgrade" not in request.headers or path not in ("/", "/audio"):
-                return self._page(path)
-            Request.parse(query, sends_audio=path == "/audio")
-            if len(self._home.hub.subscribers) + self._guests.count >= settings.limits.clients:
-                raise RefusedError(
-                    HTTPStatus.SERVICE_UNAVAILABLE,
-                    f"The limit of {settings.limits.clients} clients is reached.",
-                )
-            if path == "/audio" and self._guests.is_full:
-                raise RefusedError(
-                    HTTPStatus.SERVICE_UNAVAILABLE, "The limit of audio streams is reached."
-                )
+            return self._respond(request)
         except RefusedError as refusal:
             return _response(refusal.status, f"{refusal}\n".encode())
         except InputError as error:
-            return _response(HTTPStatus.BAD_REQUEST, f"{error}\n".encode())
-        return None
+            status = (
+                HTTPStatus.SERVICE_UNAVAILABLE
+                if isinstance(error, BusyError)
+                else HTTPStatus.BAD_REQUEST
+            )
+            return _response(status, f"{error}\n".encode(errors="replace"))
+        except Exception:
+            log.exception("answering a request failed unexpectedly")
+            return _response(HTTPStatus.INTERNAL_SERVER_ERROR, b"The daemon's log says why.\n")
 
     async def converse(self, connection: ServerConnection) -> None:
-        assert connection.request
-        path, query = _split(connection.request.path)
-        request = Request.parse(query, sends_audio=path == "/audio")
+        keep_alive(connection.transport)
         with suppress(OSError):
-            connection.transport.get_extra_info("socket").setsockopt(
-                socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER
-            )
-        if not request.audio:
-            await Session(connection, request, self._home, self._guests.compiler).run()
-            return
+            peer = connection.transport.get_extra_info("socket")
+            peer.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
+        self._clients += 1
         try:
-            async with self._guests.stream(request.keywords, request.audio.rate) as stream:
-                await Session(connection, request, stream, self._guests.compiler).run()
-        except InputError as error:
+            await self._converse(connection)
+        except (PlosiveError, RefusedError) as error:
             with suppress(ConnectionClosed):
                 await connection.send(Error(str(error)).to_json())
             await connection.close(CloseCode.POLICY_VIOLATION)
+        except Exception:
+            log.exception("a subscriber's connection failed unexpectedly")
+            await connection.close(CloseCode.INTERNAL_ERROR)
+        finally:
+            self._clients -= 1
 
-    def _page(self, path: str) -> http11.Response:
+    def _respond(self, request: http11.Request) -> http11.Response | None:
+        path, query = _split(request.path)
+        settings = self._house.config.settings
+        check_origin(request.headers, settings.server)
+        if path != "/" and path in self._files:  # The page's own scripts hold no secret.
+            return self._page(path, query)
+        credential = check_token(request.headers, query.get("token", []), settings.server)
+        if "Upgrade" not in request.headers or path not in ("/", "/audio"):
+            return self._page(path, query)
+        wanted = Request.parse(query, sends_audio=path == "/audio")
+        if wanted.audio and not credential.is_full:
+            raise RefusedError(HTTPStatus.FORBIDDEN, "This token may only listen.")
+        if self._clients >= settings.limits.clients:
+            raise BusyError(f"The limit of {settings.limits.clients} clients is reached.")
+        room = self._room_of(wanted)
+        if wanted.audio:
+            self._house.check_place(room)
+        return None
+
+    def _room_of(self, wanted: Request) -> Room | None:
+        if not wanted.room or (wanted.room == ALL_ROOMS and not wanted.audio):
+            return None
+        return self._house.room(wanted.room)
+
+    async def _converse(self, connection: ServerConnection) -> None:
+        assert connection.request
+        house, (path, query) = self._house, _split(connection.request.path)
+        server = house.config.settings.server
+        credential = check_token(connection.request.headers, query.get("token", []), server)
+        wanted = Request.parse(query, sends_audio=path == "/audio")
+        if not wanted.audio:
+            await Session(connection, wanted, credential, house).run(wanted.keywords)
+            return
+        # A room's keywords are everyone's, so those that its client names are the client's own.
+        room, transport = self._room_of(wanted), connection.transport
+        asked, own = ([], wanted.keywords) if room else (wanted.keywords, [])
+        async with house.feeding(room, peer_of(transport), asked, transport.abort) as feeder:
+            await Session(connection, wanted, credential, house, feeder).run(own)
+
+    def _page(self, path: str, query: dict[str, list[str]]) -> http11.Response:
         if path == "/healthz":
-            status, healthy = self._home.health.status, self._healthy()
-            body = json.dumps({"healthy": healthy, "state": status.state, "detail": status.detail})
-            code = HTTPStatus.OK if healthy else HTTPStatus.SERVICE_UNAVAILABLE
-            return _response(code, f"{body}\n".encode(), _MEDIA[".json"])
+            return self._health(query.get("room", [ALL_ROOMS])[-1])
         if path == "/metrics":
             return _response(HTTPStatus.OK, self._metrics(), "text/plain; version=0.0.4")
         if file := self._files.get(path):
@@ -130,6 +156,22 @@ class Routes:
         raise RefusedError(
             HTTPStatus.NOT_FOUND, "Try /, /audio (a WebSocket), /healthz or /metrics."
         )
+
+    def _health(self, name: str) -> http11.Response:
+        """Tell of the first room that is unhealthy, or else of the first, and list them all."""
+        rooms = [*self._house.rooms.values()] if name == ALL_ROOMS else [self._house.room(name)]
+        reports: dict[str, dict[str, object]] = {}
+        for room in rooms:
+            status = room.stream.health.status
+            reports[room.name] = {
+                "healthy": room.is_healthy,
+                "state": status.state,
+                "detail": status.detail,
+            }
+        worst = min(reports.values(), key=lambda report: bool(report["healthy"]))
+        body = json.dumps(worst | ({"rooms": reports} if rooms[0].config.is_listed else {}))
+        code = HTTPStatus.OK if worst["healthy"] else HTTPStatus.SERVICE_UNAVAILABLE
+        return _response(code, f"{body}\n".encode(), _MEDIA[".json"])
 
 
 def tls_context(settings: ServerSettings) -> ssl.SSLContext | None:
@@ -143,14 +185,6 @@ def tls_context(settings: ServerSettings) -> ssl.SSLContext | None:
             f"can't use the TLS certificate {settings.tls_certificate} or its key: {cause(error)}"
         ) from None
     return context
-
-
-def cannot_listen(address: str, error: OSError) -> PlosiveError:
-    if error.errno == errno.EADDRINUSE:
-        return PlosiveError(
-            f"{address} is in use. Is Plosive already running? Stop it, or choose another port"
-        )
-    return PlosiveError(f"can't listen on {address}: {cause(error)}")
 
 
 def _private_socket(path: Path) -> socket.socket:

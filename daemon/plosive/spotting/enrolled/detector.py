@@ -6,13 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from plosive.acoustic.estimator import Posteriors
+from plosive.acoustic.posteriors import Posteriors, RecentPosteriors
 from plosive.model import Model
 from plosive.paths.trellis import Path, PhoneArc
 from plosive.paths.warping import ROW_FRAMES, SLOWEST, Warp, directions
-from plosive.spotting.detector import BONUS, LEAD, Candidate
-from plosive.spotting.enrolled.templates import MOST_ROWS
-from plosive.spotting.evidence import Evidence, quiet_around
+from plosive.spotting.calibration import Evidence
+from plosive.spotting.candidate import BONUS, LEAD, Candidate
+from plosive.spotting.enrolled.templates import MOST_ROWS, USUAL_SPREAD
+from plosive.spotting.evidence import quiet_around
 from plosive.spotting.keyword import Target
 from plosive.units import Array, Frames
 
@@ -31,6 +32,8 @@ def _shares(template: Frames) -> Array:
 
 
 class TemplateDetector:
+    """Follows one stream for keywords that have templates."""
+
     def __init__(self, model: Model, targets: Sequence[Target]) -> None:
         self._model = model
         self._owners = [
@@ -42,16 +45,21 @@ class TemplateDetector:
         self._templates = [voice.templates[index] for _, voice, index in self._owners]
         self._shares = [_shares(template) for template in self._templates]
         self._warp = Warp(self._templates, [shares / shares.sum() for shares in self._shares])
-        self._scores: deque[Frames] = deque(maxlen=_HISTORY)
+        self._history = RecentPosteriors(_HISTORY)
         self._steps: deque[Array] = deque(maxlen=_HISTORY)
         self._peaks: dict[int, tuple[float, int]] = {}
         self._last = np.full(len(self._templates), -np.inf)
         self._frame = 0
 
+    @property
+    def is_under_way(self) -> bool:
+        """A match can't be seen coming, so any speech may be one."""
+        return bool(self._steps)
+
     def push(self, posteriors: Posteriors) -> list[Candidate]:
         if posteriors.asleep:
             return self.finish() if self._steps else []
-        self._scores.extend(posteriors.scores)
+        self._history.push(posteriors)
         self._frame = posteriors.first
         for row in self._warp.likeness(directions(posteriors.scores)):
             ends, steps = self._warp.advance(row, 0)
@@ -68,7 +76,7 @@ class TemplateDetector:
     def finish(self) -> list[Candidate]:
         candidates = self._settle(list(self._peaks))
         self._warp.reset()
-        self._scores.clear()
+        self._history.steps.clear()
         self._steps.clear()
         return candidates
 
@@ -81,19 +89,21 @@ class TemplateDetector:
         bounds = np.array(self._warp.trace(self._steps, index, end - oldest))
         first = max(0, int(bounds[0]) - LEAD)
         bounds -= first
-        scores = np.array(list(self._scores)[first:])
+        posteriors = self._history.between(oldest + first, self._frame)
+        scores = posteriors.scores
         rows = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
         heard = directions(scores[bounds[0] : bounds[-1]])
         likeness = np.log((heard * self._templates[index][rows]).sum(axis=1) + 1e-3)
         evidence = self._weigh(index, likeness, bounds)
         evidence |= quiet_around(scores, bounds[0], bounds[-1], self._model)
         target, voice, number = self._owners[index]
+        evidence["spread"] = min(voice.spread, 2 * USUAL_SPREAD)
         phones = voice.best_phones(number)
         changes = np.flatnonzero(np.diff(phones, prepend=-1))
         arcs = [PhoneArc(n, n + 1, phone) for n, phone in enumerate(phones[changes].tolist())]
         places = [*bounds[changes].tolist(), int(bounds[-1])]
         path = Path(arcs, places, rows, float((likeness + BONUS).sum()))
-        return Candidate(target, path, scores, oldest + first, evidence)
+        return Candidate(target, path, posteriors, evidence)
 
     def _weigh(self, index: int, likeness: Array, bounds: Array) -> Evidence:
         shares, lengths = self._shares[index], np.diff(bounds)

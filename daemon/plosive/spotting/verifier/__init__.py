@@ -1,6 +1,6 @@
 """The second opinion: whisper-tiny says how well a keyword's spelling fits a candidate's audio."""
 
 from plosive.spotting.verifier.cache import cached_verifier
-from plosive.spotting.verifier.checks import Checks
+from plosive.spotting.verifier.checks import Verifier
 
-__all__ = ["Checks", "cached_verifier"]
+__all__ = ["Verifier", "cached_verifier"]

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import tempfile
 import zlib
 from pathlib import Path
 
@@ -59,8 +60,11 @@ def install(source: Path | None = None, folder: Path | None = None) -> Path:
     folder = folder or cache_folder()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        files = [_local(source / name) if source else _download(name) for name in SHA256]
-        convert(files[0], files[1], folder)
+        with tempfile.TemporaryDirectory(prefix=".download-", dir=folder) as scratch:
+            files = [
+                _local(source / name) if source else _download(name, scratch) for name in SHA256
+            ]
+            convert(files[0], files[1], folder)
         made = [path for path in sorted(folder.iterdir()) if path.suffix in (".onnx", ".npy")]
         contents = {"format": FORMAT, "crc32": {path.name: _crc32(path) for path in made}}
     except OSError as error:
@@ -79,22 +83,24 @@ def _local(path: Path) -> Path:
     return path
 
 
-def _download(name: str) -> Path:
-    os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
+def _download(name: str, scratch: str) -> Path:
+    """Use a copy that Hugging Face's cache has already, but leave none there, and send no token."""
+    for variable in "HF_HUB_DISABLE_TELEMETRY", "HF_HUB_DISABLE_XET":
+        os.environ.setdefault(variable, "1")
     os.environ.setdefault("HF_HUB_VERBOSITY", "error")
-    from huggingface_hub import hf_hub_download
+    from huggingface_hub import hf_hub_download, try_to_load_from_cache
 
-    for again in (False, True):
-        try:
-            path = Path(hf_hub_download(REPOSITORY, name, revision=REVISION, force_download=again))
-        except Exception as error:  # Its HTTP library's errors are no OSErrors.
-            reason = cause(error.__cause__ or error).splitlines()[0]
-            raise PlosiveError(
-                f"can't download {REPOSITORY} from huggingface.co ({reason})"
-            ) from None
-        if _is_genuine(path):
-            return path
-    raise PlosiveError(f"the downloaded {name} is not {REPOSITORY}'s: its SHA-256 differs")
+    cached = try_to_load_from_cache(REPOSITORY, name, revision=REVISION)
+    if isinstance(cached, str) and _is_genuine(Path(cached)):
+        return Path(cached)
+    try:
+        path = hf_hub_download(REPOSITORY, name, revision=REVISION, cache_dir=scratch, token=False)
+    except Exception as error:  # Its HTTP library's errors are no OSErrors.
+        reason = cause(error.__cause__ or error).splitlines()[0]
+        raise PlosiveError(f"can't download {REPOSITORY} from huggingface.co ({reason})") from None
+    if not _is_genuine(Path(path)):
+        raise PlosiveError(f"the downloaded {name} is not {REPOSITORY}'s: its SHA-256 differs")
+    return Path(path)
 
 
 def _is_genuine(path: Path) -> bool:

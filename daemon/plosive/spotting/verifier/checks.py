@@ -7,10 +7,11 @@ from functools import lru_cache
 import numpy as np
 
 from plosive.audio.recent import RecentAudio
-from plosive.spotting.detector import Candidate
-from plosive.spotting.evidence import Evidence
+from plosive.spotting.allowance import Allowance
+from plosive.spotting.calibration import Evidence
+from plosive.spotting.candidate import Candidate
 from plosive.spotting.verifier.whisper import LANGUAGES, Fit, Tokens, Whisper
-from plosive.units import FRAMES_PER_SECOND, Samples
+from plosive.units import Samples
 
 BEFORE, AFTER = 8, 12
 """Frames of audio around a candidate. More would bring in the neighbouring words."""
@@ -22,13 +23,12 @@ _MOST_TOKENS = 48
 _HOPELESS = -30.0
 
 
-class Checks:
-    """The allowance is counted in audio time, so a file gives what the daemon would."""
+class Verifier:
+    """Checks one stream's candidates against its recent audio."""
 
     def __init__(self, audio: RecentAudio, whisper: Whisper | None, language: str) -> None:
         self.audio, self.whisper, self.language = audio, whisper, language
-        self._allowance = float(BURST)
-        self._frame = 0
+        self._allowance = Allowance(CHECKS_PER_SECOND, BURST)
 
     def check(self, candidate: Candidate, confidence: float) -> Evidence | None:
         """Return None if there is no verifier, no spelling to trust, or no allowance."""
@@ -42,13 +42,7 @@ class Checks:
         """Take one check from the allowance, for something that ends at `frame`."""
         if not self.whisper or self.language not in LANGUAGES:
             return None
-        earned = max(0, frame - self._frame) * CHECKS_PER_SECOND / FRAMES_PER_SECOND
-        self._allowance = min(BURST, self._allowance + earned)
-        self._frame = max(self._frame, frame)
-        if self._allowance < (1 if confidence >= LIKELY else BURST / 2):
-            return None
-        self._allowance -= 1
-        return self.whisper
+        return self.whisper if self._allowance.take(frame, confidence >= LIKELY) else None
 
 
 def second_opinion(whisper: Whisper, clip: Samples, text: str, language: str) -> Evidence | None:

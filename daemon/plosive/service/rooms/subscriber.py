@@ -1,5 +1,7 @@
 """One connection's outgoing events, behind a bounded queue that never makes anyone wait."""
 
+import asyncio
+import logging
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -10,7 +12,10 @@ from websockets.frames import Frame, Opcode
 from websockets.protocol import State
 
 from plosive.service.config.settings import Limits
+from plosive.service.system.sockets import peer_of
 from plosive_client.events import Event, Gap
+
+log = logging.getLogger(__name__)
 
 BUFFER_BYTES = 1 << 14
 """Events wait in our queue, where they can be dropped, once the socket is this far behind."""
@@ -31,6 +36,8 @@ class Message(NamedTuple):
 
 
 class Subscriber:
+    """A connection that wants events of these `types`."""
+
     def __init__(self, connection: ServerConnection, types: frozenset[str], limits: Limits) -> None:
         self.types = types
         self._connection, self._limits = connection, limits
@@ -42,13 +49,27 @@ class Subscriber:
     def is_behind(self) -> bool:
         return bool(self._queue or self._untold)
 
+    @property
+    def is_open(self) -> bool:
+        return self._connection.state is State.OPEN and not self._connection.transport.is_closing()
+
+    async def drained(self) -> None:
+        """Wait until all that was queued has been written, or the reader has been given up."""
+        deadline = time.monotonic() + self._limits.stall_seconds
+        while self.is_open and (
+            self.is_behind or self._connection.transport.get_write_buffer_size()
+        ):
+            if time.monotonic() > deadline:
+                self._give_up()
+            await asyncio.sleep(0.02)
+
     def tell(self, event: Event) -> None:
         """Send an event that is for this connection alone."""
         self.send([Message.of(event)])
 
     def send(self, messages: Sequence[Message]) -> int:
         """Queue messages, write what the socket will take, and return how many were dropped."""
-        if self._connection.state is not State.OPEN or self._connection.transport.is_closing():
+        if not self.is_open:
             self._queue.clear()
             self._untold = 0
             return 0
@@ -79,6 +100,10 @@ class Subscriber:
 
     def _give_up(self) -> None:
         """A closing handshake would wait behind all that it has not read."""
+        log.warning(
+            "closed a subscriber at %s that had stopped reading",
+            peer_of(self._connection.transport),
+        )
         self._queue.clear()
         self._untold = 0
         self._connection.transport.abort()

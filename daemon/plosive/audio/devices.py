@@ -1,0 +1,87 @@
+"""Input devices: PortAudio's, and the sound server's sources."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from plosive.audio.sound_server import server_sources
+from plosive.errors import PlosiveError
+
+VIRTUAL_CHANNELS = 32
+"""A device that offers this many is a sound server's plug-in, which mixes to any number."""
+
+
+class NoPortAudioError(PlosiveError):
+    pass
+
+
+@dataclass(frozen=True)
+class Device:
+    """A sound server's source has a `description`, and `default` only if it is the server's."""
+
+    index: int
+    name: str
+    channels: int
+    rate: int
+    default: bool
+    description: str | None = None
+
+    @property
+    def is_server_source(self) -> bool:
+        return self.description is not None
+
+    @property
+    def is_plug_in(self) -> bool:
+        return not self.is_server_source and self.channels >= VIRTUAL_CHANNELS
+
+
+def sounddevice() -> Any:
+    try:
+        import sounddevice  # Importing it loads PortAudio, which may be missing.
+    except OSError:
+        raise NoPortAudioError(
+            "PortAudio is not installed, so no microphone can be opened. On Debian or Ubuntu run "
+            "`sudo apt install libportaudio2`; on macOS, `brew install portaudio`"
+        ) from None
+    except Exception as error:  # PortAudioError, which can't be named if the import failed.
+        raise PlosiveError(f"PortAudio did not start: {error}") from None
+    return sounddevice
+
+
+def input_devices() -> list[Device]:
+    found, default = sounddevice().query_devices(), sounddevice().default.device[0]
+    devices = [
+        Device(n, d["name"], d["max_input_channels"], round(d["default_samplerate"]), n == default)
+        for n, d in enumerate(found)
+        if d["max_input_channels"]
+    ]
+    return devices + [
+        Device(n, source.name, source.channels, source.rate, source.default, source.description)
+        for n, source in enumerate(server_sources(), start=len(found))
+    ]
+
+
+def choose_device(devices: list[Device], wanted: str) -> Device:
+    """`wanted` is a number, part of a name or description, or empty for the default."""
+    if not devices:
+        raise PlosiveError(
+            "no microphone found. Plug one in, or play a recording with --input FILE; "
+            "`plosive doctor` says more"
+        )
+    if not wanted:
+        return max(devices, key=lambda device: device.default)
+    matches = [d for d in devices if wanted in (str(d.index), d.name, d.description)]
+    if not matches and not wanted.isdigit():
+        part = wanted.casefold()
+        matches = [d for d in devices if part in f"{d.name}\n{d.description or ''}".casefold()]
+    if not matches:
+        listed = ", ".join(f'{device.index} "{device.name}"' for device in devices)
+        raise PlosiveError(f'no input device matches "{wanted}". Available: {listed}')
+    # The server holds the hardware, and a monitor is what a loudspeaker of that name plays.
+    return min(matches, key=lambda d: (d.name.endswith(".monitor"), not d.is_server_source))
+
+
+def device_to_record(devices: list[Device], wanted: str) -> Device:
+    """The plug-in would mix an array's channels down, so its source is recorded directly."""
+    device = choose_device(devices, wanted)
+    arrays = (d for d in devices if d.is_server_source and d.default and d.channels > 2)
+    return next(arrays, device) if device.is_plug_in else device

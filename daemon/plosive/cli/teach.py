@@ -1,0 +1,94 @@
+import json
+import logging
+import shlex
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from plosive.acoustic.posteriors import Posteriors
+from plosive.audio.recent import RecentAudio
+from plosive.cli import examples
+from plosive.cli.batch import show
+from plosive.errors import InputError
+from plosive.events import Alert, Score
+from plosive.model import Model
+from plosive.spotting.enrolled.teaching import locate, teach
+from plosive.spotting.keyword import Keyword, Target
+from plosive.spotting.spotter import Spotter
+from plosive.spotting.verifier import Verifier
+
+log = logging.getLogger(__name__)
+
+Take = tuple[list[Posteriors], Posteriors]
+"""A whole recording, and the word in it."""
+
+
+def configure(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("text", metavar="TEXT", help='the keyword as it is typed, or "text=phones"')
+    add(
+        "--wrong",
+        action="append",
+        default=[],
+        metavar="CLIP",
+        help="something that must not fire it",
+    )
+    examples.add_arguments(parser)
+
+
+def run(args: Namespace) -> None:
+    keyword, model = Keyword.parse(args.text), Model(args.model)
+    output = examples.output_path(args, keyword, args.clips + args.wrong)
+    if output.is_file():
+        keyword = _taught_before(keyword, output)
+    target = Target.of(keyword, model)
+
+    def cut(steps: list[Posteriors]) -> Take:
+        return steps, locate(Posteriors.joined(steps), target, model)
+
+    right, wrong = (
+        [examples.read_clip(c, args, model, cut) for c in clips]
+        for clips in (args.clips, args.wrong)
+    )
+    if not (right or wrong):
+        right = examples.record(keyword.text, args, model, cut)
+    lesson = teach(keyword, [word for _, word in right], [word for _, word in wrong], model)
+    lesson.voice.write(output)
+    taught = Target.of(lesson.keyword, model)
+    names = (args.clips or [f"take {n + 1}" for n in range(len(right))]) + args.wrong
+    for number, (name, (steps, _)) in enumerate(zip(names, right + wrong, strict=True)):
+        before, after = (_confidence(each, steps, model) for each in (target, taught))
+        is_right = number < len(right)
+        change = {
+            "keyword": keyword.text,
+            "file": name,
+            "right": is_right,
+            "before": before,
+            "after": after,
+        }
+        line = f"{name}  {'right' if is_right else 'wrong'}  {before:.2f} -> {after:.2f}"
+        show(json.dumps(change) if args.json else line)
+    if lesson.alike:
+        log.warning(
+            "%d wrong clips sound just like the keyword, and can't be refused", lesson.alike
+        )
+    log.info("listen for it with: plosive listen --enrolled %s", shlex.quote(str(output)))
+
+
+def _taught_before(keyword: Keyword, path: Path) -> Keyword:
+    earlier = Keyword.enrolled(path)
+    if not earlier.is_typed or (earlier.key, earlier.pronunciations) != (
+        keyword.key,
+        keyword.pronunciations,
+    ):
+        raise InputError(f"{path} holds another keyword; name a new file with -o")
+    return replace(keyword, voice=earlier.voice)
+
+
+def _confidence(target: Target, steps: list[Posteriors], model: Model) -> float:
+    """That of the network alone."""
+    spotter = Spotter(model, [target], threshold=1, scores=True)
+    verifier = Verifier(RecentAudio(), None, model.manifest.language)
+    events = [event for step in steps for event in spotter.push(step, verifier)]
+    events += spotter.finish(verifier)
+    return max((e.confidence for e in events if isinstance(e, Alert | Score)), default=0)

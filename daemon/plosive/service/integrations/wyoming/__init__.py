@@ -1,0 +1,1 @@
+"""The Wyoming protocol: wake words and speech-to-text for Home Assistant and its satellites."""

@@ -1,0 +1,41 @@
+"""The names by which satellites ask for wake words, which were made for other services."""
+
+import logging
+import re
+from collections.abc import Sequence
+
+from plosive.errors import InputError
+from plosive.model import Model
+from plosive.spotting.keyword import Keyword, Target
+
+log = logging.getLogger(__name__)
+
+_DECORATION = re.compile(
+    r"([_ -](en|v\d+([._]\d+)*|linux|raspberry-pi))*(\.(tflite|onnx|ppn|pmdl|umdl))?$", re.I
+)
+
+
+def _letters(text: str) -> str:
+    return re.sub(r"[\W_]", "", text.casefold())
+
+
+def keyword_named(name: str, targets: Sequence[Target], model: Model) -> Keyword | None:
+    """Return the configured keyword that a name such as `ok_nabu_v0.1` means, or else its words."""
+    bare = _DECORATION.sub("", name)
+    known = [target for target in targets if not target.keyword.ignore]
+    for wanted in name, bare:
+        for target in known:
+            if _letters(target.keyword.text) == _letters(wanted):
+                return target.keyword
+    try:
+        typed = Target.of(Keyword.parse(bare.replace("_", " ")), model)
+    except InputError as error:
+        log.warning("a satellite asks for %r, which can't be heard: %s", name[:60], error)
+        return None
+    for target in known:
+        if target.keyword.is_typed and target.phones == typed.phones:
+            return target.keyword
+    log.info(
+        'a satellite asks for %r, which is no keyword; listening for "%s"', name, typed.keyword.text
+    )
+    return typed.keyword

@@ -1,0 +1,33 @@
+"""A client that pushes audio: into a satellite's room, or into a private stream of its own."""
+
+import time
+from collections.abc import Callable, Sequence
+
+from plosive.service.rooms.sources import AudioBlock, Fault
+from plosive.service.rooms.stream import Stream
+from plosive.spotting.keyword import Keyword
+
+
+class Feeder:
+    """`asked` are the keywords that it named. `disconnect` ends its connection."""
+
+    def __init__(
+        self, stream: Stream, peer: str, asked: Sequence[Keyword], disconnect: Callable[[], None]
+    ) -> None:
+        self.stream, self.peer, self.asked = stream, peer, asked
+        self.is_dismissed = False
+        self._disconnect, self._began = disconnect, time.monotonic()
+
+    @property
+    def silent_s(self) -> float:
+        """How long it has sent no audio."""
+        is_being_heard = self.stream.busy_since is not None
+        return 0 if is_being_heard else time.monotonic() - max(self._began, self.stream.last_audio)
+
+    async def feed(self, item: AudioBlock | Fault) -> None:
+        if not self.is_dismissed:
+            await self.stream.feed(item)
+
+    def dismiss(self) -> None:
+        self.is_dismissed = True
+        self._disconnect()

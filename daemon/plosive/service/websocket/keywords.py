@@ -1,0 +1,77 @@
+"""A connection's own keywords, in each of the streams that it subscribes to."""
+
+import asyncio
+from collections.abc import Sequence
+
+from plosive.errors import InputError
+from plosive.service.rooms.house import House
+from plosive.service.rooms.stream import Stream
+from plosive.service.rooms.subscriber import Subscriber
+from plosive.spotting.enrolled.teaching import with_stored_lesson
+from plosive.spotting.keyword import Keyword, Target
+from plosive.spotting.spotter import Spotter, targets_for
+from plosive_client.events import Keywords, Pronounced
+
+
+class SessionKeywords:
+    """`streams` is the session's own list, which it keeps up to date."""
+
+    def __init__(self, house: House, subscriber: Subscriber, streams: list[Stream]) -> None:
+        self.targets: dict[str, Target] = {}
+        self._house, self._subscriber, self._streams = house, subscriber, streams
+        self._changing = asyncio.Lock()
+
+    async def add(self, keywords: Sequence[Keyword]) -> None:
+        most, model = (
+            self._house.config.settings.limits.keywords_per_client,
+            self._house.config.model,
+        )
+        if len({*self.targets, *(keyword.key for keyword in keywords)}) > most:
+            raise InputError(f"a connection is limited to {most} keywords")
+        async with self._changing:
+            added = await self._house.compile(
+                lambda: targets_for([with_stored_lesson(k, model) for k in keywords], model)
+            )
+            await self._listen_for(self.targets | {target.keyword.key: target for target in added})
+
+    async def remove(self, text: str) -> None:
+        if (key := Keyword.parse(text).key) not in self.targets:
+            raise InputError(f"{text!r} is not one of this connection's own keywords")
+        async with self._changing:
+            await self._listen_for({k: target for k, target in self.targets.items() if k != key})
+
+    async def renew(self) -> None:
+        """Take up what a reload brought: new rooms, another threshold, lessons."""
+        await self.add([target.keyword for target in self.targets.values()])
+
+    async def tell(self) -> None:
+        """Send what is listened for on this connection, in each room."""
+        for stream in list(self._streams):
+            listed = await self._house.compile(lambda: self._describe(stream))  # noqa: B023
+            self._subscriber.tell(Keywords(listed, room=stream.hub.room))
+
+    async def _listen_for(self, targets: dict[str, Target]) -> None:
+        model, streams = self._house.config.model, list(self._streams)
+        spotters = await self._house.compile(
+            lambda: [
+                Spotter(model, [*targets.values()], s.spotter.threshold, True) for s in streams
+            ]
+        )
+        most = self._house.config.settings.limits.clients_with_keywords
+        if any(len({self._subscriber, *stream.own}) > most for stream in streams):
+            raise InputError(f"only {most} connections at a time may have keywords of their own")
+        self.targets = targets
+        if self._subscriber.is_open:
+            for stream, spotter in zip(streams, spotters, strict=True):
+                stream.set_own_keywords(self._subscriber, spotter)
+
+    def _describe(self, stream: Stream) -> tuple[Pronounced, ...]:
+        spotter, model = stream.spotter, stream.config.model
+        owned = [(t, False) for t in spotter.targets] + [(t, True) for t in self.targets.values()]
+        return tuple(
+            Pronounced(
+                t.keyword.text, t.phones, spotter.threshold_of(t.keyword), own, t.warning(model)
+            )
+            for t, own in owned
+            if not t.keyword.ignore
+        )

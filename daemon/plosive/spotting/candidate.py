@@ -1,0 +1,76 @@
+"""A place where a keyword may have been said, and the search that finds its phones there."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from plosive.acoustic.posteriors import Posteriors
+from plosive.model import Model
+from plosive.paths.sweep import Sweep
+from plosive.paths.trellis import START, Path
+from plosive.paths.word_network import WordNetwork
+from plosive.spotting.keyword import Target
+from plosive.units import SILENCE, Array, Frames
+
+FLOOR = -5.0
+"""The least that a frame can score: one burst of noise must not sink a whole keyword."""
+BONUS = 0.8
+"""What a frame of speech earns. Without it, a slow word would score worse than a quick one."""
+PAUSE_COST = 0.1
+"""What a frame of silence between words costs, on top of not earning the bonus."""
+LEAD, CONTEXT = 12, 6
+"""The frames before and after a path that tell whether it stands alone."""
+LONG_CONTEXT = 12
+"""The frames after it that tell, where speech goes on, whether its last word does."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`path` counts frames from the first of `posteriors`, which reach a little past both ends."""
+
+    target: Target
+    path: Path
+    posteriors: Posteriors
+    likeness: dict[str, float] | None = None
+    """The evidence for a keyword that was found by its templates."""
+
+    @property
+    def start(self) -> int:
+        return self.posteriors.first + self.path.bounds[0]
+
+    @property
+    def end(self) -> int:
+        return self.posteriors.first + self.path.bounds[-1]
+
+
+@cache
+def _bonuses(phones: int, silence: int, states: int) -> Array:
+    is_speech = np.repeat(np.arange(phones) != silence, states)
+    return np.where(is_speech, BONUS, -PAUSE_COST).astype(np.float32)
+
+
+def rewarded(scores: Frames, model: Model) -> Frames:
+    """Turn state scores into what each frame adds to a keyword's path."""
+    phones = model.phones
+    bonuses = _bonuses(len(phones), phones.index(SILENCE), model.manifest.states_per_phone)
+    return np.maximum(scores, FLOOR) + bonuses
+
+
+class KeywordSearch:
+    """Aligns one keyword, in every way that it may be said, with a stretch of posteriors."""
+
+    def __init__(self, target: Target, model: Model) -> None:
+        self._target, self._model = target, model
+        words = WordNetwork(model.phones, model.lexicon.language)
+        end = words.add_tokens(START, target.tokens)
+        self._sweep = Sweep(words.arcs, end, model.manifest.states_per_phone)
+        self.longest = 50 + 16 * len(target.phones)
+        """The frames that the keyword may take."""
+
+    def find(self, posteriors: Posteriors, earliest_end: int, latest_end: int) -> Candidate | None:
+        """Return the best path that ends between these two frames of the stream."""
+        posteriors = posteriors.between(earliest_end - self.longest, latest_end + LONG_CONTEXT)
+        scores = rewarded(posteriors.scores[: latest_end - posteriors.first], self._model)
+        path = self._sweep.best_path(scores, min(earliest_end - posteriors.first, len(scores)))
+        return Candidate(self._target, path, posteriors) if path else None

@@ -1,0 +1,106 @@
+"""Correcting a typed keyword with examples of what it missed, and of what it mistook."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from plosive.acoustic.posteriors import Posteriors
+from plosive.errors import InputError
+from plosive.model import Model
+from plosive.paths.warping import ROW_FRAMES, cluster, directions
+from plosive.spotting.candidate import KeywordSearch
+from plosive.spotting.enrolled.enrolment import find_word, spread_of
+from plosive.spotting.enrolled.templates import FEWEST_ROWS, MOST_LENIENCY, MOST_ROWS, WordTemplates
+from plosive.spotting.keyword import MOST_PHONES, MOST_PRONUNCIATIONS, Keyword, Target
+from plosive.storage import state_folder
+from plosive.units import SILENCE
+
+MOST_WAYS = 5
+"""The templates that a keyword keeps. Each can raise false alarms, so the oldest goes."""
+LEAST_RUN = 3
+"""Frames for which a phone must lead to count as said."""
+MARGIN = 2.0
+"""How much better a wrong example must fit its own phones than the keyword's to be told from it."""
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """A keyword after teaching. `alike` counts the wrong examples that sound just like it."""
+
+    keyword: Keyword
+    voice: WordTemplates
+    alike: int
+
+
+def locate(heard: Posteriors, target: Target, model: Model) -> Posteriors:
+    """Return the word in a clip: its stretch of speech, or in noise, where the keyword fits."""
+    search = KeywordSearch(target, model)
+    windows = range(heard.first, heard.end, search.longest)
+    found = [search.find(heard, start, min(start + search.longest, heard.end)) for start in windows]
+    best = max(filter(None, found), key=lambda each: each.path.score, default=None)
+    try:
+        word = heard.between(*find_word(heard, model))
+    except InputError:
+        if not best or best.path.score <= 0:
+            raise
+        return heard.between(best.start, best.end)
+    is_among_others = best and best.path.score > 0 and len(word) > 1.6 * (best.end - best.start)
+    return heard.between(best.start, best.end) if best and is_among_others else word
+
+
+def teach(
+    keyword: Keyword, right: Sequence[Posteriors], wrong: Sequence[Posteriors], model: Model
+) -> Lesson:
+    """Add to what the keyword was taught before. Each example holds just the word."""
+    typed = "=".join(filter(None, [keyword.text, "|".join(keyword.pronunciations)]))
+    voice = keyword.voice or WordTemplates(keyword.text, model.phones, [], typed=typed)
+    if right:
+        if not all(FEWEST_ROWS <= len(word) // ROW_FRAMES <= MOST_ROWS for word in right):
+            raise InputError("an example must last from 0.16 to 4 s")
+        examples = [directions(word.scores) for word in right]
+        templates = [*voice.templates, *cluster(examples, 1)][-MOST_WAYS:]
+        voice = replace(
+            voice, templates=templates, spread=spread_of(examples), leniency=MOST_LENIENCY
+        )
+    target = Target.of(replace(keyword, voice=voice), model)
+    refused = [phones for word in wrong if (phones := _as_rival(word, target, model))]
+    kept = tuple(dict.fromkeys([*voice.refused, *refused]))[-MOST_PRONUNCIATIONS:]
+    voice = replace(voice, refused=kept)
+    return Lesson(replace(keyword, voice=voice), voice, len(wrong) - len(refused))
+
+
+def _as_rival(word: Posteriors, target: Target, model: Model) -> str | None:
+    """Return the phones that were said, if they can be told from the keyword's."""
+    runs = [(n, len(list(run))) for n, run in groupby(np.argmax(word.phones, axis=1).tolist())]
+    said = (model.phones[number] for number, length in runs if length >= LEAST_RUN)
+    phones = " ".join([phone for phone, _ in groupby(said) if phone != SILENCE][:MOST_PHONES])
+    if not phones:
+        return None
+    rival = Target.of(Keyword(target.keyword.text, (phones,)), model)
+    own, keywords = (
+        KeywordSearch(each, model).find(word, word.end - 8, word.end) for each in (rival, target)
+    )
+    is_distinct = own and (not keywords or own.path.score > keywords.path.score + MARGIN)
+    return phones if is_distinct else None
+
+
+def file_name(keyword: Keyword) -> str:
+    return (re.sub(r"\W+", "-", keyword.text).strip("-")[:60] or "word") + ".json"
+
+
+def stored_lesson(keyword: Keyword, model: Model) -> Path:
+    """Where the daemon keeps what a client has taught this keyword."""
+    identity = repr((keyword.key, keyword.pronunciations, model.phones)).encode(errors="replace")
+    name = f"{hashlib.sha256(identity).hexdigest()[:8]}-{file_name(keyword).lower()[-50:]}"
+    return state_folder() / "taught" / name
+
+
+def with_stored_lesson(keyword: Keyword, model: Model) -> Keyword:
+    path = stored_lesson(keyword, model)
+    is_taught = keyword.is_typed and not keyword.ignore and path.is_file()
+    return replace(keyword, voice=WordTemplates.read(path)) if is_taught else keyword

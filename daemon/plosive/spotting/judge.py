@@ -1,0 +1,91 @@
+"""Turns a candidate into one confidence: the lower of its answers to two questions.
+
+Is it more like the keyword than talk in general is? Each keyword has a bar of its own for that,
+because ordinary speech comes near some all the time, and never near others. Is it more like the
+keyword than something very close to it is? That answer can only lower the confidence: a veto.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+from plosive.acoustic.weights import read_weights
+from plosive.model import Model
+from plosive.spotting import matcher
+from plosive.spotting.calibration import Calibration, Evidence, logit, probability
+from plosive.spotting.candidate import Candidate, KeywordSearch
+from plosive.spotting.evidence import weigh
+from plosive.spotting.keyword import Keyword, Target
+
+WORTH_CHECKING = 0.01
+"""The network's confidence from which the verifier is asked. Lower misses less, for more CPU."""
+BEYOND_DOUBT = 0.97
+"""The one from which it is not: it would seldom disagree, and its answer delays the alert."""
+
+AskVerifier = Callable[[Candidate, float], Evidence | None]
+"""Given a candidate and the network's confidence, returns the verifier's evidence if it can."""
+
+
+class Judge:
+    """Weighs one model's candidates. It holds no state, so streams and threads can share one."""
+
+    def __init__(self, model: Model, calibration: Calibration | None = None) -> None:
+        self._model = model
+        self.calibration = calibration or Calibration.of(model)
+        path = model.file(matcher.NAME)
+        self.matcher = matcher.PhoneMatcher(read_weights(path)) if path else None
+
+    @staticmethod
+    @lru_cache(8)
+    def of(model: Model) -> "Judge":
+        return Judge(model)
+
+    def confidence(self, candidate: Candidate, ask: AskVerifier) -> float | None:
+        """Return None for a candidate that can't be the keyword at all."""
+        evidence = self.evidence(candidate)
+        if evidence is None or self._is_refused(candidate):
+            return None
+        voice = candidate.target.keyword.voice
+        leniency = voice.leniency if voice else 0
+        if candidate.likeness:
+            return probability(logit(evidence, self.calibration.enrolled))
+        alone = probability(self.log_odds(evidence) + leniency)
+        if WORTH_CHECKING <= alone < BEYOND_DOUBT and (opinion := ask(candidate, alone)):
+            return probability(self.log_odds(evidence | opinion, verified=True) + leniency)
+        return alone
+
+    def evidence(self, candidate: Candidate) -> Evidence | None:
+        """Return all that is known without the verifier."""
+        evidence = candidate.likeness or weigh(candidate, self._model)
+        if evidence is None or not self.matcher:
+            return evidence
+        evidence = evidence | {"bar": self.bar(candidate.target)}
+        if candidate.likeness:
+            return evidence
+        return evidence | self.matcher.read(candidate.path, candidate.posteriors)
+
+    def log_odds(self, evidence: Evidence, verified: bool = False) -> float:
+        weights = self.calibration
+        if not self.matcher:
+            return logit(evidence, weights.verified if verified else weights.network)
+        talk = logit(evidence, weights.verified_talk if verified else weights.talk)
+        return min(talk, logit(evidence, weights.verified_veto if verified else weights.veto))
+
+    def bar(self, target: Target) -> float:
+        return logit(self.describe(target), self.calibration.bar)
+
+    def describe(self, target: Target) -> Evidence:
+        """Return what a keyword's bar is predicted from."""
+        assert self.matcher
+        numbers = [self._model.phones.index(phone) for phone in target.phones]
+        return self.matcher.describe(numbers, sum(len(token[0]) for token in target.tokens))
+
+    def _is_refused(self, candidate: Candidate) -> bool:
+        """Whether it fits something that the keyword was taught to refuse better than itself."""
+        voice = candidate.target.keyword.voice
+        if not (voice and voice.refused):
+            return False
+        rival = Target.of(Keyword(voice.name, voice.refused), self._model)
+        around = candidate.end - 8, min(candidate.end + 8, candidate.posteriors.end)
+        wrong = KeywordSearch(rival, self._model).find(candidate.posteriors, *around)
+        right = KeywordSearch(candidate.target, self._model).find(candidate.posteriors, *around)
+        return bool(wrong and (not right or wrong.path.score > right.path.score))

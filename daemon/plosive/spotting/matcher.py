@@ -1,0 +1,113 @@
+"""The phone matcher: a small network that reads a candidate's path, one row for each phone.
+
+It answers two questions, as logits. `talk`: is this more like the keyword than talk in general
+is? `near`: is it more like the keyword than something that differs by a sound or a small word?
+"""
+
+import math
+from collections.abc import Mapping
+from itertools import pairwise
+
+import numpy as np
+
+from plosive.acoustic.posteriors import WORD_END, WORD_START, Posteriors
+from plosive.paths.trellis import Path
+from plosive.paths.word_network import PAUSE
+from plosive.spotting.candidate import LEAD, LONG_CONTEXT
+from plosive.units import Array
+
+NAME = "matcher.npz"
+LAYERS = 3
+FLOOR = -8.0
+CONTEXT_ROWS = 2
+"""On each side of the path, so that a word can be told from a part of a longer one."""
+OUTPUTS = "talk", "near"
+
+
+def rows_of(path: Path, posteriors: Posteriors) -> tuple[Array, Array]:
+    """Return each row's kind, which is its phone or its place in the context, and its measures."""
+    start, end, phones = path.bounds[0], path.bounds[-1], posteriors.phones.shape[1]
+    edges = [start - LEAD, start - LEAD // 3, *path.bounds, end + 4, end + LONG_CONTEXT]
+    bounds = np.array(edges).clip(0, len(posteriors))
+    window = slice(bounds[0], bounds[-1])
+    heard = posteriors.phones[window]
+    cues = posteriors.cues[window, [WORD_START, WORD_END]]
+    totals = np.zeros((len(heard) + 1, phones + 3), np.float32)
+    np.cumsum(np.column_stack([heard, cues, heard.max(axis=1)]), axis=0, out=totals[1:])
+    lengths = np.diff(bounds)
+    means = np.diff(totals[bounds - bounds[0]], axis=0) / np.maximum(lengths, 1)[:, None]
+    fits = _fits(path, posteriors)
+    columns = np.zeros((len(lengths), fits.shape[1] + 1), np.float32)
+    columns[CONTEXT_ROWS:-CONTEXT_ROWS, :-1] = fits
+    columns[:, -1] = np.log1p(lengths) / 2
+    before, after = np.arange(phones, phones + 2 * CONTEXT_ROWS).reshape(2, -1)
+    kinds = np.array([*before, *(arc.phone for arc in path.arcs), *after])
+    return kinds, np.column_stack([np.sqrt(np.abs(means)), columns]).astype(np.float32)
+
+
+def _fits(path: Path, posteriors: Posteriors) -> Array:
+    """Return, for each arc, how well its own phone was heard, and whether it bounds a word."""
+    frames = np.arange(path.bounds[0], path.bounds[-1])
+    starts, lengths = np.array(path.bounds[:-1]) - path.bounds[0], np.diff(path.bounds)
+    own = np.repeat([arc.phone for arc in path.arcs], lengths)
+    tracks = np.column_stack(
+        [posteriors.scores[frames, path.states], np.log(posteriors.phones[frames, own])]
+    )
+    tracks = np.maximum(tracks, FLOOR) / 3
+    tags = [PAUSE, *(arc.tag for arc in path.arcs), PAUSE]
+    changes = [earlier != later for earlier, later in pairwise(tags)]
+    return np.column_stack(
+        [
+            np.add.reduceat(tracks, starts) / lengths[:, None],
+            np.maximum.reduceat(tracks, starts),
+            np.minimum.reduceat(tracks, starts),
+            [arc.cost for arc in path.arcs],
+            changes[:-1],
+            changes[1:],
+        ]
+    )
+
+
+class PhoneMatcher:
+    """Each layer sees a row, its neighbours and the mean row, which tells how noisy it all is."""
+
+    def __init__(self, weights: Mapping[str, Array]) -> None:
+        self._weights = weights
+
+    def read(self, path: Path, posteriors: Posteriors) -> dict[str, float]:
+        return dict(zip(OUTPUTS, self.logits(*rows_of(path, posteriors)), strict=True))
+
+    def logits(self, kinds: Array, measures: Array) -> list[float]:
+        hidden = np.maximum(
+            self._linear("measures", measures) + self._weights["kinds.weight"][kinds], 0
+        )
+        padded = np.zeros((len(hidden) + 2, hidden.shape[1]), np.float32)
+        for layer in range(LAYERS):
+            padded[1:-1] = hidden
+            neighbours = np.concatenate([padded[:-2], hidden, padded[2:]], axis=1)
+            overall = self._linear(f"overall.{layer}", hidden.sum(axis=0) / len(hidden))
+            hidden = hidden + np.maximum(self._linear(f"local.{layer}", neighbours) + overall, 0)
+        total = hidden.sum(axis=0)
+        pooled = np.concatenate([total / len(hidden), total / 10, hidden.max(axis=0)])
+        logits: list[float] = self._linear(
+            "last", np.maximum(self._linear("pooled", pooled), 0)
+        ).tolist()
+        return logits
+
+    def _linear(self, name: str, inputs: Array) -> Array:
+        outputs: Array = inputs @ self._weights[f"{name}.weight"].T + self._weights[f"{name}.bias"]
+        return outputs
+
+    def describe(self, phones: list[int], words: int) -> dict[str, float]:
+        """Return what tells how near ordinary talk comes to a keyword, from its phones alone."""
+        trigram = self._weights["surprise"]
+        unknown = len(trigram) - 1
+        padded = [unknown, unknown, *phones]
+        surprise = float(trigram[padded[:-2], padded[1:-1], padded[2:]].sum())
+        return {
+            "bias": 1.0,
+            "length": math.log(len(phones)),
+            "surprise": math.log1p(surprise),
+            "root_surprise": math.sqrt(surprise),
+            "words": math.log(words),
+        }

@@ -1,0 +1,116 @@
+"""Learns a typed keyword's confidence: its bar, the two questions, and the verifier's say."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from plosive.spotting.calibration import Calibration, Evidence, logit
+from plosive.spotting.judge import BEYOND_DOUBT, WORTH_CHECKING
+from plosive.units import Array
+from plosive_training.hearings import OTHER_TALK, Hearings
+from plosive_training.regression import FALSE_ALARMS_AT_HALF, logistic
+from plosive_training.scenes import SAID
+
+BAR_WEIGHT = 0.5
+"""At 1, every keyword has the same false alarms, and short ones are missed far more often."""
+BAR_RANKS = slice(2, 10)
+BAR_FLOOR = -10.0
+NEAR_MISSES_AT_HALF = 0.05
+"""The share of near misses in quiet that may fire at a confidence of 0.5."""
+NOISY_NEAR_MISS_WEIGHT = 0.4
+"""In noise a true keyword looks like a near miss, and missing it is the commoner complaint."""
+
+PLAIN = """bias mean_phone all_phones worst_pair worst_word edges phones_heard length squeezed
+    duration paused quiet_before quiet_after""".split()
+TALK = "bias talk quiet_before quiet_after".split()
+VETO = "bias near talk".split()
+OPINION = "spelled_log regret worst_regret word_ends".split()
+SPELLING = "spelled unprompted".split()
+"""These favour common words, so the veto, which must be fair to a rare name, does without."""
+
+
+def _odds(probability: float) -> float:
+    return float(np.log(probability / (1 - probability)))
+
+
+def log_odds(heard: Hearings, weights: Calibration, verify: bool) -> Array:
+    """Return what `Judge.confidence` would, for all candidates at once."""
+    if heard.has_matcher:
+        alone = np.minimum(heard.logits(weights.talk), heard.logits(weights.veto))
+        both = np.minimum(heard.logits(weights.verified_talk), heard.logits(weights.verified_veto))
+    else:
+        alone, both = heard.logits(weights.network), heard.logits(weights.verified)
+    if not verify:
+        return alone
+    return np.where(worth_asking(alone) & heard.is_verified, both, alone)
+
+
+def worth_asking(alone: Array, slack: float = 0) -> Array:
+    return (alone >= _odds(WORTH_CHECKING) - slack) & (alone < _odds(BEYOND_DOUBT) + slack)
+
+
+def _fit(heard: Hearings, names: Sequence[str], counts: Array) -> Evidence:
+    used = counts > 0
+    inputs = np.column_stack([heard.column(name)[used] for name in names])
+    weights = logistic(inputs, heard.kinds[used] == SAID, counts[used])
+    return dict(zip(names, weights.round(4).tolist(), strict=True))
+
+
+def _with_bias(
+    weights: Calibration, part: str, is_too_many: Callable[[Calibration], bool]
+) -> Calibration:
+    """Return the weights with the highest bias for this part at which not too many fire."""
+    own: Evidence = getattr(weights, part)
+    low, high = own["bias"] - 20, own["bias"] + 20
+    for _ in range(18):
+        middle = (low + high) / 2
+        tried = replace(weights, **{part: own | {"bias": middle}})
+        low, high = (low, middle) if is_too_many(tried) else (middle, high)
+    return replace(weights, **{part: own | {"bias": round(low, 4)}})
+
+
+def fit_bar(heard: Hearings, described: dict[str, Evidence]) -> Evidence:
+    """Predict, from a keyword's phones, how high the best of other talk scores against it."""
+    scores = defaultdict(list)
+    for index in np.flatnonzero(heard.kinds == OTHER_TALK):
+        scores[heard.keywords[index]].append(max(heard.evidence[index]["talk"], BAR_FLOOR))
+    ranked = (sorted(scores[text], reverse=True) + [BAR_FLOOR] * 10 for text in described)
+    levels = np.array([np.mean(each[BAR_RANKS]) for each in ranked])
+    inputs = np.array([list(each.values()) for each in described.values()])
+    ridge = 0.1 * np.eye(inputs.shape[1])
+    weights = np.linalg.solve(inputs.T @ inputs + ridge, inputs.T @ (levels - levels.mean()))
+    return dict(zip(next(iter(described.values())), weights.round(4).tolist(), strict=True))
+
+
+def fit_keywords(heard: Hearings, weights: Calibration, verify: bool) -> Calibration:
+    """Fit the weights for the network alone, or else those for when the verifier is asked."""
+    used = heard.is_verified if verify else np.ones(len(heard.kinds), bool)
+    is_said, is_talk = heard.kinds == SAID, heard.kinds == OTHER_TALK
+    near = (~is_said & ~is_talk) * np.where(heard.places == "quiet", 1, NOISY_NEAR_MISS_WEIGHT)
+
+    def many_false_alarms(tried: Calibration) -> bool:
+        return heard.false_alarms(log_odds(heard, tried, verify) >= 0) > FALSE_ALARMS_AT_HALF
+
+    def many_near_misses(tried: Calibration) -> bool:
+        fired = heard.fired(log_odds(heard, tried, verify) >= 0, is_said=False, place="quiet")
+        return fired > NEAR_MISSES_AT_HALF
+
+    if not heard.has_matcher:
+        part, names = ("verified", PLAIN + OPINION + SPELLING) if verify else ("network", PLAIN)
+        fitted = _fit(heard, names, used * (is_said + is_talk + 0.3 * near))
+        return _with_bias(replace(weights, **{part: fitted}), part, many_false_alarms)
+    talk, veto = ("verified_talk", "verified_veto") if verify else ("talk", "veto")
+    against_talk = _fit(heard, TALK + (OPINION + SPELLING) * verify, used * (is_said + is_talk))
+    against_near = _fit(heard, VETO + OPINION * verify, used * (is_said + near))
+    weights = replace(weights, **{talk: against_talk | {"bar": -BAR_WEIGHT}, veto: against_near})
+    for _ in range(2):
+        weights = _with_bias(weights, talk, many_false_alarms)
+        weights = _with_bias(weights, veto, many_near_misses)
+    return _with_bias(weights, talk, many_false_alarms)
+
+
+def set_bars(heard: Hearings, bar: Evidence, describe: Callable[[str], Evidence]) -> None:
+    bars = {text: logit(describe(text), bar) for text in set(heard.keywords)}
+    heard.add(dict(enumerate({"bar": bars[text]} for text in heard.keywords)))

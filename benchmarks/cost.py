@@ -1,17 +1,16 @@
-"""CPU and memory of each engine on the same audio at real-time pace, and the daemon's delays.
+"""The whole daemon's CPU, memory and delay, beside Porcupine on the same virtual microphone.
 
-Each engine has a process of its own, and all run at once. SPEECH is a 16 kHz WAV of running
-speech, and CLIPS one in which KEYWORD is said again and again.
+SPEECH is a 16 kHz WAV of running speech, CLIPS a folder of recordings of KEYWORD, and NOISE a
+recording of a kitchen. Run it with nothing else running.
 """
 
-import multiprocessing
 import os
 import subprocess
-import threading
+import sys
+import tempfile
 import time
 from argparse import ArgumentParser
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
@@ -19,150 +18,207 @@ import psutil
 import soundfile
 from websockets.exceptions import ConnectionClosed
 
-from benchmarks.engines import ENGINES, FRAME
 from benchmarks.false_alarms import unsaid_words
 from benchmarks.tables import print_table
-from plosive import Model, Pipeline
+from plosive import Model, Pipeline, read_audio
 from plosive.units import RATE
-from tests.rig import Daemon, VirtualMicrophone
+from tests.peers import Player, in_thread
+from tests.rig import Daemon, VirtualMicrophone, pcm, wait_for
+
+PORCUPINE = """
+import sys, numpy, pvporcupine, sounddevice
+engine = pvporcupine.create(keywords=[sys.argv[1]])
+with sounddevice.RawInputStream(16000, engine.frame_length, None, 1, "int16") as stream:
+    while True:
+        engine.process(numpy.frombuffer(stream.read(engine.frame_length)[0], "i2").tolist())
+"""
+PLAYER_LATENCY_S = 0.04
 
 
-def room(samples: int) -> np.ndarray:
-    return np.random.default_rng(0).normal(0, 30, samples).astype(np.int16)
+class Speaker:
+    """Speaks a player's audio into the virtual microphone. `began` is when its first sample was."""
+
+    def __init__(self, microphone: VirtualMicrophone, player: Player) -> None:
+        self._microphone, self._player, self._process = microphone, player, None
+        self.restart()
+
+    def restart(self) -> None:
+        self.stop()
+        command = ["pacat", f"--rate={RATE}", "--channels=1", "--latency-msec=40"]
+        environment = os.environ | self._microphone.env
+        self._process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, bufsize=0, env=environment
+        )
+        time.sleep(0.3)
+        self.began = time.monotonic() + PLAYER_LATENCY_S
+        in_thread(self._speak, self._process.stdin)
+
+    def stop(self) -> None:
+        if self._process:
+            self._process.kill()
+            self._process.wait()
+
+    def _speak(self, pipe) -> None:
+        with suppress(OSError), pipe:
+            pipe.write(bytes(2 * round(PLAYER_LATENCY_S * RATE)))  # So that it never runs dry.
+            for block in self._player.blocks():
+                pipe.write(pcm(block))
 
 
-def paced(audio: np.ndarray, size: int):
-    began = time.monotonic()
-    for start in range(0, len(audio) - size + 1, size):
-        time.sleep(max(0, began + (start + size) / RATE - time.monotonic()))
-        yield audio[start : start + size]
+def household(noise: np.ndarray, seconds: float) -> np.ndarray:
+    """A kitchen's sounds, with a clock that ticks once a second."""
+    random, count = np.random.default_rng(0), round(seconds * RATE)
+    tick = np.zeros(RATE)
+    tick[:400] = random.normal(0, 0.1, 400) * np.exp(-np.arange(400) / 60)
+    return 0.1 * np.resize(noise, count) / np.abs(noise).max() + np.resize(tick, count)
 
 
-def engine_cost(engine: str, keywords: list[str], speech: np.ndarray) -> list[float]:
-    """Return the percentage of a core on speech and in a quiet room, and the megabytes."""
-    hear, shares = ENGINES[engine](keywords, False), []
-    for audio in speech, room(len(speech) // 4):
-        began = time.process_time()
-        for block in paced(audio, FRAME):
-            list(hear(block))
-        shares.append(100 * (time.process_time() - began) * RATE / len(audio))
-    return [*shares, psutil.Process().memory_info().rss / 1e6]
+def _family(pid: int) -> list[psutil.Process]:
+    return [parent := psutil.Process(pid), *parent.children(recursive=True)]
 
 
-def play(microphone: VirtualMicrophone, audio: np.ndarray) -> float:
-    """Speak into the microphone, and return when that began."""
-    command = ["pacat", f"--rate={RATE}", "--channels=1", "--latency-msec=40"]
-    with subprocess.Popen(
-        command, stdin=subprocess.PIPE, bufsize=0, env=os.environ | microphone.env
-    ) as player:
-        time.sleep(0.5)
-        began = time.monotonic()
-        player.stdin.write(bytes(2 * 640))  # A little ahead, so that the player never runs dry.
-        for block in paced(audio, 320):
-            player.stdin.write(block.tobytes())
-    return began + 0.04
+def _cpu_s(family: list[psutil.Process]) -> float:
+    """The scheduler's own count, in nanoseconds: the usual one moves in steps of 10 ms."""
+    threads = (path for each in family for path in Path(f"/proc/{each.pid}/task").iterdir())
+    return sum(int((path / "schedstat").read_text().split()[0]) for path in threads) / 1e9
 
 
-def daemon_cost(keyword: str, speech: np.ndarray, clips: np.ndarray, verify: bool) -> list[object]:
-    """The whole daemon with its capture process, through PortAudio, with one subscriber."""
-    with VirtualMicrophone() as microphone:
-        began = time.monotonic()
-        daemon = Daemon("-k", keyword, microphone=microphone, verify=verify)
-        subscriber, arrivals = daemon.subscribe("?since=0"), []
-        subscriber.next("status", state="listening")
-        ready = time.monotonic() - began
+def _drain(subscriber, arrivals: list) -> None:
+    with suppress(ConnectionClosed):
+        while True:
+            arrivals.append((subscriber.next_any(), time.monotonic()))
 
-        def read() -> None:
-            with suppress(ConnectionClosed):
-                while True:
-                    arrivals.append((subscriber.next_any(), time.monotonic()))
 
-        threading.Thread(target=read, daemon=True).start()
-        family = [parent := psutil.Process(daemon.process.pid), *parent.children()]
-        shares = []
-        for audio in speech, room(len(speech) // 4):
-            before = sum(sum(process.cpu_times()[:2]) for process in family)
-            play(microphone, audio)
-            shares.append(
-                100 * (sum(sum(p.cpu_times()[:2]) for p in family) - before) * RATE / len(audio)
-            )
-        arrivals.clear()
-        began = play(microphone, clips)
-        memory = sum(process.memory_info().rss for process in family) / 1e6
-        daemon.kill()
-    ends = began + np.array(
-        [alert.end for alert in Pipeline([keyword], graph=None, verify=verify).run([clips])]
+def daemon_costs(keyword: str, scenes: dict[str, np.ndarray]) -> list[list[object]]:
+    """All run at once, each with its capture process and a subscriber."""
+    others = [f"-k{word}" for word in unsaid_words(Model(), "", 999)]
+    setups = {
+        "Plosive": ([], "keyword", True),
+        "with arcs streaming": ([], "keyword,arcs", True),
+        "`--no-verify`": ([], "keyword", False),
+        "100 keywords": (others[:99], "keyword", True),
+        "1,000 keywords": (others, "keyword", True),
+    }
+    with ExitStack() as parts:
+        microphone = parts.enter_context(VirtualMicrophone())
+        peer = subprocess.Popen(
+            [sys.executable, "-c", PORCUPINE, keyword], env=os.environ | microphone.env
+        )
+        parts.callback(peer.kill)
+        pids = {"Porcupine": peer.pid}
+        for name, (more, events, verify) in setups.items():
+            daemon = Daemon("-k", keyword, *more, microphone=microphone, verify=verify)
+            parts.callback(daemon.kill)
+            wait_for(lambda: "listening:" in daemon.log)  # noqa: B023
+            in_thread(_drain, daemon.subscribe(f"?events={events}"), [])
+            pids[name] = daemon.process.pid
+        families, shares = [_family(pid) for pid in pids.values()], []
+        for audio in scenes.values():
+            speaker = Speaker(microphone, Player(audio))
+            before, began = np.array([*map(_cpu_s, families)]), time.monotonic()
+            time.sleep(len(audio) / RATE)
+            shares.append(100 * ([*map(_cpu_s, families)] - before) / (time.monotonic() - began))
+            speaker.stop()
+        memory = [
+            round(sum(each.memory_info().rss for each in family) / 1e6) for family in families
+        ]
+    return [
+        [name, *(f"{share[n]:.1f} ({share[n] / share[0]:.2f}×)" for share in shares), memory[n]]
+        for n, name in enumerate(pids)
+    ]
+
+
+def word_end(samples: np.ndarray) -> float | None:
+    """The last 10 ms within 30 dB of the loudest, in a clip whose background is quieter still."""
+    power = np.square(samples[: len(samples) // 160 * 160]).reshape(-1, 160).mean(axis=1)
+    is_loud = power > power.max() / 1000
+    last = np.flatnonzero(np.convolve(is_loud, np.ones(3), "same") == 3)[-1] + 2
+    return (
+        last / 100 if np.quantile(power, 0.3) < power.max() / 10_000 and last < len(power) else None
     )
-    pairs = [
-        (event, at, ends[ends < at][-1])
-        for event, at in arrivals
-        if event["type"] == "keyword" and ends[0] < at
-    ]
-    pairs = [pair for pair in pairs if pair[1] - pair[2] < 2]
-    origin = np.median([spoken - event["end"] for event, _, spoken in pairs])
-    arcs = [at - origin - event["end"] for event, at in arrivals if event["type"] == "arcs"]
-    delays = [
-        "{:.0f} / {:.0f}".format(*1000 * np.percentile(d, [50, 95]))
-        for d in ([at - spoken for _, at, spoken in pairs], arcs)
-    ]
-    return [ready, *shares, round(memory), *delays]
+
+
+def delays(keyword: str, clips: list[np.ndarray]) -> list[list[object]]:
+    """From the word's end, as its loudness places it, to the subscriber."""
+    timed = [(np.pad(clip, (0, RATE // 2)), end) for clip in clips if (end := word_end(clip))]
+    starts = np.cumsum([0, *(len(clip) for clip, _ in timed)]) / RATE
+    ends = starts[:-1] + [end for _, end in timed]
+    with ExitStack() as parts:
+        microphone, arrivals = parts.enter_context(VirtualMicrophone()), {}
+        for name, verify in ("Plosive", True), ("`--no-verify`", False):
+            daemon = Daemon("-k", keyword, microphone=microphone, verify=verify)
+            parts.callback(daemon.kill)
+            wait_for(lambda: "listening:" in daemon.log)  # noqa: B023
+            in_thread(_drain, daemon.subscribe("?events=keyword"), arrivals.setdefault(name, []))
+        speaker = Speaker(microphone, Player(np.concatenate([clip for clip, _ in timed])))
+        parts.callback(speaker.stop)
+        time.sleep(starts[-1] + 1)
+    rows = []
+    for name, arrived in arrivals.items():
+        lags = [min((at - speaker.began - ends).tolist(), key=abs) for _, at in arrived]
+        rows.append([name, len(lags), *(round(1000 * x) for x in np.percentile(lags, [50, 95]))])
+    return rows
+
+
+def on_files(keyword: str, speech: np.ndarray) -> list[list[object]]:
+    model, rows = Model(), []
+    keywords = [keyword, *unsaid_words(model, "", 999)]
+    for count in 1, 100, 1000:
+        pipeline, began = Pipeline(keywords[:count], model=model, graph=None), time.process_time()
+        list(pipeline.run([speech]))
+        rows.append((count, time.process_time() - began))
+    return [[count, round(len(speech) / RATE / cpu), cpu / rows[0][1]] for count, cpu in rows]
+
+
+def many_rooms(keyword: str, speech: np.ndarray, count: int) -> list[object]:
+    """Each room plays its own stretch of speech at real-time pace, for as long as a third of it."""
+    length = len(speech) // 3
+    with tempfile.TemporaryDirectory() as folder:
+        for room, start in enumerate(np.linspace(0, len(speech) - length, count, dtype=int)):
+            soundfile.write(f"{folder}/{room}.wav", speech[start : start + length], RATE)
+        rooms = ", ".join(f'{{name = "{room}", input = "{room}.wav"}}' for room in range(count))
+        Path(folder, "c.toml").write_text(f"rooms = [{rooms}]")
+        daemon = Daemon(
+            "-k", keyword, "--no-microphone", "--config", f"{folder}/c.toml", verify=True
+        )
+        family, began, lags = _family(daemon.process.pid), time.monotonic(), []
+        before = _cpu_s(family)
+        while time.monotonic() < began + length / RATE - 2:
+            time.sleep(1)
+            rows = [line.split() for line in daemon.get("/metrics")[1].splitlines()]
+            frames = min(float(row[1]) for row in rows if row[0].startswith("plosive_frames_total"))
+            lags.append(time.monotonic() - began - frames / 100)
+        cores = (_cpu_s(family) - before) / (time.monotonic() - began)
+        memory = round(family[0].memory_info().rss / 1e6)
+        daemon.kill()
+    return [count, cores, memory, lags[-1], daemon.log.count("overloaded")]
 
 
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
-    parser.add_argument("speech", type=Path)
-    parser.add_argument("clips", type=Path)
+    for name in "speech", "clips", "noise":
+        parser.add_argument(name, type=Path, metavar=name.upper())
     parser.add_argument("keyword")
-    parser.add_argument("--minutes", type=float, default=10)
-    parser.add_argument("--only", choices=("engines", "daemon"))
+    parser.add_argument("--minutes", type=float, default=2, help="of speech")
+    parser.add_argument("--only", choices=("daemon", "delay", "files", "rooms"))
     args = parser.parse_args()
-    speech, clips = (
-        soundfile.read(path, round(args.minutes * 60 * RATE), dtype="int16")[0]
-        for path in (args.speech, args.clips)
-    )
-    if args.only != "daemon":
-        others = unsaid_words(Model(), "", 999)
-        runs = [(engine, [args.keyword]) for engine in ENGINES] + [
-            ("plosive", [args.keyword, *others[:n]]) for n in (99, 999)
-        ]
-        os.environ["OPENBLAS_NUM_THREADS"] = "1"
-        with ProcessPoolExecutor(len(runs), multiprocessing.get_context("spawn")) as pool:
-            costs = [
-                future.result()
-                for future in [pool.submit(engine_cost, *run, speech) for run in runs]
-            ]
-        peer = costs[list(ENGINES).index("porcupine")]
-        print_table(
-            [
-                "Engine",
-                "keywords",
-                "CPU on speech (%)",
-                "× Porcupine",
-                "in a quiet room (%)",
-                "× Porcupine",
-                "MB",
-            ],
-            (
-                [engine, len(words), c[0], c[0] / peer[0], c[1], c[1] / peer[1], round(c[2])]
-                for (engine, words), c in zip(runs, costs, strict=True)
-            ),
-        )
-    if args.only != "engines":
-        print_table(
-            [
-                "Daemon",
-                "ready (s)",
-                "CPU on speech (%)",
-                "in a quiet room (%)",
-                "MB",
-                "alert delay, median / 95% (ms)",
-                "arc delay (ms)",
-            ],
-            (
-                [name, *daemon_cost(args.keyword, speech, clips, verify)]
-                for name, verify in (("default", True), ("--no-verify", False))
-            ),
-        )
+    seconds = 60 * args.minutes
+    speech = soundfile.read(args.speech, round(5 * seconds * RATE), dtype="float32")[0]
+    if args.only in (None, "daemon"):
+        scenes = {
+            "On speech": speech[: round(seconds * RATE)],
+            "In a kitchen, with a clock": household(read_audio(args.noise), seconds / 2),
+        }
+        header = ["CPU (% of a core, × Porcupine)", *scenes, "MB"]
+        print_table(header, daemon_costs(args.keyword, scenes))
+    if args.only in (None, "delay"):
+        clips = [read_audio(path) for path in sorted(args.clips.iterdir())[: round(seconds / 1.5)]]
+        print_table(["Delay", "alerts", "median (ms)", "95% (ms)"], delays(args.keyword, clips))
+    if args.only in (None, "files"):
+        print_table(["Keywords on a file", "× real time", "× one"], on_files(args.keyword, speech))
+    if args.only in (None, "rooms"):
+        header = ["Rooms", "cores", "MB", "the slowest is behind by (s)", "overloads"]
+        print_table(header, [many_rooms(args.keyword, speech[: round(seconds * RATE)], 60)])
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.tables import print_table
-from benchmarks.wakewords import ALLOWED, PLACES
+from benchmarks.wakewords import ALLOWED
 from plosive import Keyword, Model, read_audio
 from plosive.audio.files import AudioFile
 from plosive.spotting.calibration import Calibration, confidence
@@ -22,6 +22,7 @@ from plosive.spotting.enrolled.enrolment import enrol, trim
 from plosive.spotting.keyword import Target
 
 DRAWS = 5
+PLACES = "quiet", "noisy"
 
 
 def matches(

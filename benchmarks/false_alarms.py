@@ -21,11 +21,17 @@ def main() -> None:
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--no-verify", action="store_true")
+    parser.add_argument("--untranscribed", action="store_true", help="a folder of MP3 files alone")
     args = parser.parse_args()
-    recordings, model = transcribed(args.corpus), Model()
-    keywords = unsaid_words(model, " ".join(recording.text for recording in recordings), 100)
+    if args.untranscribed:
+        paths, said = sorted(args.corpus.rglob("*.mp3")), ""
+    else:
+        recordings = transcribed(args.corpus)
+        paths, said = [each.path for each in recordings], " ".join(each.text for each in recordings)
+    model = Model()
+    keywords = unsaid_words(model, said, 100)
     pipeline = Pipeline(keywords, model=model, graph=None, verify=not args.no_verify)
-    alerts = list(pipeline.run(read_audio(recording.path) for recording in recordings))
+    alerts = list(pipeline.run(map(read_audio, paths)))
     hours = pipeline.frames / 360_000
     rate = f"{len(alerts) / hours / len(keywords):.3f}"
     print_table(

@@ -4,7 +4,6 @@ COFFEE is the `data` folder of Picovoice's speech-to-intent-benchmark, of which 
 names start with 0 to 7 are used. NOISE has 16 kHz FLAC files. SPEECH is a WAV of read speech.
 """
 
-import json
 import re
 from argparse import ArgumentParser
 from pathlib import Path
@@ -12,7 +11,8 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from benchmarks.streams import add_noise, read_noises
+from benchmarks.orders import read_orders
+from benchmarks.streams import add_noise, levelled, read_noises
 from benchmarks.tables import print_table
 from plosive import Grammar, Model, Phrase, Pipeline, read_audio
 from plosive.analysis.oracle import edit_errors
@@ -29,11 +29,9 @@ def heard(grammar: Grammar, blocks, verify: bool, threshold: float = 0.5) -> lis
 def coffee(folder: Path, noise: Path, speech: Path, model: Model) -> None:
     """An order is right if it gives one phrase, with every slot right and no other."""
     grammar = Grammar.read(GRAMMARS / "coffee.txt", model)
-    labels = json.loads((folder / "label/label.json").read_text())
-    paths = [path for path in sorted(folder.rglob("[0-7]*.wav")) if path.name in labels]
-    wanted = [{k: v.strip() for k, v in labels[p.name]["slots"].items()} for p in paths]
-    quiet, draw, noises = list(map(read_audio, paths)), np.random.RandomState(0), read_noises(noise)
-    noisy = [add_noise(0.3 * clip / np.abs(clip).max(), noises, draw) for clip in quiet]
+    quiet, wanted = zip(*read_orders(folder), strict=True)
+    draw, noises = np.random.RandomState(0), read_noises(noise)
+    noisy = [add_noise(levelled(clip), noises, draw) for clip in quiet]
     hours, rows = soundfile.info(speech).duration / 3600, []
     for name, verify in MODES.items():
         right = (
@@ -45,7 +43,7 @@ def coffee(folder: Path, noise: Path, speech: Path, model: Model) -> None:
         )
         false = heard(grammar, soundfile.blocks(speech, 1 << 20, dtype="int16"), verify)
         rows.append([name, *(100 * float(np.mean(each)) for each in right), len(false) / hours])
-    header = f"{len(paths)} coffee orders", "right in quiet (%)", "at 10 dB (%)"
+    header = f"{len(quiet)} coffee orders", "right in quiet (%)", "at 10 dB (%)"
     print_table([*header, f"false phrases per hour, of {hours:.1f}"], rows)
 
 

@@ -18,7 +18,6 @@ import numpy as np
 import psutil
 import soundfile
 
-from benchmarks.cost import paced, room
 from benchmarks.tables import print_table
 from plosive import InputError, Model
 from plosive.service.config.file import ConfigSource
@@ -29,6 +28,17 @@ from tests.rig import Daemon, Subscriber, VirtualMicrophone, json_lines, plosive
 KEYWORDS = "-k", "something", "-k", "little", "-k", "before"
 COMMON = (*KEYWORDS, *(f"-k{word}" for word in ("again", "through", "every", "thought", "into")))
 """For the trials that compare alerts, which need many."""
+
+
+def room(samples: int) -> np.ndarray:
+    return np.random.default_rng(0).normal(0, 30, samples).astype(np.int16)
+
+
+def paced(audio: np.ndarray, size: int):
+    began = time.monotonic()
+    for start in range(0, len(audio) - size + 1, size):
+        time.sleep(max(0, began + (start + size) / RATE - time.monotonic()))
+        yield audio[start : start + size]
 
 
 def _bare_client(port: int, receive_buffer: int = 0) -> socket.socket:

@@ -5,7 +5,8 @@ CLIPS has a folder of 16 kHz FLAC files for each keyword, and NOISE has 16 kHz F
 
 import json
 from argparse import ArgumentParser
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -14,36 +15,61 @@ import soundfile
 from plosive.units import RATE
 from plosive_training.augment import peak_power
 
-SEED, PEAK, SNR_DB, ROOM_LEVEL = 2013, 0.3, 10, 1e-4
+SEED, PEAK, ROOM_LEVEL = 2013, 0.3, 1e-4
+NOISE_DB, TALKER_DB = 10, 6
+PLACES = "quiet", "noisy", "talk"
+
+Place = Callable[[np.ndarray], np.ndarray]
+"""Adds the sound of a place to speech."""
 
 
 def read_noises(folder: Path) -> list[np.ndarray]:
     return [soundfile.read(path, dtype="float32")[0] for path in sorted(folder.glob("*.flac"))]
 
 
+def _mix(speech: np.ndarray, other: np.ndarray, under_db: float, start: int) -> np.ndarray:
+    """The ratio is between the loudest 32 ms of each."""
+    other = np.resize(np.roll(other, -start), len(speech))
+    other *= (peak_power(speech) / peak_power(other)) ** 0.5 * 10 ** (-under_db / 20)
+    return (speech + other).clip(-1, 1)
+
+
 def add_noise(
     speech: np.ndarray, noises: list[np.ndarray], draw: np.random.RandomState
 ) -> np.ndarray:
-    """The ratio is between the loudest 32 ms of each."""
     noise = noises[draw.randint(len(noises))]
-    noise = np.resize(np.roll(noise, -draw.randint(len(noise))), len(speech))
-    noise *= (peak_power(speech) / peak_power(noise)) ** 0.5 * 10 ** (-SNR_DB / 20)
-    return (speech + noise).clip(-1, 1)
+    return _mix(speech, noise, NOISE_DB, draw.randint(len(noise)))
 
 
-def record(
-    target: Path, clips: Sequence[Path], noises: list[np.ndarray], noisy: range
-) -> list[float]:
+def add_talker(
+    speech: np.ndarray, utterances: Sequence[Path], draw: np.random.RandomState
+) -> np.ndarray:
+    talk = soundfile.read(utterances[draw.randint(len(utterances))], dtype="float32")[0]
+    talk = talk[RATE // 2 : -RATE // 4]  # Without the silence at its ends.
+    return _mix(speech, talk, TALKER_DB, draw.randint(len(talk)))
+
+
+def places(noises: list[np.ndarray], utterances: Sequence[Path] = ()) -> dict[str, Place]:
+    """They share one seeded generator."""
+    draw = np.random.RandomState(SEED)
+    return {
+        "quiet": lambda speech: speech + ROOM_LEVEL * draw.standard_normal(len(speech)),
+        "noisy": lambda speech: add_noise(speech, noises, draw),
+        "talk": lambda speech: add_talker(speech, utterances, draw),
+    }
+
+
+def levelled(speech: np.ndarray) -> np.ndarray:
+    return speech * PEAK / np.abs(speech).max()
+
+
+def record(target: Path, clips: Sequence[Path], where: Iterable[Place]) -> list[float]:
     """Join clips at one level, each with half a second after it. Return where each ends."""
-    draw, ends = np.random.RandomState(SEED), []
+    ends = []
     with soundfile.SoundFile(target, "w", RATE, 1) as stream:
-        for number, path in enumerate(clips):
-            speech = soundfile.read(path, dtype="float32")[0]
-            speech = np.append(speech * PEAK / np.abs(speech).max(), np.zeros(RATE // 2, "f4"))
-            if number in noisy:
-                stream.write(add_noise(speech, noises, draw))
-            else:
-                stream.write(speech + ROOM_LEVEL * draw.standard_normal(len(speech)))
+        for path, place in zip(clips, cycle(where)):
+            speech = levelled(soundfile.read(path, dtype="float32")[0])
+            stream.write(place(np.pad(speech, (0, RATE // 2))))
             ends.append(stream.frames / RATE)
     return ends
 
@@ -56,11 +82,13 @@ def main() -> None:
     args.streams.mkdir(parents=True, exist_ok=True)
     noises = read_noises(args.noise)
     speech = sorted(args.librispeech.rglob("*.flac"))
-    record(args.streams / "background.wav", speech, noises, range(1, len(speech), 2))
+    around = places(noises)
+    record(args.streams / "background.wav", speech, [around["quiet"], around["noisy"]])
     for keyword in sorted(args.clips.iterdir()):
         clips = sorted(keyword.glob("*.flac"))
-        for place, noisy in ("quiet", range(0)), ("noisy", range(len(clips))):
-            ends = record(args.streams / f"{keyword.name}.{place}.wav", clips, noises, noisy)
+        for place in PLACES:
+            target = args.streams / f"{keyword.name}.{place}.wav"
+            ends = record(target, clips, [places(noises, speech)[place]])
         (args.streams / f"{keyword.name}.json").write_text(json.dumps(ends))
 
 

@@ -13,6 +13,7 @@ import numpy as np
 import soundfile
 
 from benchmarks.engines import ENGINES, FRAME, can_hear
+from benchmarks.streams import PLACES
 from benchmarks.tables import print_table
 from plosive.plots import plot_lines
 from plosive.storage import write_text
@@ -21,7 +22,6 @@ from plosive.units import RATE
 ALLOWED = 2
 """False alarms for each keyword in the whole background, at the table's operating point."""
 SAME_S = 1.0
-PLACES = "quiet", "noisy"
 
 Alerts = list[tuple[float, float]]
 
@@ -87,25 +87,26 @@ def main() -> None:
             for k in keywords
         ]
         mean = [result.mean_missed(p, ALLOWED) for p in PLACES] if all(each) else None
-        return ["{:.1f} / {:.1f}".format(*pair) if pair else "" for pair in [*each, mean]]
+        return [" / ".join(f"{share:.1f}" for share in shares or ()) for shares in [*each, mean]]
 
     print_table(
-        ["Missed, quiet / noisy (%)", *keywords, "mean"],
+        ["Missed, quiet / noisy / talk (%)", *keywords, "mean"],
         ([name, *cells(r)] for name, r in results.items()),
     )
     ours = {name: result for name, result in results.items() if name.startswith("plosive")}
     print_table(
         [
             "At the default threshold",
-            "fired in quiet (%)",
+            "missed in quiet (%)",
             "in noise (%)",
+            "under a talker (%)",
             "false alarms per keyword-hour",
         ],
         (
             [
                 name,
                 *(
-                    float(100 * np.mean([np.mean(r.best[k, p] >= 0.5) for k in r.false]))
+                    float(100 * np.mean([np.mean(r.best[k, p] < 0.5) for k in r.false]))
                     for p in PLACES
                 ),
                 sum(c >= 0.5 for cs in r.false.values() for c in cs) / hours / len(r.false),

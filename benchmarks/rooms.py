@@ -1,0 +1,328 @@
+"""One daemon with a device, a camera, a Wyoming satellite and an /audio client, all on loopback.
+
+CLIP is a recording of a few seconds in which KEYWORD is said once.
+"""
+
+import json
+import random
+import signal
+import tempfile
+import time
+from argparse import ArgumentParser
+from collections import Counter, defaultdict
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+import soundfile
+from websockets.exceptions import WebSocketException
+from websockets.sync.client import connect
+
+from benchmarks.cost import Speaker
+from benchmarks.tables import print_table
+from plosive import read_audio
+from plosive.units import RATE
+from tests.peers import Broker, Camera, Player, Satellite, in_thread
+from tests.rig import Daemon, VirtualMicrophone, json_lines, pcm, plosive, wait_for
+
+ROOMS = "device", "camera", "satellite", "client"
+CONFIGURATION = """
+mqtt.url = "{broker}"
+wyoming.address = "tcp://127.0.0.1:0"
+keywords = [{{text = "{keyword}", command = ["sh", "-c", 'echo "$PLOSIVE_EVENT" >> {log}']}}]
+rooms = [
+  {{name = "device", device = "air.monitor"}},
+  {{name = "camera", input = "{camera}"}},
+  {{name = "satellite", satellite = "127.0.0.1"}},
+  {{name = "client", satellite = true}},{more}
+]
+"""
+
+
+class Sender:
+    """Keeps a satellite or an /audio client streaming, and connects again when it is cut off."""
+
+    def __init__(self, house: "House", room: str, player: Player) -> None:
+        self.player, self.is_wanted, self._house, self._room = player, True, house, room
+        self.link, self.abandoned = None, []
+        in_thread(self._run)
+
+    def send_nonsense(self) -> None:
+        self.link.socket.sendall(b"[]\n" if self._room == "satellite" else b"\xff\xff\xff")
+
+    def _run(self) -> None:
+        while self._house.daemon.process.poll() is None:
+            with suppress(OSError, WebSocketException, ValueError):
+                if self.is_wanted:
+                    self._stream()
+            time.sleep(0.3)
+
+    def _stream(self) -> None:
+        daemon = self._house.daemon
+        if self._room == "satellite":
+            link = Satellite(daemon)
+            link.begin()
+        else:
+            link = connect(f"{daemon.url}audio?rate={RATE}&room=client&events=gap", proxy=None)
+        self.link = link
+        try:
+            for block in self.player.blocks():
+                if not self.is_wanted:  # Half open: it says nothing more, and never hangs up.
+                    self.abandoned.append(link)
+                    return
+                link.say(block) if self._room == "satellite" else link.send(pcm(block))
+        finally:
+            if link not in self.abandoned:
+                link.close()
+
+
+class House:
+    """The daemon, and all that feeds and hears it. `events` are (arrival, event)."""
+
+    def __init__(self, samples: np.ndarray, keyword: str, loop: bool, parts: ExitStack) -> None:
+        self.folder = Path(parts.enter_context(tempfile.TemporaryDirectory()))
+        self.microphone = parts.enter_context(VirtualMicrophone())
+        self.broker, self.camera = Broker(), Camera(Player(samples, loop), "rtsp")
+        parts.callback(self.broker.close)
+        parts.callback(self.camera.close)
+        self._keyword, self.events = keyword, []
+        self.configure()
+        self.daemon = Daemon(
+            "--config", self.folder / "c.toml", microphone=self.microphone, verify=True
+        )
+        parts.callback(self.daemon.stop, signal.SIGTERM)
+        self.subscriber = self.daemon.subscribe("?room=*&since=0&events=keyword,status")
+        in_thread(self._read)
+        wait_for(lambda: self.last_status("device", "listening"))
+        self.speaker = Speaker(self.microphone, Player(samples, loop))
+        parts.callback(self.speaker.stop)
+        self.senders = {room: Sender(self, room, Player(samples, loop)) for room in ROOMS[2:]}
+
+    def configure(self, more: str = "") -> None:
+        names = {"broker": self.broker.url, "camera": self.camera.url, "log": self.folder / "log"}
+        text = CONFIGURATION.format(keyword=self._keyword, more=more, **names)
+        (self.folder / "c.toml").write_text(text)
+
+    def alerts(self, room: str) -> list[tuple[float, dict]]:
+        return [(at, e) for at, e in self.events if (e["type"], e["room"]) == ("keyword", room)]
+
+    def statuses(self, room: str, since: float = 0) -> list[tuple[float, str]]:
+        told = ((at, e) for at, e in self.events if e["type"] == "status" and at >= since)
+        return [(at, e["state"]) for at, e in told if e["room"] == room]
+
+    def last_status(self, room: str, state: str, since: float = 0) -> float:
+        at, last = [(0, ""), *self.statuses(room, since)][-1]
+        return at if last == state else 0
+
+    def held(self) -> tuple[int, int, int, int]:
+        process = psutil.Process(self.daemon.process.pid)
+        children = [c for c in process.children() if c.name() != "sh"]
+        return (
+            process.num_fds(),
+            process.num_threads(),
+            len(children),
+            round(process.memory_info().rss / 1e6),
+        )
+
+    def _read(self) -> None:
+        with suppress(WebSocketException):
+            while True:
+                event = self.subscriber.next_any()
+                self.events.append((time.monotonic(), {"room": None} | event))
+
+
+def same_alerts(samples: np.ndarray, keyword: str) -> dict[str, object]:
+    """The device's audio is resampled twice and begins at any moment, so its times are relative."""
+    recording = np.frombuffer(pcm(np.tile(samples, 5)), "<i2") / 32767
+    with ExitStack() as parts:
+        house = House(recording, keyword, False, parts)
+        soundfile.write(
+            path := house.folder / "all.wav", np.frombuffer(pcm(recording), "<i2"), RATE
+        )
+        spotted = json_lines(plosive("spot", path, "-k", keyword, "--json"))
+        time.sleep(len(recording) / RATE + 2)
+        commanded = [json.loads(line) for line in (house.folder / "log").read_text().splitlines()]
+        results: dict[str, object] = {"alerts of `plosive spot`": len(spotted)}
+        for room in ROOMS:
+            heard = [event for _, event in house.alerts(room)]
+            others = (
+                [e for e in commanded if e["room"] == room],
+                house.broker.events(f"plosive/{room}/keyword"),
+            )
+            fields = "keyword", "start", "end", "confidence", "phones"
+            exact = sum(
+                all(a[f] == b[f] for f in fields) for a, b in zip(heard, spotted, strict=False)
+            )
+            shifts = [a["end"] - b["end"] for a, b in zip(heard, spotted, strict=False)]
+            results[room] = (
+                f"{len(heard)} alerts, {exact} identical, "
+                f"spaced alike within {np.ptp(shifts):.2f} s; "
+                f"the same to the command and the broker: {all(each == heard for each in others)}"
+            )
+    return results
+
+
+def _faults(house: House) -> dict[str, dict[str, object]]:
+    """Each function causes a fault, and returns when its cause has ended."""
+    camera, daemon = house.camera, psutil.Process(house.daemon.process.pid)
+
+    def kill_child(name: str) -> None:
+        next(child for child in daemon.children() if name in " ".join(child.cmdline())).kill()
+
+    def for_a_while(begin, end, seconds: float = 2.2) -> None:
+        begin()
+        time.sleep(seconds)
+        end()
+
+    def stall(player: Player) -> None:
+        for_a_while(player.flowing.clear, player.flowing.set)
+
+    def replug() -> None:
+        for_a_while(house.microphone.unplug, house.microphone.plug, 0.5)
+        house.speaker.restart()
+
+    def of_sender(sender: Sender) -> dict[str, object]:
+        def abandon() -> None:
+            for_a_while(
+                lambda: setattr(sender, "is_wanted", False),
+                lambda: setattr(sender, "is_wanted", True),
+            )
+
+        return {
+            "cut": lambda: sender.link.socket.shutdown(2),
+            "stall": lambda: stall(sender.player),
+            "half open": abandon,
+            "bad message": sender.send_nonsense,
+        }
+
+    def refuse(refuses: bool) -> None:
+        camera.refuses = refuses
+        camera.cut() if refuses else None
+
+    def server(number: int) -> None:
+        house.microphone.server.send_signal(number)
+
+    return {
+        "device": {
+            "kill": lambda: kill_child("plosive.audio.microphone"),
+            "unplug": replug,
+            "stall": lambda: for_a_while(
+                lambda: server(signal.SIGSTOP), lambda: server(signal.SIGCONT)
+            ),
+        },
+        "camera": {
+            "kill": lambda: kill_child("ffmpeg"),
+            "cut": camera.cut,
+            "away": lambda: for_a_while(lambda: refuse(True), lambda: refuse(False), 1),
+            "stall": lambda: stall(camera.player),
+            "half open": lambda: camera.frozen.update(camera.links),
+        },
+        **{room: of_sender(sender) for room, sender in house.senders.items()},
+    }
+
+
+def _disturb_no_room(house: House, draw: random.Random) -> bool:
+    """Reload, send nonsense or restart the broker, and return whether the daemon told of it."""
+    daemon, kind = house.daemon, draw.choice(["reload", "bad reload", "bad command", "broker"])
+    before = len(daemon.log)
+    if kind == "bad command":
+        with connect(daemon.url + "?events=gap", proxy=None) as link:
+            link.send(draw.choice(["{", '{"type":"explode"}', b"\0"]))
+            return any(json.loads(link.recv(5))["type"] == "error" for _ in range(2))
+    if kind == "broker":
+        house.broker.kill()
+        house.broker.start()
+        wait_for(lambda: daemon.log[before:].count("MQTT: publishing") >= len(ROOMS))
+        return "lost the broker" in daemon.log[before:]
+    house.configure("oops" if kind == "bad reload" else '{name = "spare", satellite = true}')
+    daemon.reload()
+    house.configure()
+    daemon.reload()
+    return ("old settings" if kind == "bad reload" else "spare: ") in daemon.log[before:]
+
+
+def random_faults(samples: np.ndarray, keyword: str, count: int) -> dict[str, object]:
+    draw, period = random.Random(0), len(samples) / RATE
+    reported, waits, windows = 0, [], defaultdict(list)
+    with ExitStack() as parts:
+        house = House(samples, keyword, True, parts)
+        faults = _faults(house)
+        time.sleep(35)  # The first tidying of memory, after the verifier has run.
+        first = house.held()
+        for _ in range(count):
+            room = draw.choice([*ROOMS, None])
+            if not room:
+                reported += _disturb_no_room(house, draw)
+                continue
+            began = time.monotonic()
+            faults[room][draw.choice(sorted(faults[room]))]()
+            ended = time.monotonic()
+            back = wait_for(lambda: house.last_status(room, "listening", began))  # noqa: B023
+            reported += any(state != "listening" for _, state in house.statuses(room, began))
+            waits.append(back - ended)
+            windows[room].append((began, back))
+            time.sleep(0.5)
+        for sender in house.senders.values():
+            for link in sender.abandoned:
+                link.close()
+        time.sleep(35)
+        last, lost, heard = house.held(), Counter(), 0
+        for room in ROOMS:
+            times = [at for at, _ in house.alerts(room)]
+            heard += len(times)
+            for earlier, later in zip(times, times[1:], strict=False):  # noqa: RUF007
+                if not any(start < later and earlier < end + 1 for start, end in windows[room]):
+                    lost[room] += round((later - earlier) / period) - 1
+        unexpected = house.daemon.log.count("unexpectedly")
+    return {
+        "faults, and those reported": f"{count}, {reported}",
+        "recovery: median, slowest (s)": f"{np.median(waits):.1f}, {max(waits):.1f}",
+        "alerts heard, and lost by a room with no fault": f"{heard}, {lost.total()}",
+        "unexpected exceptions": unexpected,
+        "descriptors, threads, children, MB: first, last": f"{first}, {last}",
+    }
+
+
+def backlog(samples: np.ndarray, keyword: str) -> dict[str, object]:
+    """A live pipe hangs for 6 s. An alert's delay is from when the keyword was spoken."""
+    daemon, player = Daemon("-k", keyword, verify=True), Player(samples, loop=True)
+    subscriber = daemon.subscribe("?events=keyword")
+
+    def play() -> None:
+        with suppress(OSError, ValueError):
+            for block in player.blocks():
+                daemon.say(block)
+
+    def delay() -> tuple[float, float]:
+        alert = subscriber.next("keyword")
+        return time.monotonic() - began - alert["end"], time.monotonic()
+
+    began = time.monotonic()
+    in_thread(play)
+    usual = max(delay()[0] for _ in range(2))
+    player.flowing.clear()
+    time.sleep(6)
+    player.flowing.set()
+    resumed = time.monotonic()
+    while (late := delay())[0] > usual + 0.2 and late[1] < resumed + 20:
+        pass
+    daemon.kill()
+    return {"an alert is on time again after the backlog (s)": f"{late[1] - resumed:.1f}"}
+
+
+def main() -> None:
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument("clip", type=Path)
+    parser.add_argument("keyword")
+    parser.add_argument("--faults", type=int, default=200)
+    args = parser.parse_args()
+    samples = read_audio(args.clip)
+    samples = np.pad(samples, (0, -len(samples) % 1280))
+    results = same_alerts(samples, args.keyword) | backlog(samples, args.keyword)
+    results |= random_faults(samples, args.keyword, args.faults)
+    print_table(["Trial", "Result"], results.items())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,102 @@
+"""How often our grammar reads a sentence of Home Assistant's as its own matcher, hassil, does."""
+
+import json
+import random
+from collections.abc import Iterator
+from datetime import date
+
+import hassil
+from hassil.expression import Alternative, ListReference, Permutation, RuleReference, TextChunk
+from hassil.intents import RangeSlotList, TextSlotList
+from home_assistant_intents import get_intents, get_speech_to_phrase_intents
+
+from benchmarks.tables import print_table
+from plosive import Grammar, Model
+
+NAMES = {
+    "name": {
+        "Lamp 2": "light",
+        "Ceiling Fan": "fan",
+        "TV": "media_player",
+        "Front Door": "lock",
+        "Patio Awning": "cover",
+        "Thermostat": "climate",
+        "Humidity": "sensor",
+        "Kettle": "switch",
+        "Robot": "vacuum",
+    },
+    "area": ["Hall", "Living Room"],
+    "floor": ["Upstairs"],
+}
+HERE = {"area": {"value": "here", "text": "here"}}
+"""The context that a satellite's own area gives."""
+
+
+def with_names(intents: dict, names: dict) -> dict:
+    entities = [{"in": n, "out": n, "context": {"domain": d}} for n, d in names["name"].items()]
+    lists = {slot: {"values": entities if slot == "name" else names[slot]} for slot in names}
+    return intents | {"lists": intents["lists"] | lists}
+
+
+def _say(node, intents: hassil.Intents, block, draw: random.Random) -> str:
+    """Draw one way through a template as hassil has parsed it. Its own sampler lists them all."""
+    if isinstance(node, TextChunk):
+        return node.original_text
+    if isinstance(node, RuleReference):
+        rule = (intents.expansion_rules | block.expansion_rules)[node.rule_name]
+        return _say(rule.expression, intents, block, draw)
+    if isinstance(node, ListReference):
+        if bounds := node.get_inline_range():
+            return str(draw.randrange(bounds[0], bounds[1] + 1, bounds[2]))
+        items = (intents.slot_lists | block.slot_lists)[node.list_name]
+        if isinstance(items, RangeSlotList):
+            return str(draw.choice([*items.get_numbers()]))
+        if not isinstance(items, TextSlotList):
+            raise LookupError("a wildcard")
+        return _say(draw.choice(items.values).text_in, intents, block, draw)
+    parts = [draw.choice(node.items)] if isinstance(node, Alternative) else [*node.items]
+    if isinstance(node, Permutation):
+        draw.shuffle(parts)
+    return "".join(_say(part, intents, block, draw) for part in parts)
+
+
+def samples(stored: dict, seed: int = 0) -> Iterator[tuple[str, tuple[str, dict]]]:
+    """Yield sentences without end, each with the intent and slots that hassil finds in it."""
+    intents, draw = hassil.Intents.from_dict(stored), random.Random(seed)
+    blocks = [block for intent in intents.intents.values() for block in intent.data]
+    templates = [(block, sentence) for block in blocks for sentence in block.sentences]
+    while True:
+        block, sentence = draw.choice(templates)
+        try:
+            text = " ".join(_say(sentence.expression, intents, block, draw).split())
+        except LookupError:
+            continue
+        if found := hassil.recognize(text, intents, intent_context=HERE, language="en"):
+            slots = {name: entity.value for name, entity in found.entities.items()}
+            if not any(e.is_wildcard for e in found.entities.values()):
+                yield text, (found.intent.name, {k: v for k, v in slots.items() if v != "here"})
+
+
+def agreement(stored: dict, model: Model, count: int) -> float:
+    grammar, same = Grammar(json.dumps(stored), model), 0
+    for _, (text, expected) in zip(range(count), samples(stored), strict=False):
+        words = [word.text for token in model.lexicon.read(text) for word in token[0]]
+        meaning = grammar.meaning(words, date.today())
+        if meaning and (meaning.intent, meaning.slots) == expected:
+            same += 1
+        else:
+            print(f"{text!r}: {meaning and (meaning.intent, meaning.slots)}, and not {expected}")
+    return same / count
+
+
+def main() -> None:
+    sets = {"for closed grammars": get_speech_to_phrase_intents("en"), "all": get_intents("en")}
+    rows = [
+        [name, 100 * agreement(with_names(each, NAMES), Model(), 2000)]
+        for name, each in sets.items()
+    ]
+    print_table(["Templates", "read alike, of 2,000 (%)"], rows)
+
+
+if __name__ == "__main__":
+    main()

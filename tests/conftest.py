@@ -10,8 +10,10 @@ import soundfile
 from hypothesis import settings
 
 from plosive import Model, read_audio
+from plosive.service.config.file import SECRET_VARIABLES
 from plosive.spotting.verifier.cache import cache_folder, cache_problem
-from tests.rig import Daemon, VirtualMicrophone
+from tests.peers import MOSQUITTO, Broker
+from tests.rig import ROOT, Daemon, VirtualMicrophone
 
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -19,13 +21,23 @@ settings.load_profile("quick")
 RECORDINGS = Path("/usr/share/pocketsphinx/test/data")
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """CI installs every real part, so a test that skips there for want of one has failed."""
+    report = yield
+    if report.skipped and os.environ.get("PLOSIVE_NO_SKIPS"):
+        report.outcome = "failed"
+    return report
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _own_surroundings(tmp_path_factory):
     """Keep the developer's configuration out, and never download."""
     os.environ["PLOSIVE_CACHE"] = str(cache_folder().parent)
     os.environ["XDG_CONFIG_HOME"] = str(tmp_path_factory.mktemp("config"))
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
     os.environ["HF_HUB_OFFLINE"] = "1"
-    for name in "PLOSIVE_CONFIG", "PLOSIVE_TOKEN", "NOTIFY_SOCKET":
+    for name in "PLOSIVE_CONFIG", "NOTIFY_SOCKET", *SECRET_VARIABLES.values():
         os.environ.pop(name, None)
 
 
@@ -70,6 +82,12 @@ def word(speech):
 
 
 @pytest.fixture(scope="session")
+def sample():
+    """Says "hey computer" until 2.4 s, and "turn on the kitchen lights" from 2.8 s."""
+    return read_audio(ROOT / "daemon/plosive/sample.flac")
+
+
+@pytest.fixture(scope="session")
 def word_file(word, tmp_path_factory):
     path = tmp_path_factory.mktemp("audio") / "word.wav"
     soundfile.write(path, word, 16000)
@@ -92,6 +110,15 @@ def start(tmp_path):
     for daemon in daemons:
         daemon.kill()
     assert not [daemon.log for daemon in daemons if "Traceback" in daemon.log]
+
+
+@pytest.fixture
+def broker():
+    if not MOSQUITTO:
+        pytest.skip("needs mosquitto")
+    broker = Broker()
+    yield broker
+    broker.close()
 
 
 @pytest.fixture

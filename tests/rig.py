@@ -198,5 +198,8 @@ class VirtualMicrophone:
         self.server.wait()
         (self.folder / "pulse.sock").unlink(missing_ok=True)
 
-    def play(self, path):
-        subprocess.run(["paplay", path], env=os.environ | self.env, check=True)
+    def play(self, path, *options):
+        subprocess.run(["paplay", *options, path], env=os.environ | self.env, check=True)
+
+    def control(self, *words):
+        return subprocess.check_output(["pactl", *words], env=os.environ | self.env, text=True)

@@ -190,13 +190,27 @@ def test_real_events_of_every_type_fit_the_schema_and_the_client(start, speech, 
     (grammar := tmp_path / "grammar.txt").write_text(
         "unless to be rather {how}\n{how} = cold hearted"
     )
-    daemon = start("--best-path", "-k", KEYWORD, "-k", "father", "--grammar", grammar)
+    flags = "--best-path", "--share-speech", "--room", "hall"
+    daemon = start(
+        *flags,
+        "-k",
+        KEYWORD,
+        "-k",
+        "father",
+        "--grammar",
+        grammar,
+        env={"XDG_STATE_HOME": str(tmp_path)},
+    )
     subscriber = daemon.subscribe("?events=" + ",".join(EVENT_TYPES))
     subscriber.send("add_keyword", keyword="go", threshold=1)
     subscriber.send("nonsense")
     subscriber.next("error")
     daemon.say(speech)
     wait_for(lambda: daemon.metric("plosive_frames_total") > 520)
+    subscriber.send(
+        "teach", keyword=KEYWORD, end=subscriber.next("keyword", keyword=KEYWORD)["end"], right=True
+    )
+    subscriber.next("taught")
     daemon.say(speech[: 16000 * 3])
     wait_for(lambda: daemon.metric("plosive_frames_total") > 820)
     late = daemon.subscribe("?since=0")

@@ -69,7 +69,8 @@ class Sandbox:
             if path in _HIDDEN or path.parent in _HOMES:
                 raise InputError(
                     f"the system unit would see all of {path}. Keep its configuration, clips, "
-                    "index and socket in folders of their own, such as /etc/plosive and /var/lib/plosive"
+                    "index and socket in folders of their own, such as "
+                    "/etc/plosive and /var/lib/plosive"
                 )
         for path in sorted(files):
             _check_access(account, path, os.R_OK, shown)
@@ -100,7 +101,7 @@ def _read(config: Config) -> set[Path]:
         for command in filter(None, (keyword.command for keyword in settings.keywords)):
             words = shutil.which(command[0]) or "", *command[1:]
             named += [Path(word) for word in words if os.path.isabs(word) and os.path.isfile(word)]
-    return {path.absolute() for path in named if path and path.exists()}
+    return {Path(os.path.abspath(path)) for path in named if path and path.exists()}
 
 
 def _written(config: Config) -> set[Path]:
@@ -108,7 +109,7 @@ def _written(config: Config) -> set[Path]:
     named = [socket and socket.parent]
     for settings in (each.settings for each in (config, *config.rooms)):
         named += [settings.clips.folder, settings.index.path and settings.index.path.parent]
-    folders = {folder.absolute() for folder in named if folder}
+    folders = {Path(os.path.abspath(folder)) for folder in named if folder}
     return {folder for folder in folders if {folder, *folder.parents}.isdisjoint(_OWN_FOLDERS)}
 
 

@@ -1,0 +1,118 @@
+"""MQTT, with a real broker."""
+
+import asyncio
+import json
+import socket
+import subprocess
+from contextlib import suppress
+
+from plosive import Alert
+from plosive.service.config.file import ConfigSource
+from plosive.service.integrations.mqtt import HELD_ALERTS, Publisher
+from plosive.service.rooms.house import House
+from tests.peers import Broker, in_thread
+from tests.rig import free_port, wait_for
+
+KEYWORD = "rather selfish"
+
+
+def test_alerts_and_availability_survive_the_brokers_restart(start, broker, word):
+    url = broker.url.replace("//", "//me:hush@")
+    daemon = start("-k", KEYWORD, "--mqtt", url, "--room", "hall")
+    for restarts in range(2):
+        if restarts:
+            broker.kill()
+            broker.messages.clear()
+            broker.start()
+        wait_for(lambda: broker.last("plosive/hall/status"))
+        daemon.say(word)
+        [alert] = wait_for(lambda: broker.events("plosive/hall/keyword"))
+        assert (alert["keyword"], alert["room"]) == (KEYWORD, "hall")
+        assert broker.last("plosive/hall/availability") == "online"
+    daemon.kill()
+    wait_for(lambda: broker.last("plosive/hall/availability") == "offline")
+    assert "hush" not in daemon.log
+
+
+def test_a_broken_link_leaves_no_old_session_to_say_offline(start, broker):
+    links = []
+
+    def carry(source, target):
+        with suppress(OSError):
+            while data := source.recv(4096):
+                target.sendall(data)
+
+    def relay():
+        with suppress(OSError):
+            while True:
+                links.append(
+                    (listener.accept()[0], socket.create_connection(("127.0.0.1", broker.port)))
+                )
+                in_thread(carry, *links[-1])
+                in_thread(carry, *links[-1][::-1])
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        in_thread(relay)
+        url = f"mqtt://127.0.0.1:{listener.getsockname()[1]}"
+        daemon = start("--no-microphone", "--mqtt", url, "--room", "hall")
+        wait_for(lambda: broker.last("plosive/hall/availability") == "online")
+        near, far = links[0]
+        near.shutdown(socket.SHUT_RDWR)  # The broker's side stays open, and knows nothing.
+        wait_for(lambda: daemon.log.count("MQTT: publishing") == 2)
+        far.settimeout(5)
+        assert far.recv(1) == b""
+        wait_for(lambda: broker.last("plosive/hall/availability") == "online")
+
+
+def test_a_room_appears_in_home_assistant_with_a_working_mute_switch(start, broker):
+    daemon = start("--no-microphone", "-k", KEYWORD, "--mqtt", broker.url, "--room", "Sam's den")
+    wait_for(lambda: broker.last("plosive/Sam's den/mute") == "OFF")
+    announced = {
+        t.split("/")[1]: json.loads(p) for t, p in broker.messages if t.startswith("homeassistant/")
+    }
+    assert announced["event"]["event_types"] == [KEYWORD]
+    assert len({str(entity["device"]) for entity in announced.values()}) == 1
+    assert "state" in json.loads(broker.last(announced["sensor"]["state_topic"]))
+    switch, subscriber = announced["switch"], daemon.subscribe()
+    for word, state in ("ON", "muted"), ("OFF", "idle"):
+        broker.client.publish(switch["command_topic"], word)
+        subscriber.next("status", state=state)
+        wait_for(lambda: broker.last(switch["state_topic"]) == word)  # noqa: B023
+
+
+def test_a_private_authority_is_named_as_the_cause_and_can_be_trusted(start, broker, tmp_path):
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    names = "-addext subjectAltName=IP:127.0.0.1 -keyout key -out cert"
+    subprocess.run(
+        ["openssl", *request.split(), *names.split()], cwd=tmp_path, check=True, capture_output=True
+    )
+    port = free_port()
+    secure = Broker(
+        tmp_path, f"listener {port} 127.0.0.1\ncertfile {tmp_path}/cert\nkeyfile {tmp_path}/key\n"
+    )
+    try:
+        settings = f'[mqtt]\nurl = "mqtts://127.0.0.1:{port}"\nroom = "hall"\n'
+        daemon = start("--no-microphone", config=settings)
+        wait_for(lambda: "certificate is not trusted" in daemon.log and "ca_file" in daemon.log)
+        start("--no-microphone", config=settings + 'ca_file = "cert"')
+        wait_for(lambda: secure.last("plosive/hall/availability") == "online")
+    finally:
+        secure.close()
+
+
+def test_the_newest_alerts_are_held_for_a_broker_that_is_not_there_yet(broker, model):
+    async def run():
+        flags = {"mqtt.url": broker.url, "mqtt.room": "hall", "audio.microphone": False}
+        house = House(ConfigSource(None, flags).load(model))
+        publisher = Publisher(house.first, house.config.settings.mqtt)
+        for number in range(HELD_ALERTS + 20):  # The loop has had no turn, so it is not connected.
+            publisher.observe(Alert("lamp", number, number + 1, 1))
+        await asyncio.to_thread(
+            wait_for, lambda: len(broker.events("plosive/hall/keyword")) == HELD_ALERTS
+        )
+        await publisher.close()
+
+    asyncio.run(run())
+    assert [alert["start"] for alert in broker.events("plosive/hall/keyword")] == list(
+        range(20, 120)
+    )

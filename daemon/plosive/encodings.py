@@ -29,7 +29,7 @@ _DECLARED = re.compile(rb"""\s*(?:<\?xml[^>]*encoding=["']|#JSGF +\S+ +)([\w-]+)
 _AS_WINDOWS = "plosive-cp1252"
 _FENCE = re.compile(r"(?m)^```\w* *$")
 _UNLIKE_WESTERN = re.compile(
-    r"[À-ÿ]{4}|\b[À-ÿ]{3}|[\ufffd¤¦¨¬¯¸Ðƒ†‡\u02c6‰\u02dc\u201a]"
+    r"[À-ÿ]{4}|\b[À-ÿ]{3}|[\ufffd¤¦¨¬¯¸Ðƒ†‡\u02c6‰\u02dc\u201a]|[À-ÿ][\u0370-\u07ff]"
     r"|[a-z][À-Þ\u0160\u017d\u0152\u0178¢£¥§©®±¶¹¼½¾÷¡¿\u2039]|[¢£¥§©®±³¹¼½¾÷][a-zÀ-ÿ]"
 )
 """What another code page's letters look like when they are read as Windows-1252."""

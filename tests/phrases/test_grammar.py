@@ -48,9 +48,8 @@ def slots(text, said, language="en"):
 
 
 def sentences(template, model):
-    automaton = Automaton(
-        Vocabulary(Definitions(), BuiltIn(model.lexicon, "en")).read(Template(template))
-    )
+    vocabulary = Vocabulary(Definitions(), BuiltIn(model.lexicon, "en"))
+    automaton = Automaton(vocabulary.read(Template(template)))
 
     def onward(state):
         yield from [()] * automaton.final[state]
@@ -184,7 +183,7 @@ def test_any_number_is_read_back(number):
         ("intents:\n  A:\n    data:\n      - sentences:\n        - [the] end", "line 5: not valid"),
         ("(a;b;c;d;e;f)", "at most 5 parts"),
         ("(" * 30 + "go" + ")" * 30, "nested over 20 deep"),
-        ("stop\n" + "[{digits} go] " * 60, "The largest sentences are at line 2"),
+        ("stop\n" + "[{digits} go] " * 150, "The largest sentences are at line 2"),
         (
             "<r19>\n<r0> = go\n" + "".join(f"<r{n + 1}> = <r{n}> <r{n}>\n" for n in range(19)),
             "limit",

@@ -70,6 +70,33 @@ def test_a_case_worked_by_hand(tmp_path):
     assert "<svg" in (tmp_path / "det.svg").read_text()
 
 
+def test_channels_speakers_and_scripts_count_as_in_f4de(tmp_path):
+    excerpt = '<excerpt audio_filename="call.sph" channel="{}" tbeg="0" dur="2001"/>'
+    hit = '<kw file="call" channel="{}" tbeg="{}" dur="0.4" score="{}" decision="YES"/>'
+    words = "1 10 0.4 да lex A", "2 10.2 0.2 um fp B", "1 10.5 0.4 нет lex A", "1 20 0.4 да lex A"
+    words += (
+        "1 20.5 0.4 нет lex C",
+        "1 40 0.3 cat lex A",
+        "1 40.9 0.3 cat lex A",
+        "1 50 1 cat frag A",
+    )
+    files = {
+        "ecf": f"<ecf>{excerpt.format(1)}{excerpt.format(2)}</ecf>",
+        "terms": '<kwlist><kw kwid="A"><kwtext>да нет</kwtext></kw>'
+        '<kw kwid="B"><kwtext>cat</kwtext></kw></kwlist>',
+        "rttm": "".join(f"LEXEME call {word} <NA>\n" for word in words),
+        "found": f'<kwslist><detected_kwlist kwid="A">{hit.format(2, 10, 1)}</detected_kwlist>'
+        f'<detected_kwlist kwid="B">{hit.format(1, 40.3, 0.9)}{hit.format(1, 39.8, 0.8)}'
+        "</detected_kwlist></kwslist>",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    everything = json_lines(evaluate(tmp_path))[0]
+    # A: missed, with a false alarm on the other channel. B: both, though one hit is near either.
+    assert (everything["terms"], everything["occurrences"], everything["correct"]) == (2, 3, 2)
+    assert everything["atwv"] == pytest.approx((-999.9 / 2000 + 1) / 2, abs=1e-4)
+
+
 def test_a_rare_term_has_a_lower_threshold():
     assert term_threshold(1, 9999) == pytest.approx(1 / 11, abs=1e-3)
     assert term_threshold(90, 9999) == pytest.approx(0.9, abs=1e-3)

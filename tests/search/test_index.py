@@ -76,8 +76,32 @@ def test_an_update_skips_drops_and_reports(built, folder):
     done = plosive("index", folder, "-o", built, "--json")
     report = json.loads(done.stdout)
     assert (done.returncode, [*report.pop("failed")]) == (2, [str(folder / "broken.mp3")])
-    assert report == {"added": 1, "unchanged": 3, "dropped": 1}
+    assert report == {
+        "added": 1,
+        "unchanged": 3,
+        "dropped": 1,
+        "skipped": [str(folder / "notes.txt")],
+    }
+    assert "notes.txt" in done.stderr
     assert files(search(built, "amiable")) == ["0.wav", "4.wav"]
+
+
+def test_another_models_index_is_searched_says_so_and_is_brought_up_to_date(built, folder):
+    with closing(sqlite3.connect(built)) as database, database:
+        database.execute("UPDATE recordings SET model_sha256 = 'an earlier one' WHERE id < 3")
+    done = plosive("search", built, "selfish", "--json")
+    assert json_lines(done)
+    assert "2 recordings were indexed by another model" in done.stderr
+    assert plosive("index", folder, "-o", built).stdout.startswith("2 added, 3 unchanged")
+    assert not plosive("search", built, "selfish").stderr
+
+
+def test_every_clip_of_one_phrase_is_found_in_a_private_index(word, tmp_path):
+    for number, rate in enumerate(range(14_500, 17_500, 500)):
+        soundfile.write(tmp_path / f"{number}.wav", word, rate)
+    index(tmp_path, tmp_path / "index", jobs=1)
+    assert sum(hit.decision for hit in search(tmp_path / "index", "rather selfish")) == 6
+    assert (tmp_path / "index").stat().st_mode & 0o777 == 0o600
 
 
 def many(folder):

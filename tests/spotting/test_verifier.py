@@ -55,7 +55,7 @@ def test_a_local_folder_must_hold_the_pinned_weights(tmp_path):
 def original():
     path = try_to_load_from_cache(cache.REPOSITORY, "model.safetensors", revision=cache.REVISION)
     if not isinstance(path, str):
-        pytest.skip("needs whisper-tiny in Hugging Face's cache: run `plosive download`")
+        pytest.skip("needs whisper-tiny in Hugging Face's cache: run `python -m tests.fetch`")
     return Path(path).parent
 
 

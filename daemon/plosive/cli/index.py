@@ -37,6 +37,8 @@ def run(args: Namespace) -> int:
     report = index(args.folders, args.output, **chosen)
     log_skipped(report.skipped)
     counts = asdict(report) | {"failed": len(report.failed), "skipped": len(report.skipped)}
+    if not report.skipped:
+        del counts["skipped"]
     print(
         json.dumps(asdict(report))
         if args.json

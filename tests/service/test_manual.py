@@ -1,0 +1,54 @@
+"""The manual names every key, command, state and event that there is, and none that there isn't."""
+
+import re
+import shlex
+from argparse import ArgumentParser
+from dataclasses import fields, is_dataclass
+from importlib import import_module
+
+from plosive.cli.main import COMMANDS as PROGRAMS
+from plosive.service.config import settings
+from plosive.service.rooms.health import State
+from plosive.service.websocket.commands import COMMANDS
+from plosive_client.events import EVENT_TYPES
+from tests.rig import ROOT
+
+
+def first_column(page, heading):
+    section = (
+        (ROOT / "docs" / page).read_text().partition(f"## {heading}\n")[2].partition("\n## ")[0]
+    )
+    cells = re.findall(r"(?m)^\| ([^|]*)\|", section)
+    return {name for cell in cells for name in re.findall(r"`([^`]+)`", cell)}
+
+
+def test_keys():
+    tables = [
+        kind
+        for kind in vars(settings).values()
+        if is_dataclass(kind) and kind.__module__ == settings.__name__
+    ]
+    keys = {item.name for table in tables for item in fields(table)}
+    assert {name.strip("[]") for name in first_column("configuration.md", "Keys")} == keys
+
+
+def test_states_events_and_commands():
+    assert first_column("service.md", "Faults") == set(State)
+    assert first_column("protocol.md", "Events") == set(EVENT_TYPES)
+    named = {
+        re.search('"type":"(\\w+)"', text)[1] for text in first_column("protocol.md", "Commands")
+    }
+    assert named == set(COMMANDS)
+
+
+def test_flags():
+    manual = "".join(
+        page.read_text() for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    )
+    used = re.findall(r"(?m)^(?:sudo )?plosive (\w+)([^#&|\n]*)", manual)
+    assert len(used) > 20
+    for program, arguments in used:
+        assert program in PROGRAMS
+        parser = ArgumentParser()
+        import_module(f"plosive.cli.{program}").configure(parser)
+        parser.parse_intermixed_args(shlex.split(arguments))

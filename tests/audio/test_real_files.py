@@ -145,3 +145,9 @@ def test_threads_leave_standard_error_alone(word_file, tmp_path):
             == 1
         )
     assert os.path.samestat(os.fstat(2), before)
+
+
+def test_a_short_whole_mp3_starts_no_ffmpeg(word, word_file, tmp_path, monkeypatch):
+    ffmpeg("-i", word_file, "-write_xing", 0, tmp_path / "a.mp3")
+    monkeypatch.delattr(subprocess, "Popen")
+    assert place_of(word, read_audio(tmp_path / "a.mp3")) == pytest.approx(0, abs=0.1)

@@ -16,7 +16,7 @@ from plosive.audio.decoded import CutShortError, Decoder
 from plosive.audio.ffmpeg import FfmpegDecoder, has_ffmpeg
 from plosive.audio.formats import HEADERLESS, HEADERLESS_IN_FFMPEG
 from plosive.audio.resample import Resampler
-from plosive.audio.sndfile import SndfileDecoder, UnknownFormatError
+from plosive.audio.sndfile import SndfileDecoder, UnknownFormatError, is_short_and_whole
 from plosive.errors import InputError, cause
 from plosive.units import RATE, Array, Samples
 
@@ -131,7 +131,8 @@ class AudioFile:
         suffix, head = self.path.suffix.lower(), os.pread(self._file.fileno(), 1024, 0)
         is_mp3 = head.startswith((b"ID3", b"\xff", b"\0\0\0\0")) and suffix not in HEADERLESS
         has_tracks = (self._track or 1) > 1 or head.count(b"OggS\0\2") > 1
-        if not (has_ffmpeg() and (is_mp3 or has_tracks or suffix in HEADERLESS_IN_FFMPEG)):
+        is_doubtful = is_mp3 and not is_short_and_whole(self._file)
+        if not (has_ffmpeg() and (is_doubtful or has_tracks or suffix in HEADERLESS_IN_FFMPEG)):
             if (self._track or 1) > 1:
                 raise InputError("to choose a track, install ffmpeg")
             try:

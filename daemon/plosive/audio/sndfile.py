@@ -23,6 +23,9 @@ _FLAC_FRAME = 4096
 """A read that meets damage gives nothing, so FLAC is read in pieces this small."""
 _FIRST_OGG_PAGE = b"OggS\0\2"
 _MP3_TAIL = 1 << 12
+_SHORT_MP3 = 1 << 18
+"""Up to this many bytes, decoding an MP3 twice is quicker than starting ffmpeg."""
+_ID3V1_TAG = 128
 
 
 class UnknownFormatError(InputError):
@@ -115,6 +118,23 @@ class SndfileDecoder:
         claims = re.findall(r"(?:data|SSND) : (\d+) \(should be (\d+)\)", sound.extra_info)
         is_short = any(int(found) + 4096 < int(claimed) < 0x7FFF0000 for claimed, found in claims)
         return is_short or "lacks an end-of-stream" in sound.extra_info
+
+
+def is_short_and_whole(mp3: BinaryIO) -> bool:
+    """Whether libsndfile reads this MP3 to its last byte, and finds it as long as it expected."""
+    size = os.fstat(mp3.fileno()).st_size
+    if size > _SHORT_MP3:
+        return False
+    part = _Part(mp3, 0, size)
+    try:
+        with _Sequential(part) as sound:
+            missing = sound.frames
+            while len(block := sound.read(BLOCK_SAMPLES, dtype="float32")):
+                missing -= len(block)
+            is_at_end = part.seek(0, os.SEEK_CUR) >= size - _ID3V1_TAG
+            return is_at_end and bool(missing < sound.samplerate / 10)
+    except soundfile.LibsndfileError:
+        return False
 
 
 def _ogg_links(file: BinaryIO) -> list[int]:

@@ -1,10 +1,11 @@
-"""Subtitles, language models and TextGrids, as other programs write them."""
+"""Subtitles, tables, language models and TextGrids, as other programs write them."""
 
 import pytest
 
 from plosive import InputError
 from plosive.analysis import align
 from plosive.analysis.aligner import written_words
+from plosive.analysis.corpora import Recording, manifest
 from plosive.analysis.textgrid import read_boundaries
 from plosive.graph.ngram import NGram
 from tests.rig import plosive
@@ -95,3 +96,17 @@ def test_arpa_with_text_around_its_data(tmp_path):
 def test_textgrids(tmp_path, text):
     (tmp_path / "a").write_text(text)
     assert read_boundaries(tmp_path / "a") == read_boundaries(tmp_path / "a", "Phones") == [1]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        'path, text, speaker\na.wav, "yes, please", s1\n',
+        "sep=;\r\nPath;Text;Speaker\r\n;;\r\na.wav;yes, please;s1\r\n",
+        'Recordings, May\n\n"path"\t"text"\t"speaker"\na.wav\tyes, please\ts1\n',
+    ],
+)
+def test_a_table_of_recordings_from_a_spreadsheet(tmp_path, table):
+    (tmp_path / "corpus.csv").write_text(table, newline="")
+    expected = Recording(tmp_path / "a.wav", "s1", "yes, please")
+    assert list(manifest(tmp_path / "corpus.csv")) == [expected]

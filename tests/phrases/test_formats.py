@@ -29,6 +29,11 @@ def intents(sentences, **more):
             "stop the pumps",
             {},
         ),
+        (
+            intents(["{mood}"], lists={"mood": {"values": [{"in": "party", "out": "🎉"}]}}),
+            "party",
+            {"mood": "🎉"},
+        ),
         (intents(["[un]<verb> it"], expansion_rules={"verb": "lock"}), "unlock it", {}),
         (intents(["wait {1..9:n}( |-)hour[s]"]), "wait two hours", {"n": 2}),
         (

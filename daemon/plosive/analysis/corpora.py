@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Literal
 
@@ -12,6 +13,8 @@ from plosive.errors import InputError
 from plosive.storage import read_text
 
 TABLE_LIMIT = 2 << 30
+HEADER_WITHIN = 20
+"""Lines, of which those before the header are titles."""
 
 
 @dataclass(frozen=True)
@@ -34,15 +37,20 @@ def _keyed_lines(path: Path) -> dict[str, str]:
 
 
 def _rows(path: Path, *required: str) -> Iterator[dict[str, str]]:
-    """Read a table with a header, separated by tabs, semicolons or commas."""
-    text = read_text(path, TABLE_LIMIT).lstrip()
-    delimiter = max("\t;,", key=text.partition("\n")[0].count)
+    """Read a table that is separated by tabs, semicolons or commas, from its header on."""
+    text, lacking = io.StringIO(read_text(path, TABLE_LIMIT).lstrip()), set(required)
+    for line in islice(text, HEADER_WITHIN):
+        delimiter = max("\t;,", key=line.count)
+        header = [name.strip(' "\r\n').lower() for name in line.split(delimiter)]
+        if not (lacking := min(lacking, set(required) - set(header), key=len)):
+            break
+    else:
+        raise InputError(f"{path}: it has no header with the column {min(lacking)!r}")
     quoting: Literal[0, 3] = csv.QUOTE_NONE if delimiter == "\t" else csv.QUOTE_MINIMAL
-    reader = csv.DictReader(io.StringIO(text), delimiter=delimiter, quoting=quoting, restval="")
-    reader.fieldnames = [name.strip().lower() for name in reader.fieldnames or ()]
-    if missing := set(required) - set(reader.fieldnames):
-        raise InputError(f"{path}: its first line lacks the column {min(missing)!r}")
-    return (row for row in reader if row[required[0]].strip())
+    for cells in csv.reader(text, delimiter=delimiter, quoting=quoting, skipinitialspace=True):
+        row = dict.fromkeys(header, "") | dict(zip(header, map(str.strip, cells), strict=False))
+        if row[required[0]]:
+            yield row
 
 
 def librispeech(folder: Path) -> Iterator[Recording]:
@@ -80,7 +88,7 @@ def speech_commands(folder: Path) -> Iterator[Recording]:
 def manifest(table: Path) -> Iterator[Recording]:
     """A table with the columns `path`, `text` and optionally `speaker`."""
     for row in _rows(table, "path", "text"):
-        yield Recording(table.parent / row["path"].strip(), row.get("speaker", ""), row["text"])
+        yield Recording(table.parent / row["path"], row.get("speaker", ""), row["text"])
 
 
 def sidecars(folder: Path) -> Iterator[Recording]:

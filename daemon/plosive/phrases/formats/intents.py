@@ -4,6 +4,7 @@ The file is walked here, and not by hassil, so that an error can name its line, 
 `on` or `off` stays a word.
 """
 
+import json
 import math
 import re
 from typing import Any
@@ -26,12 +27,15 @@ FORMAT = 1
 DEEPEST = 50
 FRACTIONS = {"halves": (0.5,), "tenths": tuple(tenths / 10 for tenths in range(1, 10))}
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_SURROGATE_PAIR = re.compile(r"(?i)\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}")
+"""How JSON escapes an emoji, which YAML refuses."""
 
 Table = dict[str, yaml.Node]
 
 
 def read_intents(text: str, file: str = "", intent: str | None = None) -> Source:
     """`file` goes before each line's number. `intent` is for sentences that are under none."""
+    text = _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text)
     return _Reader(file).read(text.expandtabs(2), intent)
 
 

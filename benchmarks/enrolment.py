@@ -16,9 +16,9 @@ from benchmarks.tables import print_table
 from benchmarks.wakewords import ALLOWED
 from plosive import Keyword, Model, read_audio
 from plosive.audio.files import AudioFile
-from plosive.spotting.calibration import Calibration, confidence
 from plosive.spotting.enrolled.detector import TemplateDetector
 from plosive.spotting.enrolled.enrolment import enrol, trim
+from plosive.spotting.judge import Judge
 from plosive.spotting.keyword import Target
 
 DRAWS = 5
@@ -29,17 +29,12 @@ def matches(
     model: Model, targets: list[Target], stream: Path
 ) -> dict[str, list[tuple[float, float]]]:
     """Return each template's (end, confidence). They don't compete: several are of one word."""
-    matcher, weights, found = (
-        TemplateDetector(model, targets),
-        Calibration.of(model).enrolled,
-        defaultdict(list),
-    )
+    detector, judge, found = TemplateDetector(model, targets), Judge(model), defaultdict(list)
     with AudioFile(stream) as audio:
         for step in model.posteriors(audio):
-            for each in matcher.push(step):
-                found[each.target.keyword.text].append(
-                    (each.end / 100, confidence(each.likeness, weights))
-                )
+            for each in detector.push(step):
+                sure = judge.confidence(each, lambda *_: None)
+                found[each.target.keyword.text].append((each.end / 100, sure))
     return found
 
 

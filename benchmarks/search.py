@@ -107,6 +107,7 @@ def main() -> None:
     parser.add_argument(
         "--peer-every", type=int, default=8, help="PocketSphinx gets one utterance in so many"
     )
+    parser.add_argument("--verify", action="store_true", help="also search with the verifier")
     parser.add_argument("--plot", type=Path)
     args = parser.parse_args()
     recordings, model = transcribed(args.corpus), Model()
@@ -138,10 +139,9 @@ def main() -> None:
                 ]
             ],
         )
-        found = {
-            name: search(path, terms, verify=verify)
-            for name, verify in (("", False), (", `--verify`", True))
-        }
+        found = {"": search(path, terms)}
+        if args.verify:
+            found[", `--verify`"] = search(path, terms, verify=True)
     saying = [
         recording for recording in recordings if not set(terms).isdisjoint(recording.text.split())
     ]

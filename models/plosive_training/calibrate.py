@@ -1,7 +1,9 @@
 """Learns, on the tuning set, what each piece of evidence is worth, and reports what that gives."""
 
 import logging
+import os
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -40,13 +42,16 @@ LENGTHS = (3, 4), (5, 6), (7, 99)
 def ask_verifier(
     heard: Hearings, wanted: Array, audio: Mapping[str, Samples], whisper: Whisper, language: str
 ) -> None:
-    opinions = {}
-    for number in tqdm(np.flatnonzero(wanted).tolist(), "verifying", disable=None):
+    def opinion_of(number: int) -> Evidence:
         row = heard.rows[number]
         clip = audio[row.recording][max(0, row.start - BEFORE) * HOP : (row.end + AFTER) * HOP]
-        opinions[number] = second_opinion(whisper, clip, row.keyword, language) or {}
-    heard.add(opinions)
-    log.info("%d of %d candidates were checked", len(opinions), len(heard.rows))
+        return second_opinion(whisper, clip, row.keyword, language) or {}
+
+    numbers = np.flatnonzero(wanted).tolist()
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        opinions = tqdm(pool.map(opinion_of, numbers), "verifying", len(numbers), disable=None)
+        heard.add(dict(zip(numbers, opinions, strict=True)))
+    log.info("%d of %d candidates were checked", len(numbers), len(heard.rows))
 
 
 def fit_alone(model: Model, tuning: TuningSet, heard: Hearings) -> Calibration:
@@ -116,7 +121,7 @@ def calibrate(model: Model, folder: Path, only: str | None = None) -> None:
     if only in (None, "keywords"):
         heard = Hearings.gather(model, tuning, steps)
         weights = fit_alone(model, tuning, heard)
-        wanted = worth_asking(log_odds(heard, weights, verify=False), slack=0.3)
+        wanted = worth_asking(heard, weights, slack=0.3)
         ask_verifier(heard, wanted, audio, whisper, model.manifest.language)
         weights = fit_keywords(replace(heard, has_matcher=False), weights, verify=True)
         fit_keywords(heard, weights, verify=True).write(model)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from plosive.spotting.calibration import Calibration, Evidence, logit
-from plosive.spotting.judge import BEYOND_DOUBT, WORTH_CHECKING
+from plosive.spotting.judge import BEYOND_DOUBT, VETO_FADE, WORTH_CHECKING
 from plosive.units import Array
 from plosive_training.hearings import OTHER_TALK, Hearings
 from plosive_training.regression import FALSE_ALARMS_AT_HALF, logistic
@@ -35,20 +35,26 @@ def _odds(probability: float) -> float:
     return float(np.log(probability / (1 - probability)))
 
 
+def _answers(heard: Hearings, weights: Calibration, verified: bool) -> tuple[Array, Array]:
+    if not heard.has_matcher:
+        talk = heard.logits(weights.verified if verified else weights.network)
+        return talk, np.full_like(talk, np.inf)
+    talk = heard.logits(weights.verified_talk if verified else weights.talk)
+    return talk, heard.logits(weights.verified_veto if verified else weights.veto)
+
+
 def log_odds(heard: Hearings, weights: Calibration, verify: bool) -> Array:
     """Return what `Judge.confidence` would, for all candidates at once."""
-    if heard.has_matcher:
-        alone = np.minimum(heard.logits(weights.talk), heard.logits(weights.veto))
-        both = np.minimum(heard.logits(weights.verified_talk), heard.logits(weights.verified_veto))
-    else:
-        alone, both = heard.logits(weights.network), heard.logits(weights.verified)
-    if not verify:
-        return alone
-    return np.where(worth_asking(alone) & heard.is_verified, both, alone)
+    talk, veto = _answers(heard, weights, verified=False)
+    if verify:
+        is_asked = worth_asking(heard, weights) & heard.is_verified
+        talk, veto = np.where(is_asked, _answers(heard, weights, verified=True), (talk, veto))
+    return np.minimum(talk, np.maximum(veto, VETO_FADE * veto))
 
 
-def worth_asking(alone: Array, slack: float = 0) -> Array:
-    return (alone >= _odds(WORTH_CHECKING) - slack) & (alone < _odds(BEYOND_DOUBT) + slack)
+def worth_asking(heard: Hearings, weights: Calibration, slack: float = 0) -> Array:
+    weaker = np.minimum(*_answers(heard, weights, verified=False))
+    return (weaker >= _odds(WORTH_CHECKING) - slack) & (weaker < _odds(BEYOND_DOUBT) + slack)
 
 
 def _fit(heard: Hearings, names: Sequence[str], counts: Array) -> Evidence:

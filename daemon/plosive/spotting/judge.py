@@ -5,6 +5,7 @@ because ordinary speech comes near some all the time, and never near others. Is 
 keyword than something very close to it is? That answer can only lower the confidence: a veto.
 """
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -20,6 +21,8 @@ WORTH_CHECKING = 0.01
 """The network's confidence from which the verifier is asked. Lower misses less, for more CPU."""
 BEYOND_DOUBT = 0.97
 """The one from which it is not: it would seldom disagree, and its answer delays the alert."""
+VETO_FADE = 2.0
+"""A veto that was passed counts for less, so that a high threshold does not lose true keywords."""
 
 AskVerifier = Callable[[Candidate, float], Evidence | None]
 """Given a candidate and the network's confidence, returns the verifier's evidence if it can."""
@@ -48,10 +51,10 @@ class Judge:
         leniency = voice.leniency if voice else 0
         if candidate.likeness:
             return probability(logit(evidence, self.calibration.enrolled))
-        alone = probability(self.log_odds(evidence) + leniency)
-        if WORTH_CHECKING <= alone < BEYOND_DOUBT and (opinion := ask(candidate, alone)):
+        weaker = probability(min(self._answers(evidence, verified=False)) + leniency)
+        if WORTH_CHECKING <= weaker < BEYOND_DOUBT and (opinion := ask(candidate, weaker)):
             return probability(self.log_odds(evidence | opinion, verified=True) + leniency)
-        return alone
+        return probability(self.log_odds(evidence) + leniency)
 
     def evidence(self, candidate: Candidate) -> Evidence | None:
         """Return all that is known without the verifier."""
@@ -64,11 +67,8 @@ class Judge:
         return evidence | self.matcher.read(candidate.path, candidate.posteriors)
 
     def log_odds(self, evidence: Evidence, verified: bool = False) -> float:
-        weights = self.calibration
-        if not self.matcher:
-            return logit(evidence, weights.verified if verified else weights.network)
-        talk = logit(evidence, weights.verified_talk if verified else weights.talk)
-        return min(talk, logit(evidence, weights.verified_veto if verified else weights.veto))
+        talk, veto = self._answers(evidence, verified)
+        return min(talk, max(veto, VETO_FADE * veto))
 
     def bar(self, target: Target) -> float:
         return logit(self.describe(target), self.calibration.bar)
@@ -78,6 +78,14 @@ class Judge:
         assert self.matcher
         numbers = [self._model.phones.index(phone) for phone in target.phones]
         return self.matcher.describe(numbers, sum(len(token[0]) for token in target.tokens))
+
+    def _answers(self, evidence: Evidence, verified: bool) -> tuple[float, float]:
+        """Return the log odds against other talk, and against a near miss."""
+        weights = self.calibration
+        if not self.matcher:
+            return logit(evidence, weights.verified if verified else weights.network), math.inf
+        talk = logit(evidence, weights.verified_talk if verified else weights.talk)
+        return talk, logit(evidence, weights.verified_veto if verified else weights.veto)
 
     def _is_refused(self, candidate: Candidate) -> bool:
         """Whether it fits something that the keyword was taught to refuse better than itself."""

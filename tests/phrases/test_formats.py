@@ -68,7 +68,7 @@ def intents(sentences, **more):
         (intents(["stop it", "play {song}"], lists={"song": {"wildcard": True}}), "stop it", {}),
         (intents(["stop [the {missing}] now"]), "stop now", {}),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_home_assistants_templates(model, text, said, slots):
     assert meant(Grammar(text, model), said) == ("Do", slots)

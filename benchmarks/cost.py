@@ -21,7 +21,7 @@ from websockets.exceptions import ConnectionClosed
 from benchmarks.false_alarms import unsaid_words
 from benchmarks.tables import print_table
 from plosive import Model, Pipeline, read_audio
-from plosive.units import RATE
+from plosive.units import HOP, RATE
 from tests.peers import Player, in_thread
 from tests.rig import Daemon, VirtualMicrophone, pcm, wait_for
 
@@ -36,7 +36,7 @@ PLAYER_LATENCY_S = 0.04
 
 
 class Speaker:
-    """Speaks a player's audio into the virtual microphone. `began` is when its first sample was."""
+    """Speaks a player's audio into the virtual microphone."""
 
     def __init__(self, microphone: VirtualMicrophone, player: Player) -> None:
         self._microphone, self._player, self._process = microphone, player, None
@@ -50,7 +50,6 @@ class Speaker:
             command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, bufsize=0, env=environment
         )
         time.sleep(0.3)
-        self.began = time.monotonic() + PLAYER_LATENCY_S
         in_thread(self._speak, self._process.stdin)
 
     def stop(self) -> None:
@@ -138,10 +137,25 @@ def word_end(samples: np.ndarray) -> float | None:
     )
 
 
+def click_arrival(microphone: VirtualMicrophone, arrived: list[float]) -> None:
+    """Note when the first loud sample reaches the microphone, to within 10 ms."""
+    command = ["parec", f"--rate={RATE}", "--channels=1", "--latency-msec=10"]
+    environment = os.environ | microphone.env
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as recorder:
+        while np.abs(np.frombuffer(recorder.stdout.read(2 * HOP), "i2")).max() < 8000:
+            pass
+        arrived.append(time.monotonic() - HOP / RATE / 2)
+        recorder.kill()
+
+
 def delays(keyword: str, clips: list[np.ndarray]) -> list[list[object]]:
-    """From the word's end, as its loudness places it, to the subscriber."""
+    """From the word's end, as its loudness places it, to the subscriber.
+
+    A click before the clips tells when they reach the microphone.
+    """
     timed = [(np.pad(clip, (0, RATE // 2)), end) for clip in clips if (end := word_end(clip))]
-    starts = np.cumsum([0, *(len(clip) for clip, _ in timed)]) / RATE
+    click, clicked = np.pad(np.full(HOP, 0.5), (3 * RATE, RATE - HOP)), []
+    starts = 1 + np.cumsum([0, *(len(clip) for clip, _ in timed)]) / RATE
     ends = starts[:-1] + [end for _, end in timed]
     with ExitStack() as parts:
         microphone, arrivals = parts.enter_context(VirtualMicrophone()), {}
@@ -150,12 +164,13 @@ def delays(keyword: str, clips: list[np.ndarray]) -> list[list[object]]:
             parts.callback(daemon.kill)
             wait_for(lambda: "listening:" in daemon.log)  # noqa: B023
             in_thread(_drain, daemon.subscribe("?events=keyword"), arrivals.setdefault(name, []))
-        speaker = Speaker(microphone, Player(np.concatenate([clip for clip, _ in timed])))
+        in_thread(click_arrival, microphone, clicked)
+        speaker = Speaker(microphone, Player(np.concatenate([click, *(c for c, _ in timed)])))
         parts.callback(speaker.stop)
-        time.sleep(starts[-1] + 1)
+        time.sleep(starts[-1] + 4)
     rows = []
     for name, arrived in arrivals.items():
-        lags = [min((at - speaker.began - ends).tolist(), key=abs) for _, at in arrived]
+        lags = [min((at - clicked[0] - ends).tolist(), key=abs) for _, at in arrived]
         rows.append([name, len(lags), *(round(1000 * x) for x in np.percentile(lags, [50, 95]))])
     return rows
 

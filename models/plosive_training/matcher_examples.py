@@ -13,7 +13,6 @@ from plosive.spotting.candidate import LONG_CONTEXT, Candidate
 from plosive.spotting.detector import Detector
 from plosive.spotting.matcher import rows_of
 from plosive.spotting.spotter import targets_for
-from plosive.spotting.tree import BLOCK
 from plosive.storage import replacing
 from plosive.units import HOP, SILENCE
 from plosive_training.examples import VOCABULARY, Speech
@@ -96,7 +95,7 @@ def write_examples(work: Path, model: Model, hours: float, seed: int, path: Path
     for candidate, label in _labelled(work, model, hours, seed):
         heard = candidate.posteriors
         if heard.phones[-1, silence] > 0.5:  # A keyword with no rivals is judged sooner.
-            end = candidate.end + int(random.integers(BLOCK, LONG_CONTEXT + 1))
+            end = candidate.end + int(random.integers(1, LONG_CONTEXT + 1))
             heard = heard.between(heard.first, end)
         path_heard = candidate.path
         if random.random() < 0.08:  # A keyword that is given as phones has no word edges.

@@ -73,17 +73,15 @@ class Estimator:
         return done + self._done
 
     def _run(self, samples: Samples) -> list[Posteriors]:
-        step, span = self._manifest.step_frames, self._span
-        samples = np.concatenate([self._samples, samples])
-        start = 0
-        while start + span <= len(samples):
-            features = self._front_end.features(samples[start : start + span])
+        step = self._manifest.step_frames
+        samples = np.concatenate([self._samples, samples], dtype=np.float32)
+        steps = max(0, (len(samples) - self._span) // (step * HOP) + 1)
+        for features in self._front_end.features_in_steps(samples, steps, step):
             if self._may_sleep(features):
                 self._sleep(features)
             else:
                 self._listen(features)
-            start += step * HOP
-        self._samples = samples[start:].copy()
+        self._samples = samples[steps * step * HOP :].copy()
         self._hear_waiting()
         done, self._done = self._done, []
         return done

@@ -1,11 +1,14 @@
 """Log-mel features: one frame per 10 ms, centred on the 10 ms that it stands for."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from plosive.units import HOP, RATE, Array, Frames, Samples
+
+_STEPS_AT_ONCE = 24
 
 
 @dataclass(frozen=True)
@@ -59,3 +62,10 @@ class FrontEnd:
     def features(self, samples: Samples) -> Frames:
         """Return frames × bands for samples that include both margins."""
         return self.compress(self.power(self.windows(samples)) @ self.filters)
+
+    def features_in_steps(self, samples: Samples, steps: int, frames: int) -> Iterator[Frames]:
+        """Each step is a matrix product of its own, so it is rounded alike in any call."""
+        for first in range(0, steps, _STEPS_AT_ONCE):
+            count = min(_STEPS_AT_ONCE, steps - first)
+            windows = self.windows(samples[first * frames * HOP :])[: count * frames]
+            yield from self.compress(self.power(windows).reshape(count, frames, -1) @ self.filters)

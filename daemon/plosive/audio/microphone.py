@@ -23,7 +23,8 @@ from plosive.audio.devices import (
 from plosive.audio.sound_server import ServerRecording
 from plosive.errors import PlosiveError
 
-BLOCK_S = 0.04
+BLOCK_S = 0.02
+BUFFER_S = 0.16
 LONGEST_BLOCK_S = 0.4
 HEADER = struct.Struct("<cI")
 """Each message to the parent is a kind, a length, and that many bytes."""
@@ -46,7 +47,7 @@ def _open(device: Device, channels: int) -> Read:
     library, block = sounddevice(), round(device.rate * BLOCK_S)
     try:
         stream = library.RawInputStream(
-            device.rate, block, device.index, channels, "float32", 4 * BLOCK_S
+            device.rate, block, device.index, channels, "float32", BUFFER_S
         )
         stream.start()
     except library.PortAudioError as error:

@@ -24,8 +24,10 @@ RIVAL_MARGIN = 4.0
 RIVAL_DEPTH = 3
 LONGEST_WAIT = 150
 """A path waits while one at least RIVAL_DEPTH phones in is within RIVAL_MARGIN of it."""
-NEAR_END = 5
+NEAR_END = 3
 """A good path with at most this many phones to go may end within a long stride."""
+PROMISING_PER_PHONE = 2.5
+"""What makes a path good. Lower gives a faint keyword's alert sooner, for more CPU."""
 HISTORY_FRAMES = 1200
 _REPLAYED_FRAMES = 400
 
@@ -49,7 +51,9 @@ class Detector:
         self._lengths = [len(target.phones) for target in targets]
         self._gates = GATE_PER_PHONE * np.array(self._lengths, np.float32)
         self._deep = np.flatnonzero(tree.depths >= RIVAL_DEPTH)
+        self._unfinished = self._deep[tree.phones_left[self._deep] > 0]
         self._nearly_said = np.flatnonzero((tree.depths >= 2) & (tree.phones_left <= NEAR_END))
+        self._promising = PROMISING_PER_PHONE * tree.depths[self._nearly_said]
         self._search = lru_cache(1024)(lambda index: KeywordSearch(targets[index], model))
         self._allowance = Allowance(searches_per_second, 10 * searches_per_second)
         self._silence = model.phones.index(SILENCE)
@@ -61,9 +65,11 @@ class Detector:
     @property
     def is_under_way(self) -> bool:
         """Whether a keyword may be about to end."""
-        if self._peaks or self._tokens is None:
-            return bool(self._peaks)
-        return bool(self._tokens.take(self._nearly_said).max(initial=0) > RIVAL_MARGIN)
+        if self._tokens is None:
+            return False
+        if any(p.score > PROMISING_PER_PHONE * self._lengths[n] for n, p in self._peaks.items()):
+            return True
+        return bool((self._tokens.take(self._nearly_said) > self._promising).any())
 
     def continue_from(self, earlier: "Detector") -> None:
         """Take over a stream, without losing a keyword that is being said."""
@@ -84,8 +90,10 @@ class Detector:
         tokens = self._advance(posteriors)
         if not self._peaks:
             return []
-        rival = float(tokens.take(self._deep).max(initial=0))
-        context = BLOCK if posteriors.phones[-1, self._silence] > 0.5 else LONG_CONTEXT
+        # Once silence has begun, a last phone can't go on, and no longer word can follow.
+        is_silent = posteriors.phones[-1, self._silence] > 0.5
+        rivals, context = (self._unfinished, 0) if is_silent else (self._deep, LONG_CONTEXT)
+        rival = float(tokens.take(rivals).max(initial=0))
         settled = []
         for index, (score, end) in self._peaks.items():
             is_rivalled = rival > max(score - RIVAL_MARGIN, 0) and score > 0

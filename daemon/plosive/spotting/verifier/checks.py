@@ -18,7 +18,10 @@ BEFORE, AFTER = 8, 12
 CHECKS_PER_SECOND = 3
 BURST = 10
 LIKELY = 0.3
-"""Half of the burst is kept for candidates that the network is this sure of."""
+DOUBTFUL_PER_SECOND = 0.15
+"""Candidates under LIKELY have an allowance of their own, which hundreds of keywords use up."""
+HOPEFUL = 0.08
+"""Half of its burst is kept for those that the network is this sure of."""
 _MOST_TOKENS = 48
 _HOPELESS = -30.0
 
@@ -28,7 +31,8 @@ class Verifier:
 
     def __init__(self, audio: RecentAudio, whisper: Whisper | None, language: str) -> None:
         self.audio, self.whisper, self.language = audio, whisper, language
-        self._allowance = Allowance(CHECKS_PER_SECOND, BURST)
+        self._for_likely = Allowance(CHECKS_PER_SECOND, BURST)
+        self._for_doubtful = Allowance(DOUBTFUL_PER_SECOND, BURST)
 
     def check(self, candidate: Candidate, confidence: float) -> Evidence | None:
         """Return None if there is no verifier, no spelling to trust, or no allowance."""
@@ -42,7 +46,8 @@ class Verifier:
         """Take one check from the allowance, for something that ends at `frame`."""
         if not self.whisper or self.language not in LANGUAGES:
             return None
-        return self.whisper if self._allowance.take(frame, confidence >= LIKELY) else None
+        allowance = self._for_likely if confidence >= LIKELY else self._for_doubtful
+        return self.whisper if allowance.take(frame, confidence >= HOPEFUL) else None
 
 
 def second_opinion(whisper: Whisper, clip: Samples, text: str, language: str) -> Evidence | None:

@@ -64,7 +64,8 @@ class Sender:
             link = Satellite(daemon)
             link.begin()
         else:
-            link = connect(f"{daemon.url}audio?rate={RATE}&room=client&events=gap", proxy=None)
+            address = f"{daemon.url}audio?rate={RATE}&room=client&events=gap"
+            link = connect(address, proxy=None).__enter__()
         self.link = link
         try:
             for block in self.player.blocks():
@@ -118,8 +119,12 @@ class House:
     def held(self) -> tuple[int, int, int, int]:
         process = psutil.Process(self.daemon.process.pid)
         children = [c for c in process.children() if c.name() != "sh"]
+        descriptors = []
+        for _ in range(20):  # A keyword's command holds two for a moment.
+            descriptors.append(process.num_fds())
+            time.sleep(0.05)
         return (
-            process.num_fds(),
+            min(descriptors),
             process.num_threads(),
             len(children),
             round(process.memory_info().rss / 1e6),

@@ -12,6 +12,7 @@ import time
 from argparse import ArgumentParser
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -134,7 +135,7 @@ def _alerts(subscriber: Subscriber, offset: float = 0) -> list[tuple[object, ...
     ]
 
 
-def soak(speech: np.ndarray) -> dict[str, object]:
+def soak(speech: np.ndarray, hours: int) -> dict[str, object]:
     """Each hour has the same ten minutes of speech, 40 in a new order, and then a quiet room."""
     daemon = Daemon("--no-microphone", *COMMON, verify=True)
     sender, process = (
@@ -142,7 +143,7 @@ def soak(speech: np.ndarray) -> dict[str, object]:
         psutil.Process(daemon.process.pid),
     )
     quiet, memory, alerts, pieces = room(30 * RATE), [], [], np.split(speech, 100)
-    for hour in range(24):
+    for hour in range(hours):
         others = random.Random(hour).sample(pieces[20:], 80)
         for block in [quiet, *pieces[:20], *others, *[quiet] * 19]:
             sender.socket.send(block.tobytes())
@@ -155,9 +156,9 @@ def soak(speech: np.ndarray) -> dict[str, object]:
     daemon.kill()
     assert alerts[0], "the speech has none of the keywords, so there is nothing to compare"
     return {
-        "growth from hour 1 to hour 24 (MB)": memory[-1] - memory[0],
+        f"growth from hour 1 to hour {hours} (MB)": memory[-1] - memory[0],
         "alerts for the clip in hour 1": len(alerts[0]),
-        "the same in hour 24": alerts[0] == alerts[-1],
+        "the same in the last": alerts[0] == alerts[-1],
     }
 
 
@@ -270,7 +271,9 @@ def main() -> None:
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("speech", type=Path, help="at least 50 minutes")
     parser.add_argument("--only", nargs="+", choices=trials, default=list(trials))
+    parser.add_argument("--hours", type=int, default=24, help="of the soak")
     args = parser.parse_args()
+    trials["soak"] = partial(soak, hours=args.hours)
     speech = soundfile.read(args.speech, 3000 * RATE, dtype="int16")[0]
     for name in args.only:
         print_table([name, ""], trials[name](speech).items())

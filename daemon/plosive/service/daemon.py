@@ -22,7 +22,7 @@ from plosive.service.rooms.health import State
 from plosive.service.rooms.house import House
 from plosive.service.rooms.room import Room
 from plosive.service.system import tasks
-from plosive.service.system.memory import release_freed
+from plosive.service.system.memory import release_freed, share_one_heap
 from plosive.service.system.notify import Notifier
 from plosive.service.system.verification import fetch_verifier
 from plosive.service.websocket.server import Routes, serving
@@ -42,6 +42,7 @@ class Daemon:
     """`plosive listen`: the rooms, the servers that tell of them, and what acts on their alerts."""
 
     def __init__(self, config_source: ConfigSource) -> None:
+        share_one_heap()
         self._config_source = config_source
         self.house = House(_warned_of(config_source.load()))
         self._notifier = Notifier()

@@ -21,7 +21,7 @@ from plosive_training.muon import Muon
 from plosive_training.network import Network, from_whisper
 from plosive_training.precision import PRECISION
 from plosive_training.restore import from_model
-from plosive_training.store import UNLABELLED
+from plosive_training.store import UNLABELLED, corpora_in
 from plosive_training.workers import Objective, Workers
 
 log = logging.getLogger(__name__)
@@ -157,10 +157,12 @@ class Run:
 
 def _tuning_batches(work: Path) -> dict[str, Batch]:
     examples = Examples(work, seed=0, held_out=True)
+    held_out = sum(len(corpus.labelled(held_out=True)) for corpus in corpora_in(work))
+    size = min(TUNING_EXAMPLES, BATCH * held_out)
     batches = {
-        "clean": examples.batch(TUNING_EXAMPLES, augment=False),
-        "noisy": examples.batch(TUNING_EXAMPLES, talker_share=0),
-        "talker": examples.batch(TUNING_EXAMPLES, talker_share=1),
+        "clean": examples.batch(size, augment=False),
+        "noisy": examples.batch(size, talker_share=0),
+        "talker": examples.batch(size, talker_share=1),
     }
     return {name: [*map(torch.from_numpy, batch)] for name, batch in batches.items()}
 

@@ -106,12 +106,12 @@ def build(work: Path, folder: Path, lexicon: Lexicon) -> None:
             yield Scene(scene.samples, [scene.words[0]._replace(place=where)], [])
 
     folder.mkdir(parents=True, exist_ok=True)
-    words, trials = {}, {}
+    recorded, trials = {}, {}
     for scenes in running, isolated, repeated:
         name = scenes.__name__
-        words[name], trials[name] = _record(folder / f"{name}.wav", scenes())
+        recorded[name], trials[name] = _record(folder / f"{name}.wav", scenes())
     hours = soundfile.info(folder / "running.wav").duration / 3600
-    tuning = TuningSet(_draw(takes, lexicon, random), words, trials, hours)
+    tuning = TuningSet(_draw(takes, lexicon, random), recorded, trials, hours)
     write_text(folder / "truth.json", json.dumps(asdict(tuning)))
 
 

@@ -45,7 +45,7 @@ def test_flags():
     manual = "".join(
         page.read_text() for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
     )
-    used = re.findall(r"(?m)^(?:sudo )?plosive (\w+)([^#&|\n]*)", manual)
+    used = re.findall(r'(?m)^(?:sudo )?plosive (\w+)((?:"[^"\n]*"|[^#&|"\n])*)', manual)
     assert len(used) > 20
     for program, arguments in used:
         assert program in PROGRAMS

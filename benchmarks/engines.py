@@ -123,7 +123,7 @@ def pocketsphinx(keywords: Sequence[str], sweep: bool) -> Engine:
 
 def can_hear(engine: str, keyword: str) -> bool:
     """Two of the peers need a model that was trained for the word."""
-    if engine == "porcupine":
+    if engine.startswith("porcupine"):
         import pvporcupine
 
         return keyword in pvporcupine.KEYWORDS
@@ -134,6 +134,7 @@ ENGINES: dict[str, Callable[[Sequence[str], bool], Engine]] = {
     "plosive": plosive,
     "plosive-no-verify": lambda keywords, sweep: plosive(keywords, sweep, verify=False),
     "porcupine": porcupine,
+    "porcupine-default": lambda keywords, _: porcupine(keywords, sweep=False),
     "openwakeword": openwakeword,
     "pocketsphinx": pocketsphinx,
 }

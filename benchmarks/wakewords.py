@@ -89,11 +89,12 @@ def main() -> None:
         mean = [result.mean_missed(p, ALLOWED) for p in PLACES] if all(each) else None
         return [" / ".join(f"{share:.1f}" for share in shares or ()) for shares in [*each, mean]]
 
+    swept = {name: r for name, r in results.items() if not name.endswith("-default")}
     print_table(
         ["Missed, quiet / noisy / talk (%)", *keywords, "mean"],
-        ([name, *cells(r)] for name, r in results.items()),
+        ([name, *cells(r)] for name, r in swept.items()),
     )
-    ours = {name: result for name, result in results.items() if name.startswith("plosive")}
+    by_default = {n: r for n, r in results.items() if n.startswith("plosive") or n not in swept}
     print_table(
         [
             "At the default threshold",
@@ -111,7 +112,7 @@ def main() -> None:
                 ),
                 sum(c >= 0.5 for cs in r.false.values() for c in cs) / hours / len(r.false),
             ]
-            for name, r in ours.items()
+            for name, r in by_default.items()
         ),
     )
     if args.plot:
@@ -119,7 +120,7 @@ def main() -> None:
             name if len(r.false) == len(keywords) else f"{name} ({', '.join(r.false)})": [
                 (n / hours, r.mean_missed("noisy", n)) for n in (1, 2, 3, 5, 8, 13, 21)
             ]
-            for name, r in results.items()
+            for name, r in swept.items()
         }
         plot_lines(
             args.plot,

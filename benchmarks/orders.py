@@ -6,6 +6,7 @@ COFFEE is as in `benchmarks.phrases`, and WAKE is a recording of KEYWORD.
 import json
 from argparse import ArgumentParser
 from collections import defaultdict
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from benchmarks.streams import Place, levelled, places, read_noises
 from benchmarks.tables import print_table
 from plosive import Alert, Model, Pipeline, read_audio
 from plosive.analysis import align, decode
-from plosive.events import Speech
+from plosive.events import Speech, TimedPhone
 from plosive.pipeline import Stages
 from plosive.spotting.speech import SpeechFollower
 from plosive.spotting.spotter import Spotter, targets_for
@@ -63,9 +64,18 @@ def keywords(orders: list[Order], model: Model) -> None:
 
 
 def spoken_span(samples: np.ndarray, model: Model) -> tuple[float, float]:
-    """Return when the words of an order begin and end: model-labelled, from the clean audio."""
-    phones = [each for each in decode(samples, model=model)[0].phones if each.phone != "sil"]
-    return phones[0].start, phones[-1].end
+    """Return when the words of an order begin and end: model-labelled, from the clean audio.
+
+    A phone or two on their own are a click of the recorder's.
+    """
+    phones = decode(samples, model=model)[0].phones
+    runs = [list(run) for is_pause, run in groupby(phones, _is_pause) if not is_pause]
+    spoken = [phone for run in runs if len(run) > 2 for phone in run]
+    return spoken[0].start, spoken[-1].end
+
+
+def _is_pause(timed: TimedPhone) -> bool:
+    return timed.phone == "sil"
 
 
 def speech_after(

@@ -20,6 +20,8 @@ TAIL = 15
 """Frames after the keyword that may still be its own end."""
 SPEECH_FRAMES = 5
 """A step with fewer frames of speech than this is a click, a breath or a distant voice."""
+BEGUN_FRAMES = 16
+"""The speaker has begun after this many, which is less than a word. A cough must not count."""
 SURE = 0.7
 PART_FRAMES = 16
 
@@ -32,7 +34,7 @@ class SpeechFollower:
         self._keyword: str | None = None
         self._next: Alert | None = None
         self._began = self._sent = self._frame = 0
-        self._last_speech: int | None = None
+        self._spoken = self._last_speech = 0
 
     @property
     def is_under_way(self) -> bool:
@@ -50,8 +52,9 @@ class SpeechFollower:
             return []
         is_speech = posteriors.phones[:, self._silence] < 1 - SURE
         if is_speech.sum() >= SPEECH_FRAMES and posteriors.first >= self._began + TAIL:
+            self._spoken += int(is_speech.sum())
             self._last_speech = posteriors.first + int(np.flatnonzero(is_speech)[-1]) + 1
-        if self._last_speech is None:
+        if self._spoken < BEGUN_FRAMES:
             is_over = self._frame >= self._began + FIRST_PAUSE
         else:
             is_over = self._frame >= self._last_speech + LAST_PAUSE
@@ -65,7 +68,7 @@ class SpeechFollower:
 
     def _begin(self) -> None:
         if self._next:
-            self._keyword, self._last_speech = self._next.keyword, None
+            self._keyword, self._spoken = self._next.keyword, 0
             self._began = self._sent = frame_at(self._next.end)
             self._next = None
 

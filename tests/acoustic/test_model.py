@@ -68,3 +68,13 @@ def test_a_damaged_network_is_explained(folder):
     (folder / "model.onnx").write_bytes(b"version https://git-lfs")
     with pytest.raises(InputError, match="not a usable ONNX model"):
         Model(folder).estimator()
+
+
+def test_the_network_sleeps_through_a_ticking_clock_and_wakes_for_speech(model, sample):
+    random = np.random.default_rng(0)
+    room = random.normal(0, 3e-4, 20 * 16000)
+    for tick in range(8000, len(room), 16000):
+        room[tick : tick + 200] += random.normal(0, 0.05, 200) * np.exp(-np.arange(200) / 40)
+    steps = list(model.posteriors([room, sample]))
+    assert np.mean([step.asleep for step in steps if step.end < 2000]) > 0.8
+    assert not any(step.asleep for step in steps if 2170 < step.end < 2400)

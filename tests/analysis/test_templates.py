@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from plosive import read_audio
-from plosive.analysis.oracle import edit_errors
+from plosive.analysis.oracle import Errors, edit_errors
 from plosive.analysis.quality import reference_phones
 from plosive.analysis.templates import PhoneTemplates, Segmented
 from tests.rig import json_lines, plosive
@@ -27,10 +27,13 @@ def test_templates_from_four_sentences_decode_a_fifth(model, sentences, scores, 
     assert edit_errors([timed.phone for timed in phones], reference).accuracy > 65
 
 
-def test_the_command_covers_the_recording(model, sentences, scores, speech_file):
-    [line] = json_lines(plosive("decode", speech_file, "--templates", "--json"))
-    phones = line["phones"]
-    assert all(a["end"] == b["start"] for a, b in pairwise(phones))
-    assert (phones[0]["start"], phones[-1]["end"]) == (0, len(scores[2]) / 100)
-    reference = reference_phones(scores[2], sentences[2][1], model)
-    assert edit_errors([timed["phone"] for timed in phones], reference).accuracy > 75
+def test_the_command_covers_the_recordings(model, sentences, scores):
+    lines = json_lines(plosive("decode", *(path for path, _ in sentences), "--templates", "--json"))
+    errors = Errors()
+    for line, (_, text), heard in zip(lines, sentences, scores, strict=True):
+        phones = line["phones"]
+        assert all(a["end"] == b["start"] for a, b in pairwise(phones))
+        assert (phones[0]["start"], phones[-1]["end"]) == (0, len(heard) / 100)
+        reference = reference_phones(heard, text, model)
+        errors += edit_errors([timed["phone"] for timed in phones], reference)
+    assert errors.accuracy > 75

@@ -112,6 +112,32 @@ def test_it_reconnects_with_its_keywords(start, visit, word):
     expect(page.locator("#heard .alert")).to_have_count(1)
 
 
+def test_a_click_teaches_a_near_miss_and_a_restart_remembers(
+    start, visit, word, monkeypatch, tmp_path
+):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    daemon = start("-k", "father selfish", "--threshold", "0.9")
+    page = visit(daemon)
+    daemon.say(word)
+    page.locator("#heard button.teach").first.click()
+    expect(page.locator("#heard")).to_contain_text("Learned; ways of saying it: 1")
+    again = start("-k", "father selfish", "--threshold", "0.9")
+    subscriber = again.subscribe()
+    again.say(word)
+    assert subscriber.next("keyword")["keyword"] == "father selfish"
+
+
+def test_it_switches_between_rooms(start, visit):
+    rooms = "".join(
+        f'[[rooms]]\nname = "{name}"\nsatellite = true\nkeywords = ["{name} lights"]\n'
+        for name in ("attic", "porch")
+    )
+    page = visit(start("--no-microphone", config=rooms))
+    expect(page.locator(".text")).to_have_text("attic lights")
+    page.get_by_label("Room").select_option("porch")
+    expect(page.locator(".text")).to_have_text("porch lights")
+
+
 def test_the_browsers_microphone_behind_a_token(start, visit):
     page = visit(
         start("--no-microphone", "-k", KEYWORD, env={"PLOSIVE_TOKEN": "hush"}), "?token=hush"

@@ -1,11 +1,12 @@
 import math
 from itertools import groupby, product
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from plosive import Arc, Arcs, InputError, Model, Pipeline
+from plosive import Arc, Arcs, InputError, Model, Pipeline, read_audio
 from plosive.graph.decoder import PhoneStream, best_paths
 from plosive.graph.ngram import NGram
 from plosive.graph.phonotactics import LONGEST, Phonotactics, Weights
@@ -71,15 +72,19 @@ def test_n_best_equals_trying_every_path(columns, ngram):
         assert found == pytest.approx(sorted(scores.values(), reverse=True)[:count], abs=1e-3)
 
 
-def test_streamed_phones_are_the_best_path_and_come_early(speech, model):
-    spans = list(Pipeline(model=model).run([speech]))
-    stream = PhoneStream(model.phonotactics)
-    early, last = stream.push(spans), stream.finish()
-    [best] = best_paths(spans, model.phonotactics)
-    assert [(p.phone, p.start, p.end) for p in early + last] == [
-        (p.phone, p.start, p.end) for p in best.phones
-    ]
-    assert len(last) <= 5 < len(early)
+def test_streamed_phones_are_the_best_path_and_come_early(sentences, model):
+    held_back = []
+    for path, _ in sentences:
+        spans = list(Pipeline(model=model).run([read_audio(path)]))
+        stream = PhoneStream(model.phonotactics)
+        early, last = stream.push(spans), stream.finish()
+        [best] = best_paths(spans, model.phonotactics)
+        assert [(p.phone, p.start, p.end) for p in early + last] == [
+            (p.phone, p.start, p.end) for p in best.phones
+        ]
+        assert len(last) < len(early) / 3
+        held_back.append(len(last))
+    assert np.median(held_back) <= 5
 
 
 @pytest.mark.parametrize("name", ["en", "es"])

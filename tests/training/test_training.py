@@ -8,6 +8,7 @@ import pytest
 
 from plosive import Model
 from plosive.lexicon.dictionary import Dictionary
+from plosive.spotting.matcher import PhoneMatcher
 from plosive_training.lexicon import held_out_accuracy
 from plosive_training.store import TUNING_PERCENT
 
@@ -57,6 +58,23 @@ def trained(verifier, sentences, tmp_path_factory):
 def streamed(folder, samples):
     estimator = Model(folder).estimator(sleep=False)
     return np.concatenate([step.phones for step in estimator.push(samples) + estimator.finish()])
+
+
+def test_the_matcher_runs_in_numpy_as_it_was_trained():
+    torch = pytest.importorskip("torch", reason="needs the `train` extra")
+    from plosive_training.matcher import Matcher
+
+    torch.manual_seed(0)
+    network, kinds, measures = (
+        Matcher(44, 20).eval(),
+        torch.randint(44, (1, 9)),
+        torch.randn(1, 9, 20),
+    )
+    in_numpy = PhoneMatcher({name: value.numpy() for name, value in network.state_dict().items()})
+    expected = network(kinds, measures)[0].tolist()
+    assert in_numpy.logits(kinds[0].numpy(), measures[0].numpy()) == pytest.approx(
+        expected, abs=1e-4
+    )
 
 
 @pytest.mark.timeout(400)

@@ -1,0 +1,61 @@
+"""The right command fires, and one that was only nearly said does not."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+from benchmarks.streams import add_talker
+from plosive import Grammar, Model, Pipeline
+
+ON, OFF = "turn on the kitchen lights", "turn off the kitchen lights"
+
+
+@pytest.fixture(params=["alone", "verified"])
+def fires(request, model):
+    if verify := request.param == "verified":
+        request.getfixturevalue("verifier")
+
+    def fires(samples, *keywords, grammar=None):
+        grammar = Grammar(grammar, model) if grammar else None
+        pipeline = Pipeline(keywords, model=model, graph=None, verify=verify, grammar=grammar)
+        return bool(list(pipeline.run([samples])))
+
+    return fires
+
+
+def test_the_opposite_command(fires, sample):
+    assert fires(sample, ON)
+    assert not fires(sample, OFF)
+
+
+def test_the_opposite_given_as_phones(fires, sample):
+    assert fires(sample, "on=t er n aa n dh ah k ih ch ah n l ay t s")
+    assert not fires(sample, "off=t er n ao f dh ah k ih ch ah n l ay t s")
+
+
+def test_a_grammar_that_has_only_the_opposite(fires, sample):
+    assert fires(sample, grammar=ON)
+    assert not fires(sample, grammar=OFF)
+
+
+@pytest.mark.parametrize("longer", ["hey computerize", "hey computers are"])
+def test_a_keyword_that_was_left_unfinished(fires, sample, longer):
+    assert not fires(sample[: int(2.6 * 16000)], longer)
+
+
+def test_under_another_voice(model, verifier, sample, sentences):
+    """Here some keywords are missed, and an opposite that has no rival may pass the veto."""
+    draw, heard = np.random.RandomState(0), []
+    for path, _ in sentences:
+        pipeline = Pipeline(["hey computer", ON, OFF], model=model, graph=None)
+        heard += [alert.keyword for alert in pipeline.run([add_talker(sample, [path], draw)])]
+    assert (heard.count(ON), heard.count(OFF)) == (len(sentences), 0)
+    assert heard.count("hey computer") > len(sentences) / 2
+
+
+def test_a_model_folder_with_no_matcher_or_gate_still_hears(model, sample, tmp_path):
+    left_out = shutil.ignore_patterns("matcher.npz", "gate.npz")
+    plain = Model(shutil.copytree(model.folder, tmp_path / "plain", ignore=left_out))
+    alerts = Pipeline(["hey computer", "rather selfish"], model=plain, graph=None).run([sample])
+    assert [alert.keyword for alert in alerts] == ["hey computer"]

@@ -109,6 +109,8 @@ def _confidences(
 ) -> dict[int, float]:
     """Return each place's confidence by its `id`. Each term's best are heard again."""
     sure = {id(p): confidence(p.evidence, costs.network) for places in found for p in places}
+    if not (verify or costs.matched):
+        return sure
     best: list[Place] = []
     for places in found:
         ranked = sorted(places, key=lambda place: -sure[id(place)])[:MOST_HEARD_AGAIN]

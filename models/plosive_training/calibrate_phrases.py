@@ -28,7 +28,7 @@ from plosive_training.tuning import TuningSet
 SENTENCES = 200
 FALSE_PHRASES_AT_HALF = 3
 """Per hour, for this grammar, whose short and common sentences are far more tempting than most."""
-VETOED = 0.03
+VETOED = 0.01
 """The share of rightly heard sentences, many in noise and accents, that the veto may refuse."""
 PIECES_WEIGHT = 2.0
 """A long sentence has more chances of one slurred word, and is seldom another by that word."""

@@ -6,13 +6,15 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import pocketsphinx
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from plosive.acoustic.weights import write_weights
 from plosive.model import Model
-from plosive.spotting.matcher import CONTEXT_ROWS, LAYERS, NAME, OUTPUTS
+from plosive.spotting.matcher import CONTEXT_ROWS, LAYERS, NAME, OUTPUTS, with_neighbours
+from plosive.spotting.neighbours import LONGEST, NO_PHONE, Neighbours
 from plosive.units import Array
 from plosive_training.matcher_examples import NEAR_MISS, OTHER_TALK, RIGHT
 from plosive_training.precision import PRECISION
@@ -24,6 +26,8 @@ BATCH = 192
 RATE = 3e-3
 KIND_DROPOUT = 0.15
 """Hiding a row's phone keeps it from judging a keyword by how usual its phones are."""
+RAREST, FAMILIAR = -6.6, -3.0
+"""Log10 probabilities of words: the least that makes a neighbour, and one that counts in full."""
 
 
 class Matcher(nn.Module):
@@ -53,13 +57,20 @@ class Matcher(nn.Module):
 
 
 class _Examples:
-    def __init__(self, paths: Sequence[Path]) -> None:
+    def __init__(self, paths: Sequence[Path], neighbours: Neighbours, phones: int) -> None:
         stored = [dict(np.load(path)) for path in paths]
-        self.kinds, self.measures, self._lengths, self._labels = (
+        self.kinds, measures, self._lengths, self._labels = (
             np.concatenate([each[name] for each in stored])
             for name in ("kinds", "measures", "lengths", "labels")
         )
         self._starts = np.cumsum(self._lengths) - self._lengths
+        candidates = (np.split(rows, self._starts[1:]) for rows in (self.kinds, measures))
+        self.measures = np.concatenate(
+            [
+                with_neighbours(kinds, own, neighbours, phones).astype(np.float16)
+                for kinds, own in zip(*candidates, strict=True)
+            ]
+        )
 
     def groups(self, random: np.random.Generator) -> list[Array]:
         """Return one epoch: batches of the numbers of candidates of one length."""
@@ -94,12 +105,32 @@ def _surprise(model: Model) -> Array:
     return np.rint(table * 8) / 8
 
 
+def _vocabulary(model: Model) -> tuple[Array, Array]:
+    """Return the pronunciations of the words that people say, and how familiar each is.
+
+    That is by PocketSphinx's English language model, which knows nothing of our corpora.
+    """
+    ngram = pocketsphinx.NGramModel.readfile(pocketsphinx.get_model_path("en-us/en-us.lm.bin"))
+    logs, found = pocketsphinx.LogMath(), dict[tuple[int, ...], float]()
+    for word, phones in model.lexicon.dictionary if model.manifest.language == "en" else ():
+        chance = logs.log_to_log10(ngram.prob([word]))
+        is_letter = len(word) == 1 and word not in "ai"
+        if chance > RAREST and len(phones) <= LONGEST and not is_letter:
+            row = (*map(model.phones.index, phones), *[NO_PHONE] * (LONGEST - len(phones)))
+            found[row] = max(chance, found.get(row, RAREST))
+    rows = sorted(found)
+    familiarity = np.interp([found[row] for row in rows], [RAREST, FAMILIAR], [0.1, 1])
+    return np.array(rows, np.int8).reshape(-1, LONGEST), np.rint(familiarity * 16) / 16
+
+
 def train_matcher(paths: Sequence[Path], model: Model, epochs: int) -> None:
     """Write the model's `matcher.npz`."""
     torch.manual_seed(0)
     torch.set_num_threads(1)
-    examples, random = _Examples(paths), np.random.default_rng(0)
-    matcher = Matcher(len(model.phones) + 2 * CONTEXT_ROWS, examples.measures.shape[1])
+    (words, familiarity), phones = _vocabulary(model), len(model.phones)
+    examples = _Examples(paths, Neighbours(words, familiarity, phones, 100_000), phones)
+    random = np.random.default_rng(0)
+    matcher = Matcher(phones + 2 * CONTEXT_ROWS, examples.measures.shape[1])
     optimizer = torch.optim.AdamW(matcher.parameters(), RATE, weight_decay=0.1, fused=True)
     steps = epochs * len(examples.groups(random))
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, RATE, steps, pct_start=0.05)
@@ -117,4 +148,5 @@ def train_matcher(paths: Sequence[Path], model: Model, epochs: int) -> None:
             losses.append(loss.item())
         log.info("epoch %d: loss %.4f", epoch + 1, np.mean(losses))
     weights = {name: value.numpy() for name, value in matcher.state_dict().items()}
-    write_weights(model.folder / NAME, weights | {"surprise": _surprise(model)})
+    tables = {"surprise": _surprise(model), "words": words, "familiarity": familiarity}
+    write_weights(model.folder / NAME, weights | tables)

@@ -29,6 +29,8 @@ SENTENCE_FRAMES = 450
 STRANGERS = 1000
 """Keywords from earlier scenes, whose candidates in later ones are ordinary false alarms."""
 SCENES_PER_DETECTOR = 400
+SEARCHED_SHARE = 0.4
+"""Of the scenes, these are searched for them, which is slow and yields plenty."""
 
 
 def _scenes(work: Path, model: Model, random: np.random.Generator) -> Iterator[Scene]:
@@ -45,7 +47,7 @@ def _scenes(work: Path, model: Model, random: np.random.Generator) -> Iterator[S
             spare = max(1, utterance.end - utterance.start - SENTENCE_FRAMES)
             start = utterance.start + int(random.integers(spare))
             frames = start, min(utterance.end, start + SENTENCE_FRAMES)
-            yield studio.sentence(corpus, words, frames, place, phrases=5)
+            yield studio.sentence(corpus, words, frames, place, phrases=8)
         elif not (said := studio.phrase(words)):
             continue
         elif random.random() < 0.12 and (scene := studio.broken_off(corpus, said, place)):
@@ -74,7 +76,7 @@ def _labelled(work: Path, model: Model, hours: float, seed: int) -> Iterator[tup
             elif candidates:
                 yield max(candidates, key=lambda candidate: candidate.path.score), RIGHT
         words = [word.shifted(frame) for word in scene.words]
-        if detector:
+        if detector and random.random() < SEARCHED_SHARE:
             false = (each for each in proposed(detector, steps) if is_false_alarm(each, words))
             yield from ((candidate, OTHER_TALK) for candidate in false)
         strangers += [trial.keyword for trial in trials if trial.kind == SAID]

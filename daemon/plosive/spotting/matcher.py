@@ -14,6 +14,7 @@ from plosive.acoustic.posteriors import WORD_END, WORD_START, Posteriors
 from plosive.paths.trellis import Path
 from plosive.paths.word_network import PAUSE
 from plosive.spotting.candidate import LEAD, LONG_CONTEXT
+from plosive.spotting.neighbours import MEASURES, Neighbours
 from plosive.units import Array
 
 NAME = "matcher.npz"
@@ -22,6 +23,8 @@ FLOOR = -8.0
 CONTEXT_ROWS = 2
 """On each side of the path, so that a word can be told from a part of a longer one."""
 OUTPUTS = "talk", "near"
+_STARTS_WORD, _ENDS_WORD = -3, -2
+"""Columns of the measures."""
 
 
 def rows_of(path: Path, posteriors: Posteriors) -> tuple[Array, Array]:
@@ -68,14 +71,31 @@ def _fits(path: Path, posteriors: Posteriors) -> Array:
     )
 
 
+def with_neighbours(kinds: Array, measures: Array, neighbours: Neighbours, phones: int) -> Array:
+    """Add to each row's measures how much speaks for a word that is like the one it is in."""
+    rivalry = np.zeros((len(kinds), MEASURES), np.float32)
+    starts, lasts = (measures[:, column].nonzero()[0] for column in (_STARTS_WORD, _ENDS_WORD))
+    for start, last in zip(starts.tolist(), lasts.tolist(), strict=True):
+        word, rows = tuple(kinds[start : last + 1].tolist()), slice(start - 1, last + 2)
+        rivalry[rows] = np.maximum(rivalry[rows], neighbours.measure(word, measures[rows, :phones]))
+    return np.column_stack([measures, rivalry])
+
+
 class PhoneMatcher:
     """Each layer sees a row, its neighbours and the mean row, which tells how noisy it all is."""
 
     def __init__(self, weights: Mapping[str, Array]) -> None:
-        self._weights = weights
+        self._weights = dict(weights)
+        self._phones = len(weights["kinds.weight"]) - 2 * CONTEXT_ROWS
+        self._neighbours = None
+        if (words := self._weights.pop("words", None)) is not None:
+            self._neighbours = Neighbours(words, weights["familiarity"], self._phones)
 
     def read(self, path: Path, posteriors: Posteriors) -> dict[str, float]:
-        return dict(zip(OUTPUTS, self.logits(*rows_of(path, posteriors)), strict=True))
+        kinds, measures = rows_of(path, posteriors)
+        if self._neighbours:
+            measures = with_neighbours(kinds, measures, self._neighbours, self._phones)
+        return dict(zip(OUTPUTS, self.logits(kinds, measures), strict=True))
 
     def logits(self, kinds: Array, measures: Array) -> list[float]:
         hidden = np.maximum(

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from plosive.acoustic.manifest import Manifest
-from plosive.acoustic.runtime import open_session
+from plosive.acoustic.runtime import CORES, open_session
 from plosive.errors import InputError
 from plosive.units import Array, Frames
 
@@ -41,6 +41,7 @@ class StreamingNetwork:
 
     def step(self, features: Frames, state: State) -> tuple[Frames, Frames | None, State]:
         feed = dict(zip(self._inputs, (features[None], *state), strict=True))
-        posteriors, *following = self._session.run(self._outputs, feed)
+        with CORES:
+            posteriors, *following = self._session.run(self._outputs, feed)
         cues = following.pop()[0] if self._has_cues else None
         return posteriors[0], cues, following

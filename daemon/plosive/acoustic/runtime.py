@@ -1,12 +1,16 @@
 """ONNX Runtime, set up for a process that is idle most of the time."""
 
 import os
+import threading
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from plosive.errors import InputError
 
 Session: TypeAlias = Any
+
+CORES = threading.Semaphore(os.cpu_count() or 1)
+"""Held while a network runs. Each run takes megabytes, and more at once would be no faster."""
 
 
 def open_session(path: Path, arena: bool = True) -> Session:

@@ -5,11 +5,14 @@ import numpy as np
 from plosive.units import HOP, RATE, Samples
 
 KEPT = 16 * RATE
+_FULL_SCALE = np.float32(32768)
 
 
 class RecentAudio:
+    """It keeps 16 bits, as clips and shared speech have, since it is most of a stream's memory."""
+
     def __init__(self) -> None:
-        self._ring = np.zeros(KEPT, np.float32)
+        self._ring = np.zeros(KEPT, np.int16)
         self._start = self._end = 0
 
     def restart(self, frame: int) -> None:
@@ -18,6 +21,7 @@ class RecentAudio:
 
     def push(self, samples: Samples) -> None:
         """Take up to KEPT samples."""
+        samples = np.rint(samples * _FULL_SCALE).clip(-_FULL_SCALE, _FULL_SCALE - 1)
         at = self._end % KEPT
         fitting = min(len(samples), KEPT - at)
         self._ring[at : at + fitting] = samples[:fitting]
@@ -28,4 +32,4 @@ class RecentAudio:
         """Return the audio between two frames, with zeros for what is gone or yet to come."""
         places = np.arange(start * HOP, end * HOP)
         held = (places >= max(self._start, self._end - KEPT)) & (places < self._end)
-        return np.where(held, self._ring[places % KEPT], np.float32(0))
+        return np.where(held, self._ring[places % KEPT] / _FULL_SCALE, np.float32(0))

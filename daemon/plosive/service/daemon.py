@@ -31,7 +31,7 @@ from plosive.spotting.verifier.cache import WITHOUT_VERIFIER
 
 log = logging.getLogger(__name__)
 
-TIDY_EVERY_S = 30
+TIDY_EVERY_S = 10
 SWITCH_S = 0.001
 """How long a thread that compiles keywords may keep a room's from running."""
 _NORMAL = State.LISTENING, State.MUTED, State.IDLE, State.STARTING, State.STOPPED

@@ -57,6 +57,11 @@ def rewarded(scores: Frames, model: Model) -> Frames:
     return np.maximum(scores, FLOOR) + bonuses
 
 
+def longest_frames(phones: int) -> int:
+    """The frames that a keyword of so many phones may take."""
+    return 50 + 16 * phones
+
+
 class KeywordSearch:
     """Aligns one keyword, in every way that it may be said, with a stretch of posteriors."""
 
@@ -65,8 +70,7 @@ class KeywordSearch:
         words = WordNetwork(model.phones, model.lexicon.language)
         end = words.add_tokens(START, target.tokens)
         self._sweep = Sweep(words.arcs, end, model.manifest.states_per_phone)
-        self.longest = 50 + 16 * len(target.phones)
-        """The frames that the keyword may take."""
+        self.longest = longest_frames(len(target.phones))
 
     def find(self, posteriors: Posteriors, earliest_end: int, latest_end: int) -> Candidate | None:
         """Return the best path that ends between these two frames of the stream."""

@@ -9,7 +9,13 @@ import numpy as np
 from plosive.acoustic.posteriors import Posteriors, RecentPosteriors
 from plosive.model import Model
 from plosive.spotting.allowance import Allowance
-from plosive.spotting.candidate import LONG_CONTEXT, Candidate, KeywordSearch, rewarded
+from plosive.spotting.candidate import (
+    LONG_CONTEXT,
+    Candidate,
+    KeywordSearch,
+    longest_frames,
+    rewarded,
+)
 from plosive.spotting.keyword import Target
 from plosive.spotting.tree import BLOCK, KeywordTree
 from plosive.units import SILENCE, Array
@@ -28,7 +34,6 @@ NEAR_END = 3
 """A good path with at most this many phones to go may end within a long stride."""
 PROMISING_PER_PHONE = 2.5
 """What makes a path good. Lower gives a faint keyword's alert sooner, for more CPU."""
-HISTORY_FRAMES = 1200
 _REPLAYED_FRAMES = 400
 
 
@@ -57,7 +62,8 @@ class Detector:
         self._search = lru_cache(1024)(lambda index: KeywordSearch(targets[index], model))
         self._allowance = Allowance(searches_per_second, 10 * searches_per_second)
         self._silence = model.phones.index(SILENCE)
-        self._history = RecentPosteriors(HISTORY_FRAMES)
+        needed = longest_frames(max(self._lengths, default=0)) + LONGEST_WAIT + 8 * BLOCK
+        self._history = RecentPosteriors(max(needed, _REPLAYED_FRAMES))
         self._peaks: dict[int, _Peak] = {}
         self._tokens: Array | None = None
         self._last_ends = self._gates
@@ -73,7 +79,7 @@ class Detector:
 
     def continue_from(self, earlier: "Detector") -> None:
         """Take over a stream, without losing a keyword that is being said."""
-        self._history = earlier._history
+        self._history.steps = earlier._history.steps
         if earlier._tokens is not None:
             for step in self._history.since(self._history.steps[-1].end - _REPLAYED_FRAMES):
                 self._advance(step)

@@ -10,7 +10,8 @@ from plosive.audio.recent import RecentAudio
 from plosive.spotting.allowance import Allowance
 from plosive.spotting.calibration import Evidence
 from plosive.spotting.candidate import Candidate
-from plosive.spotting.verifier.whisper import LANGUAGES, Fit, Tokens, Whisper
+from plosive.spotting.verifier.tokeniser import Tokens
+from plosive.spotting.verifier.whisper import LANGUAGES, Fit, Whisper
 from plosive.units import Samples
 
 BEFORE, AFTER = 8, 12

@@ -1,15 +1,14 @@
 """Scores given spellings against a short clip, all in one pass through whisper-tiny."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from plosive.acoustic.features import FrontEnd
-from plosive.acoustic.runtime import open_session
+from plosive.acoustic.runtime import CORES, open_session
+from plosive.spotting.verifier.tokeniser import Tokeniser, Tokens
 from plosive.units import HOP, Samples
 
 WIDTH, HEADS, BANDS = 384, 6, 80
@@ -23,9 +22,6 @@ SHORTEST_AUDIO = 400
 LONGEST_AUDIO = 1400
 
 _FRONT_END = FrontEnd(BANDS, floor=1e-10)
-_PRE_TOKEN = re.compile(r"'(?:s|t|re|ve|m|ll|d)| ?[^\W\d]+| ?\d+| ?[^\s\w]+")
-
-Tokens = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -47,27 +43,7 @@ class Whisper:
         self._session = open_session(folder / "whisper.onnx", arena=False)
         self._embeddings = np.load(folder / "embeddings.npy", mmap_mode="r")
         self._positions = np.load(folder / "positions.npy")
-        pieces, ends = (
-            np.load(folder / "piece_bytes.npy").tobytes(),
-            np.load(folder / "piece_ends.npy"),
-        )
-        bounds = pairwise([0, *ends.tolist()])
-        self._numbers = {pieces[start:end]: number for number, (start, end) in enumerate(bounds)}
-
-    def tokenise(self, text: str) -> Tokens:
-        """Byte-pair encoding. The vocabulary is numbered in the order of its merges."""
-        tokens = []
-        for word in _PRE_TOKEN.findall(" " + text):
-            parts = [bytes([byte]) for byte in word.encode()]
-            while merges := [
-                (self._numbers[left + right], index)
-                for index, (left, right) in enumerate(pairwise(parts))
-                if left + right in self._numbers
-            ]:
-                index = min(merges)[1]
-                parts[index : index + 2] = [parts[index] + parts[index + 1]]
-            tokens += [self._numbers[part] for part in parts]
-        return tuple(tokens)
+        self.tokenise = Tokeniser(folder).tokenise
 
     def fit(self, clip: Samples, spellings: Sequence[Tokens], language: str) -> list[Fit]:
         """The spellings form a tree under the prompt, so that what they share is computed once."""
@@ -86,9 +62,9 @@ class Whisper:
             "asked": np.arange(len(prompt) - 1, len(prefixes)),
             "pairs": np.array(pairs),
         }
-        chosen, best, ends = (
-            np.log(out.ravel() + 1e-20).tolist() for out in self._session.run(None, feed)
-        )
+        with CORES:
+            outputs = self._session.run(None, feed)
+        chosen, best, ends = (np.log(output.ravel() + 1e-20).tolist() for output in outputs)
         fits = []
         for text in texts:
             rows = [row[text[:n]] for n in range(len(prompt), len(text) + 1)]

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from plosive.errors import InputError
 from plosive.units import HOP, Array, Frames, Samples
 from plosive_training.augment import Acoustics, peak_power
 from plosive_training.cues import label_cues, phone_starts
+from plosive_training.english import STATES_PER_PHONE
 from plosive_training.network import LOOKAHEAD_FRAMES
 from plosive_training.store import UNLABELLED, Corpus, Utterance, corpora_in
 
@@ -21,6 +23,8 @@ ISOLATED_SHARE = 0.3
 """Keywords are said alone and slowly, and read speech is not. More wastes time on silence."""
 UNFINISHED_SHARE = 0.1
 """Of isolated words, these break off early, so that the network doesn't finish them itself."""
+RARE_SHARE = 0.12
+"""And these are chosen for a rare phone. A day of speech has half a minute of /zh/."""
 TALKER_SHARE = 0.5
 TALKER_DB = 3, 14
 """How far under the main voice a competing talker is."""
@@ -55,6 +59,27 @@ class Speech:
 
     def draw(self) -> tuple[Corpus, Utterance]:
         return self._utterances[int(self._cumulative.searchsorted(self._random.random()))]
+
+    def draw_rare(self) -> tuple[Corpus, Utterance, int]:
+        """Return a word, by its number in an utterance. The rarer its phones, the likelier."""
+        counts = self._phone_frames
+        totals = counts.sum(axis=0)
+        rarity = (totals > 0) / np.maximum(totals, 1)
+        phone = self._random.choice(len(totals), p=rarity / rarity.sum())
+        number = self._random.choice(len(counts), p=counts[:, phone] / totals[phone])
+        corpus, utterance = self._utterances[number]
+        labels = corpus.labels[utterance.frames]
+        words = labels["word"][_phones_of(labels) == phone]
+        return corpus, utterance, int(self._random.choice(words))
+
+    @cached_property
+    def _phone_frames(self) -> Array:
+        """Utterances × phones, with none for silence."""
+        phones = UNLABELLED // STATES_PER_PHONE
+        heard = (_phones_of(corpus.labels[each.frames]) for corpus, each in self._utterances)
+        counts = np.array([np.bincount(each, minlength=phones) for each in heard], order="F")
+        counts[:, 0] = 0
+        return counts
 
 
 class Examples:
@@ -113,13 +138,14 @@ class Examples:
     def _scene(self, frames: int, isolated: bool) -> Piece:
         pieces: list[Piece] = []
         while (left := frames - sum(len(targets) for _, targets in pieces)) > 0:
-            corpus, utterance = self._speech.draw()
-            labels = corpus.labels[utterance.frames]
             if isolated:
                 pieces.append(_pause(int(self._random.integers(4, 36))))
-                start, end = self._few_words(labels)
+                corpus, utterance, word = self._draw_word()
+                start, end = self._few_words(corpus.labels[utterance.frames], word)
             else:
-                start, end = self._stretch(labels["word"], left, mid_word=not pieces)
+                corpus, utterance = self._speech.draw()
+                words = corpus.labels["word"][utterance.frames]
+                start, end = self._stretch(words, left, mid_word=not pieces)
             pieces.append(self._piece(corpus, utterance, start, end))
         samples, targets = map(np.concatenate, zip(*pieces, strict=True))
         return samples[: frames * HOP], targets[:frames]
@@ -136,10 +162,17 @@ class Examples:
         states = corpus.labels["state"][start:end]
         return samples, np.column_stack([states, cues[start - first : end - first]])
 
-    def _few_words(self, labels: Array) -> tuple[int, int]:
-        """One to three words, long ones more often, with any real silence that borders them."""
+    def _draw_word(self) -> tuple[Corpus, Utterance, int]:
+        """Long words are drawn more often."""
+        if self._random.random() < RARE_SHARE:
+            return self._speech.draw_rare()
+        corpus, utterance = self._speech.draw()
+        words = corpus.labels["word"][utterance.frames]
+        return corpus, utterance, int(self._random.choice(words[words >= 0]))
+
+    def _few_words(self, labels: Array, first: int) -> tuple[int, int]:
+        """One to three words from the `first` on, with any real silence that borders them."""
         words = labels["word"]
-        first = self._random.choice(words[words >= 0])
         spoken = np.flatnonzero(
             (words >= first) & (words <= first + self._random.choice([0, 0, 1, 2]))
         )
@@ -170,6 +203,12 @@ def cut(corpus: Corpus, start: int, end: int) -> Samples:
     samples[:HOP] *= fade
     samples[-HOP:] *= fade[::-1]
     return samples
+
+
+def _phones_of(labels: Array) -> Array:
+    """A frame that is unlabelled, or in no word, counts as silence."""
+    is_known = (labels["state"] != UNLABELLED) & (labels["word"] >= 0)
+    return np.where(is_known, labels["state"] // STATES_PER_PHONE, 0)
 
 
 def _pause(frames: int) -> Piece:

@@ -47,6 +47,7 @@ _SUBSTITUTES = {
     "dh": "d",
     "v": "w",
     "z": "s",
+    "zh": "jh sh",
 }
 _REGULAR, _OCCASIONAL = 0.3, 1.0
 """The cost of a rule that a whole accent follows, and of one that some speakers do."""

@@ -29,6 +29,13 @@ def test_spellings_in_one_pass_score_as_they_do_alone(verifier, word):
         assert fit.chances == pytest.approx(whisper.fit(word, [tokens], "en")[0].chances, abs=0.7)
 
 
+def test_it_hears_that_a_sentence_goes_on(verifier, sample):
+    whisper, command = cached_verifier(), sample[int(2.7 * 16000) :]
+    texts = "Turn on the kitchen lights", "Turn on the kitchen"
+    whole, part = whisper.fit(command, [*map(whisper.tokenise, texts)], "en")
+    assert whole.sentence_ends - 2 > part.sentence_ends
+
+
 @pytest.mark.parametrize("damaged", [False, True])
 def test_with_no_network_it_says_so_once_and_carries_on(verifier, word_file, tmp_path, damaged):
     if damaged:

@@ -98,7 +98,7 @@ def rescore(
     spelled = [whisper.tokenise(reading.text.capitalize())[:_MOST_TOKENS] for reading in found]
     fits = whisper.fit(clip, spelled, language)
     scored = [
-        (replace(reading, score=reading.score + VERIFIER_WEIGHT * _chance(fit)), fit)
+        (replace(reading, score=reading.score + VERIFIER_WEIGHT * _chance_as_whole(fit)), fit)
         for reading, fit in zip(found, fits, strict=True)
     ]
     scored.sort(key=lambda pair: -pair[0].score)
@@ -109,6 +109,11 @@ def rescore(
         "regret": regret / len(best.chances),
     }
     return [reading for reading, _ in scored], evidence
+
+
+def _chance_as_whole(fit: Fit) -> float:
+    """Unless a sentence pays for ending, its own beginning always fits at least as well."""
+    return _chance(fit) + max(fit.sentence_ends, _WORST_TOKEN)
 
 
 def _chance(fit: Fit) -> float:

@@ -16,6 +16,15 @@ CLEAR = 0.8
 """The posterior from which a frame is surely somebody's speech, and not noise."""
 SPARE_FRAMES, SPARE_SHARE = 25, 0.5
 """How much clear speech may lie outside the sentence: a wake word, or an "um", but no more."""
+FOLLOWING_FRAMES = 70
+"""If more than the spare frames follow this soon, the sentence was only how a longer one began."""
+LEAST_MARGIN = 4.0
+"""By which it must beat a reading of another intent. To ask again is better than to unlock."""
+
+
+def _is_clear(phrase: Phrase) -> bool:
+    rivals = (other for other in phrase.alternatives if other.intent != phrase.intent)
+    return all(rival.score <= -LEAST_MARGIN for rival in rivals)
 
 
 class Transcriber:
@@ -45,19 +54,22 @@ class Transcriber:
 
     @property
     def best(self) -> Phrase | None:
-        """A command in the middle of other words is somebody's talk, and not meant."""
-        if not (phrase := max(self._phrases, key=lambda p: p.end - p.start, default=None)):
-            return None
-        span = range(frame_at(phrase.start), frame_at(phrase.end))
-        inside = sum(frame in span for frame in self._clear_frames)
-        is_alone = len(self._clear_frames) - inside <= SPARE_FRAMES + SPARE_SHARE * inside
-        return phrase if is_alone else None
+        phrase = max(self._phrases, key=lambda p: p.end - p.start, default=None)
+        return phrase if phrase and self._stands_alone(phrase) and _is_clear(phrase) else None
 
     @property
     def text(self) -> str:
         """With names and numbers as the grammar writes them, which is how they are matched."""
         meaning = (best := self.best) and self._grammar.meaning(best.text.split(), date.today())
         return meaning.written if meaning else ""
+
+    def _stands_alone(self, phrase: Phrase) -> bool:
+        """A command in the middle of other words is somebody's talk, and not meant."""
+        start, end = frame_at(phrase.start), frame_at(phrase.end)
+        inside = sum(start <= frame < end for frame in self._clear_frames)
+        following = sum(end <= frame < end + FOLLOWING_FRAMES for frame in self._clear_frames)
+        outside = len(self._clear_frames) - inside
+        return following <= SPARE_FRAMES and outside <= SPARE_FRAMES + SPARE_SHARE * inside
 
     def _keep(self, events: list[Event]) -> list[Event]:
         self._phrases += [event for event in events if isinstance(event, Phrase)]

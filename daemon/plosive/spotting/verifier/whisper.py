@@ -15,6 +15,8 @@ WIDTH, HEADS, BANDS = 384, 6, 80
 END_OF_TEXT = 50257
 LANGUAGES = {"en": 50259, "es": 50262}
 _START, _TRANSCRIBE, _NO_TIMES = 50258, 50359, 50363
+_STOPS = 13, 30, 0, END_OF_TEXT
+"""The tokens that end a sentence: a full stop, a question mark, an exclamation mark, or none."""
 
 LEAD_IN = 20
 SHORTEST_AUDIO = 400
@@ -34,6 +36,8 @@ class Fit:
     """Of the token that Whisper would have chosen in each place."""
     word_ends: float
     """That the last word stops there, and is not the start of a longer one."""
+    sentence_ends: float
+    """That no more words follow."""
 
 
 class Whisper:
@@ -55,22 +59,23 @@ class Whisper:
         embedded += self._positions[[len(prefix) - 1 for prefix in prefixes]]
         row = {prefix: index for index, prefix in enumerate(prefixes[len(prompt) - 1 :])}
         pairs = [(row[prefix[:-1]], prefix[-1]) for prefix in prefixes[len(prompt) :]]
+        stops = [(row[text], stop) for text in texts for stop in _STOPS]
         feed = {
             "features": _features(clip)[None],
             "embedded": embedded[None],
             "mask": np.tile(np.where(visible, 0, -1e4).astype(np.float32), (1, HEADS, 1, 1)),
             "asked": np.arange(len(prompt) - 1, len(prefixes)),
-            "pairs": np.array(pairs),
+            "pairs": np.array(pairs + stops),
         }
         with CORES:
             outputs = self._session.run(None, feed)
         chosen, best, ends = (np.log(output.ravel() + 1e-20).tolist() for output in outputs)
+        stopping = np.logaddexp.reduce(np.reshape(chosen[len(pairs) :], (-1, len(_STOPS))), axis=1)
         fits = []
-        for text in texts:
+        for text, stop in zip(texts, stopping.tolist(), strict=True):
             rows = [row[text[:n]] for n in range(len(prompt), len(text) + 1)]
-            fits.append(
-                Fit([chosen[r - 1] for r in rows[1:]], [best[r] for r in rows[:-1]], ends[rows[-1]])
-            )
+            chances = [chosen[r - 1] for r in rows[1:]]
+            fits.append(Fit(chances, [best[r] for r in rows[:-1]], ends[rows[-1]], stop))
         return fits
 
 

@@ -2,8 +2,9 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,21 @@ from plosive.spotting.enrolled.enrolment import enrol, trim
 from plosive.spotting.judge import Judge
 from plosive.spotting.keyword import Keyword, Target
 from plosive_training.hearings import Heard, steps_between
-from plosive_training.regression import FALSE_ALARMS_AT_HALF, fit_weights
+from plosive_training.proposals import proposed
+from plosive_training.regression import FALSE_ALARMS_AT_HALF, fit_weights, letting_through
 from plosive_training.scenes import Said
 from plosive_training.tuning import ENROLMENT, TuningSet
+
+IN_A_SENTENCE = 0.25
+"""What a take inside a sentence counts for. Most enrolled words wake something, and stand alone."""
+
+
+class _Match(NamedTuple):
+    """`there` are the words that were really said where the template of `text` matched."""
+
+    text: str
+    there: list[Said]
+    evidence: Evidence
 
 
 def _enrolled(model: Model, tuning: TuningSet, heard: Heard) -> Iterator[Target]:
@@ -32,43 +45,55 @@ def _enrolled(model: Model, tuning: TuningSet, heard: Heard) -> Iterator[Target]
         yield Target.of(Keyword(text, voice=enrol(text, takes, model)), model)
 
 
-def gather(
-    model: Model, tuning: TuningSet, heard: Heard
-) -> tuple[dict[Said, Evidence], list[Evidence]]:
-    """Return the best match of each take that was not enrolled, and the matches on other words."""
-    targets = list(_enrolled(model, tuning, heard))
-    phones = {said.text: said.phones for said in tuning.said["repeated"]}
-    right: dict[str, dict[Said, Evidence]] = {name: {} for name in heard}
-    false: list[Evidence] = []
-    judge = Judge(model)
-    for name in "repeated", "running":
-        steps = heard[name]
-        detector, said = TemplateDetector(model, targets), tuning.said[name]
-        for found in (candidate for step in steps for candidate in detector.push(step)):
-            text, evidence = found.target.keyword.text, judge.evidence(found) or {}
-            first = bisect_left(said, found.start, key=lambda word: word.end)
-            there = [word for word in said[first : first + 8] if word.start < found.end]
-            if truth := next((word for word in there if word.text == text), None):
-                best = right[name].get(truth, evidence)
-                right[name][truth] = max(best, evidence, key=lambda each: each["all_rows"])
-            elif not any(
-                text in w.text or w.phones in phones[text] for w in there if len(w.text) > 4
-            ):
-                false += [evidence] * (name == "running")
-    kept = {s: found for s, found in right["repeated"].items() if s.place != ENROLMENT}
-    for text in phones:  # In running speech, a word's three best are those it was enrolled from.
-        takes = [pair for pair in right["running"].items() if pair[0].text == text]
-        kept.update(sorted(takes, key=lambda pair: -pair[1]["all_rows"])[3:9])
-    return kept, false
+def _matches(model: Model, tuning: TuningSet, heard: Heard, recording: str) -> Iterator[_Match]:
+    detector = TemplateDetector(model, list(_enrolled(model, tuning, heard)))
+    judge, said = Judge(model), tuning.said[recording]
+    for found in proposed(detector, heard[recording]):
+        first = bisect_left(said, found.start, key=lambda word: word.end)
+        there = [word for word in said[first : first + 8] if word.start < found.end]
+        yield _Match(found.target.keyword.text, there, judge.evidence(found) or {})
+
+
+def _best_of_each_take(matches: Iterable[_Match]) -> dict[Said, Evidence]:
+    best: dict[Said, Evidence] = {}
+    for text, there, evidence in sorted(matches, key=lambda match: match.evidence["all_rows"]):
+        best.update((word, evidence) for word in there if word.text == text)
+    return best
+
+
+def _not_enrolled_from(takes: dict[Said, Evidence]) -> Iterator[Evidence]:
+    """In running speech, a word's three best takes are those that it was enrolled from."""
+    for text in sorted({said.text for said in takes}):
+        own = (evidence for said, evidence in takes.items() if said.text == text)
+        yield from sorted(own, key=lambda evidence: -evidence["all_rows"])[3:9]
+
+
+def _is_false(match: _Match, phones: str) -> bool:
+    """A match on a relative of the word is not, nor one on speech that has no labels."""
+    spoken = " ".join(word.phones for word in match.there)
+    relatives = (
+        match.text in word.text or (len(word.text) > 4 and word.phones in phones)
+        for word in match.there
+    )
+    return bool(match.there) and phones not in spoken and not any(relatives)
 
 
 def calibrate_enrolled(model: Model, tuning: TuningSet, heard: Heard) -> Calibration:
-    right, false = gather(model, tuning, heard)
-    takes = [said for said in tuning.said["repeated"] if said.place != ENROLMENT]
-    hours = len({said.text for said in takes}) * tuning.hours
-    weights = fit_weights(list(right.values()), false, round(FALSE_ALARMS_AT_HALF * hours))
-    found = {said for said, evidence in right.items() if confidence(evidence, weights) >= 0.5}
+    """As for typed keywords, the false alarms that set the scale are those of uncommon words."""
+    phones = {said.text: said.phones for said in tuning.said["repeated"]}
+    takes = _best_of_each_take(_matches(model, tuning, heard, "repeated"))
+    alone = {said: evidence for said, evidence in takes.items() if said.place != ENROLMENT}
+    running = list(_matches(model, tuning, heard, "running"))
+    in_sentences = list(_not_enrolled_from(_best_of_each_take(running)))
+    false = [match for match in running if _is_false(match, phones[match.text])]
+    counts = [1.0] * len(alone) + [IN_A_SENTENCE] * len(in_sentences)
+    weights = fit_weights([*alone.values(), *in_sentences], [m.evidence for m in false], counts)
+    uncommon = {text for text in phones if not model.lexicon.is_common(text)} or set(phones)
+    allowed = round(FALSE_ALARMS_AT_HALF * len(uncommon) * tuning.hours)
+    weights = letting_through(allowed, [m.evidence for m in false if m.text in uncommon], weights)
+    found = {said for said, evidence in alone.items() if confidence(evidence, weights) >= 0.5}
     for place in "quiet", "noisy", "far":
-        missed = np.mean([said not in found for said in takes if said.place == place])
+        said_there = (said for said in tuning.said["repeated"] if said.place == place)
+        missed = np.mean([said not in found for said in said_there])
         print(f"Enrolled, {place}: {missed:.1%} missed at 0.5")
     return replace(Calibration.of(model), enrolled=weights)

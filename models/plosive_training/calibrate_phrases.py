@@ -21,7 +21,7 @@ from plosive.phrases.ranking import match, rescore
 from plosive.spotting.calibration import Calibration, Evidence, confidence, logit
 from plosive.spotting.verifier.whisper import Whisper
 from plosive.units import HOP, Samples
-from plosive_training.regression import fit_weights
+from plosive_training.regression import fit_weights, letting_through
 from plosive_training.scenes import Said
 from plosive_training.tuning import TuningSet
 
@@ -89,7 +89,9 @@ def verdict(sentence: Sentence, said: Sequence[Said]) -> bool | None:
 
 def _weights(trials: list[tuple[Evidence, bool | None]], hours: float, name: str) -> Evidence:
     right, false = ([e for e, was in trials if was is wanted] for wanted in (True, False))
-    weights = fit_weights(right, false, round(FALSE_PHRASES_AT_HALF * hours))
+    weights = letting_through(
+        round(FALSE_PHRASES_AT_HALF * hours), false, fit_weights(right, false)
+    )
     kept = sum(confidence(evidence, weights) >= 0.5 for evidence in right)
     print(f"Phrases, {name}: {kept} of {len(right)} right ones reach 0.5")
     return weights

@@ -7,6 +7,7 @@ from plosive.acoustic.posteriors import Posteriors
 from plosive.model import Model
 from plosive.spotting.candidate import Candidate
 from plosive.spotting.detector import Detector
+from plosive.spotting.enrolled.detector import TemplateDetector
 from plosive.spotting.spotter import targets_for
 from plosive_training.scenes import Said, Trial
 
@@ -14,7 +15,9 @@ UNLIMITED = 1e6
 """Searches a second, for a detector that stands in for many with one keyword each."""
 
 
-def proposed(detector: Detector, steps: Sequence[Posteriors]) -> Iterator[Candidate]:
+def proposed(
+    detector: Detector | TemplateDetector, steps: Sequence[Posteriors]
+) -> Iterator[Candidate]:
     for step in steps:
         yield from detector.push(step)
     yield from detector.finish()

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from plosive.errors import InputError
-from plosive.spotting.calibration import Evidence
+from plosive.spotting.calibration import Evidence, logit
 from plosive.units import Array
 
 FALSE_ALARMS_AT_HALF = 0.1
@@ -32,12 +32,20 @@ def logistic(inputs: Array, right: Array, counts: Array) -> Array:
     return weights
 
 
-def fit_weights(right: Sequence[Evidence], false: Sequence[Evidence], allowed: int) -> Evidence:
-    """Weigh the evidence, then move the bias so that `allowed` of the false pass 0.5."""
+def fit_weights(
+    right: Sequence[Evidence], false: Sequence[Evidence], counts: Sequence[float] = ()
+) -> Evidence:
+    """Weigh the evidence. `counts` are what each of the right counts for, if not for 1."""
     if not (right and false):
         raise InputError("the tuning set is too small: it needs an hour or more of held-out speech")
     names = list(right[0])
     inputs = np.array([[evidence[name] for name in names] for evidence in [*right, *false]])
-    weights = logistic(inputs, np.arange(len(inputs)) < len(right), np.ones(len(inputs)))
-    weights[0] -= np.sort(inputs[len(right) :] @ weights)[::-1][min(allowed, len(false) - 1)]
+    every = np.append(counts, np.ones(len(inputs) - len(counts)))
+    weights = logistic(inputs, np.arange(len(inputs)) < len(right), every)
     return dict(zip(names, weights.round(4).tolist(), strict=True))
+
+
+def letting_through(allowed: int, false: Sequence[Evidence], weights: Evidence) -> Evidence:
+    """Move the bias so that `allowed` of the false pass 0.5."""
+    logits = sorted((logit(evidence, weights) for evidence in false), reverse=True) or [0.0]
+    return weights | {"bias": round(weights["bias"] - logits[min(allowed, len(logits) - 1)], 4)}

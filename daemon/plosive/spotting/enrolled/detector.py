@@ -17,7 +17,7 @@ from plosive.spotting.evidence import quiet_around
 from plosive.spotting.keyword import Target
 from plosive.units import Array, Frames
 
-GATE = -1.35
+GATE = -1.0
 """A match is looked at closely from this mean log likeness on."""
 PATIENCE = 14
 """Frames without a better match before one is judged. Each delays the alert."""

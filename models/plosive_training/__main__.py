@@ -194,7 +194,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--epochs", type=int, default=5)
     step(tuning, "work", "tuning", "model")
     add = step(calibrate, "tuning", "model")
-    add("--only", choices=("keywords", "enrolled", "phrases"))
+    add("--only", choices=("keywords", "enrolled", "phrases", "phrase-veto"))
     step(search, "work", "tuning", "model")
     return parser
 

@@ -28,7 +28,7 @@ from plosive_training.calibrate_keywords import (
     set_bars,
     worth_asking,
 )
-from plosive_training.calibrate_phrases import calibrate_phrases
+from plosive_training.calibrate_phrases import calibrate_phrase_veto, calibrate_phrases
 from plosive_training.hearings import Hearings
 from plosive_training.scenes import PLACES
 from plosive_training.tuning import TuningSet
@@ -45,7 +45,7 @@ def ask_verifier(
     def opinion_of(number: int) -> Evidence:
         row = heard.rows[number]
         clip = audio[row.recording][max(0, row.start - BEFORE) * HOP : (row.end + AFTER) * HOP]
-        return second_opinion(whisper, clip, row.keyword, language) or {}
+        return second_opinion(whisper, clip, row.keyword, language, row.rivals) or {}
 
     numbers = np.flatnonzero(wanted).tolist()
     with ThreadPoolExecutor(os.cpu_count()) as pool:
@@ -129,5 +129,6 @@ def calibrate(model: Model, folder: Path, only: str | None = None) -> None:
             print("With the verifier" if verify else "Alone", *report(heard, odds), sep="\n")
     if only in (None, "enrolled"):
         calibrate_enrolled(model, tuning, steps).write(model)
-    if only in (None, "phrases"):
-        calibrate_phrases(model, tuning, steps["running"], audio["running"], whisper).write(model)
+    for part, step in ("phrases", calibrate_phrases), ("phrase-veto", calibrate_phrase_veto):
+        if only in (None, part):
+            step(model, tuning, steps["running"], audio["running"], whisper).write(model)

@@ -109,7 +109,7 @@ def fit_keywords(heard: Hearings, weights: Calibration, verify: bool) -> Calibra
         return _with_bias(replace(weights, **{part: fitted}), part, many_false_alarms)
     talk, veto = ("verified_talk", "verified_veto") if verify else ("talk", "veto")
     against_talk = _fit(heard, TALK + (OPINION + SPELLING) * verify, used * (is_said + is_talk))
-    against_near = _fit(heard, VETO + OPINION * verify, used * (is_said + near))
+    against_near = _fit(heard, VETO + [*OPINION, "beaten"] * verify, used * (is_said + near))
     weights = replace(weights, **{talk: against_talk | {"bar": -BAR_WEIGHT}, veto: against_near})
     for _ in range(2):
         weights = _with_bias(weights, talk, many_false_alarms)

@@ -16,32 +16,35 @@ from plosive.acoustic.posteriors import Posteriors
 from plosive.analysis.oracle import edit_errors
 from plosive.model import Model
 from plosive.phrases.grammar import Grammar
-from plosive.phrases.listener import WORTH_CHECKING, Endpointer, Sentence, clip_frames
-from plosive.phrases.ranking import match, rescore
+from plosive.phrases.listener import WORTH_CHECKING, Endpointer, Sentence, clip_frames, verified
+from plosive.phrases.ranking import match
 from plosive.spotting.calibration import Calibration, Evidence, confidence, logit
 from plosive.spotting.verifier.whisper import Whisper
 from plosive.units import HOP, Samples
+from plosive_training.hearings import steps_between
 from plosive_training.regression import fit_weights, letting_through
 from plosive_training.scenes import Said
 from plosive_training.tuning import TuningSet
 
-SENTENCES = 200
+SENTENCES, VETO_SENTENCES = 200, 600
 FALSE_PHRASES_AT_HALF = 3
 """Per hour, for this grammar, whose short and common sentences are far more tempting than most."""
-VETOED = 0.01
+VETOED = 0.02
 """The share of rightly heard sentences, many in noise and accents, that the veto may refuse."""
-PIECES_WEIGHT = 2.0
-"""A long sentence has more chances of one slurred word, and is seldom another by that word."""
+PIECES_WEIGHT = 3.0
+"""A sentence that is read in two pieces has more chances of one slurred word."""
+BEATEN_WEIGHT = -0.3
+"""What the verifier's liking for a rival counts for, as it was fitted for keywords."""
 _PAUSE = 25
 
 
-def stretches(said: Sequence[Said]) -> list[Sequence[Said]]:
-    """Return sentences of two to ten words between pauses, spread over the recording."""
+def stretches(said: Sequence[Said], count: int) -> list[Sequence[Said]]:
+    """Return about `count` sentences of two to ten words between pauses, from all over."""
     cuts = [0, *(n for n in range(1, len(said)) if said[n].start - said[n - 1].end > _PAUSE)]
     runs = [said[start:end] for start, end in pairwise(cuts) if 2 <= end - start <= 10]
     runs = [run for run in runs if all(re.fullmatch(r"[\w']+", word.text) for word in run)]
     runs = [run for run in runs if sum(len(word.phones.split()) for word in run) >= 7]
-    return runs[:: max(1, len(runs) // SENTENCES)]
+    return runs[:: max(1, len(runs) // count)]
 
 
 def draw_grammar(said: Sequence[Said]) -> str:
@@ -53,7 +56,7 @@ def draw_grammar(said: Sequence[Said]) -> str:
         return f"({'|'.join([*words, *random.choice(common, rivals)])})"
 
     lines = []
-    for run in stretches(said):
+    for run in stretches(said, SENTENCES):
         words = [choice(word.text, rivals=random.choice([0, 1, 3])) for word in run]
         lines.append(" ".join(words) + f" [{choice(rivals=2)}]")
         unsaid = (choice(rivals=random.choice([1, 2, 4])) for _ in range(random.integers(2, 5)))
@@ -97,13 +100,9 @@ def _weights(trials: list[tuple[Evidence, bool | None]], hours: float, name: str
     return weights
 
 
-def _veto(found: Sequence[Sentence], said: Sequence[Said], model: Model) -> Evidence:
-    """Doubt as much as still lets nearly every sentence through that was said word for word."""
-    exact = (s for s in found if _accuracy(s, said) == 100)
-    doubts = [match(s.readings[0].hypothesis, s.posteriors, model) for s in exact]
-    weights = {"near": 1.0, "pieces": PIECES_WEIGHT}
-    logits = [logit(doubt, weights) for doubt in doubts if doubt]
-    return weights | {"bias": round(-float(np.quantile(logits, VETOED)), 4)} if logits else {}
+def _checked(sentence: Sentence, audio: Samples, whisper: Whisper, model: Model) -> Sentence:
+    start, end = clip_frames(sentence)
+    return verified(sentence, whisper, audio[max(0, start) * HOP : end * HOP], model)
 
 
 def calibrate_phrases(
@@ -112,12 +111,38 @@ def calibrate_phrases(
     said, hours = tuning.said["running"], tuning.hours
     found = list(sentences(Grammar(draw_grammar(said), model), heard))
     alone = _weights([(s.evidence, verdict(s, said)) for s in found], hours, "alone")
-    checked = []
-    for sentence in (s for s in found if confidence(s.evidence, alone) >= WORTH_CHECKING):
-        start, end = clip_frames(sentence)
-        clip = audio[max(0, start) * HOP : end * HOP]
-        ranked, opinion = rescore(sentence.readings, whisper, clip, model.manifest.language)
-        checked.append(Sentence(ranked, sentence.evidence | opinion, sentence.posteriors))
-    verified = _weights([(s.evidence, verdict(s, said)) for s in checked], hours, "verified")
-    veto = _veto([s for s in checked if confidence(s.evidence, verified) >= 0.5], said, model)
-    return replace(Calibration.of(model), phrase=alone, verified_phrase=verified, phrase_veto=veto)
+    likely = (s for s in found if confidence(s.evidence, alone) >= WORTH_CHECKING)
+    checked = [_checked(sentence, audio, whisper, model) for sentence in likely]
+    weights = _weights([(s.evidence, verdict(s, said)) for s in checked], hours, "verified")
+    return replace(Calibration.of(model), phrase=alone, verified_phrase=weights)
+
+
+def _heard_alone(run: Sequence[Said], heard: Sequence[Posteriors], model: Model) -> list[Sentence]:
+    """Listen for one sentence, where it was said."""
+    endpointer = Endpointer(Grammar(" ".join(word.text for word in run), model), lambda _: True)
+    steps = steps_between(heard, run[0].start - _PAUSE, run[-1].end + _PAUSE)
+    return [sentence for step in steps for sentence in endpointer.push(step)] + endpointer.finish()
+
+
+def calibrate_phrase_veto(
+    model: Model, tuning: TuningSet, heard: Sequence[Posteriors], audio: Samples, whisper: Whisper
+) -> Calibration:
+    """Doubt as much as still lets nearly every sentence through that was said word for word."""
+    said, calibration = tuning.said["running"], Calibration.of(model)
+    doubts = []
+    for run in stretches(said, VETO_SENTENCES):
+        for sentence in _heard_alone(run, heard, model):
+            evidence = _checked(sentence, audio, whisper, model).evidence
+            doubt = match(sentence.readings[0].hypothesis, sentence.posteriors, model)
+            if doubt and confidence(evidence, calibration.verified_phrase) >= 0.5:
+                doubts.append(evidence | doubt)
+    if not doubts:
+        return calibration
+
+    def bias(weights: Evidence) -> float:
+        return round(-float(np.quantile([logit(doubt, weights) for doubt in doubts], VETOED)), 4)
+
+    alone = {"near": 1.0, "pieces": PIECES_WEIGHT}
+    both = alone | {"beaten": BEATEN_WEIGHT}
+    biases = {"bias": bias(alone), "checked": round(bias(both) - bias(alone), 4)}
+    return replace(calibration, phrase_veto=both | biases)

@@ -39,6 +39,7 @@ class Hearing(NamedTuple):
     said: Said
     start: int
     end: int
+    rivals: Sequence[str] = ()
 
 
 def steps_between(steps: Sequence[Posteriors], start: int, end: int) -> Sequence[Posteriors]:
@@ -77,7 +78,9 @@ class Hearings:
         def add(found: Candidate, kind: str, trial: int, recording: str, said: Said) -> None:
             if weighed := judge.evidence(found):
                 keyword = found.target.keyword.text, len(found.target.phones)
-                rows.append(Hearing(*keyword, kind, trial, recording, said, found.start, found.end))
+                rivals = judge.rivals(found) if kind != OTHER_TALK else ()  # These are many.
+                frames = found.start, found.end
+                rows.append(Hearing(*keyword, kind, trial, recording, said, *frames, rivals))
                 evidence.append(weighed)
 
         for name, scenes in tuning.trials.items():

@@ -105,31 +105,38 @@ def _surprise(model: Model) -> Array:
     return np.rint(table * 8) / 8
 
 
-def _vocabulary(model: Model) -> tuple[Array, Array]:
-    """Return the pronunciations of the words that people say, and how familiar each is.
+def _vocabulary(model: Model) -> dict[str, Array]:
+    """Return the words that people say: their phones, their spellings, and how familiar each is.
 
     That is by PocketSphinx's English language model, which knows nothing of our corpora.
     """
     ngram = pocketsphinx.NGramModel.readfile(pocketsphinx.get_model_path("en-us/en-us.lm.bin"))
-    logs, found = pocketsphinx.LogMath(), dict[tuple[int, ...], float]()
+    logs, found = pocketsphinx.LogMath(), dict[tuple[int, ...], tuple[float, str]]()
     for word, phones in model.lexicon.dictionary if model.manifest.language == "en" else ():
         chance = logs.log_to_log10(ngram.prob([word]))
         is_letter = len(word) == 1 and word not in "ai"
         if chance > RAREST and len(phones) <= LONGEST and not is_letter:
             row = (*map(model.phones.index, phones), *[NO_PHONE] * (LONGEST - len(phones)))
-            found[row] = max(chance, found.get(row, RAREST))
+            found[row] = max((chance, word), found.get(row, (RAREST, "")))
     rows = sorted(found)
-    familiarity = np.interp([found[row] for row in rows], [RAREST, FAMILIAR], [0.1, 1])
-    return np.array(rows, np.int8).reshape(-1, LONGEST), np.rint(familiarity * 16) / 16
+    familiarity = np.interp([found[row][0] for row in rows], [RAREST, FAMILIAR], [0.1, 1])
+    spellings = "".join(f"{found[row][1]}\n" for row in rows)
+    return {
+        "words": np.array(rows, np.int8).reshape(-1, LONGEST),
+        "familiarity": np.rint(familiarity * 16) / 16,
+        "spellings": np.frombuffer(spellings.encode(), np.uint8),
+    }
 
 
 def train_matcher(paths: Sequence[Path], model: Model, epochs: int) -> None:
     """Write the model's `matcher.npz`."""
     torch.manual_seed(0)
     torch.set_num_threads(1)
-    (words, familiarity), phones = _vocabulary(model), len(model.phones)
-    examples = _Examples(paths, Neighbours(words, familiarity, phones, 100_000), phones)
-    random = np.random.default_rng(0)
+    vocabulary, phones = _vocabulary(model), len(model.phones)
+    neighbours = Neighbours(
+        vocabulary["words"], vocabulary["familiarity"], phones, remembered=100_000
+    )
+    examples, random = _Examples(paths, neighbours, phones), np.random.default_rng(0)
     matcher = Matcher(phones + 2 * CONTEXT_ROWS, examples.measures.shape[1])
     optimizer = torch.optim.AdamW(matcher.parameters(), RATE, weight_decay=0.1, fused=True)
     steps = epochs * len(examples.groups(random))
@@ -148,5 +155,4 @@ def train_matcher(paths: Sequence[Path], model: Model, epochs: int) -> None:
             losses.append(loss.item())
         log.info("epoch %d: loss %.4f", epoch + 1, np.mean(losses))
     weights = {name: value.numpy() for name, value in matcher.state_dict().items()}
-    tables = {"surprise": _surprise(model), "words": words, "familiarity": familiarity}
-    write_weights(model.folder / NAME, weights | tables)
+    write_weights(model.folder / NAME, weights | vocabulary | {"surprise": _surprise(model)})

@@ -7,10 +7,10 @@ import numpy as np
 
 from plosive.lexicon.dictionary import Pronunciation
 from plosive.lexicon.lexicon import Lexicon
+from plosive.spotting.rivals import is_inflection
 
 KINDS = "one sound", "small word", "unfinished", "inside"
 SMALL_WORDS = 120
-_ENDINGS = "s", "es", "d", "ed", "'s"
 
 
 def _with_one_less(phones: Pronunciation) -> set[Pronunciation]:
@@ -69,7 +69,7 @@ class NearMisses:
 
     def _is_another_word(self, word: str, other: str) -> bool:
         """A homophone, an inflection or the same word in another accent is no fair near miss."""
-        if any(word + ending == other or other + ending == word for ending in _ENDINGS):
+        if is_inflection(word, other):
             return False
         return self._accented(word).isdisjoint(self._lexicon.dictionary.lookup(other)) and (
             self._accented(other).isdisjoint(self._lexicon.dictionary.lookup(word))

@@ -53,7 +53,10 @@ def test_verifying_uses_the_audio_only_while_it_is_there(verifier, built, folder
     assert files(checked) == ["2.wav"]
     assert checked[0].confidence != plain[0].confidence
     (folder / "2.wav").unlink()
-    assert search(built, "selfish", verify=True) == plain
+    from_the_graph = search(built, "selfish")
+    assert search(built, "selfish", verify=True) == from_the_graph
+    assert files(from_the_graph) == ["2.wav"]
+    assert from_the_graph[0].confidence != plain[0].confidence
 
 
 def test_a_term_is_found_in_every_chunk_and_batch_of_a_long_file(word, tmp_path, monkeypatch):

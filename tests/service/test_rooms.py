@@ -200,7 +200,7 @@ def test_only_the_best_room_acts(house, word):
     daemon = house(SATELLITES, "--best-room-only", "--threshold", 0.05)
     everyone = daemon.subscribe("?room=*&events=keyword,score")
     senders = [daemon.subscribe(f"audio?rate=16000&room={room}") for room in ("hall", "den")]
-    distant = word + np.random.default_rng(0).normal(0, 0.015, len(word))
+    distant = word + np.random.default_rng(0).normal(0, 0.04, len(word))
     for sender, samples in zip(senders, (distant, word), strict=True):
         sender.socket.send(pcm(samples))
     alert = everyone.next("keyword")

@@ -7,6 +7,9 @@ import pytest
 
 from benchmarks.streams import add_talker
 from plosive import Grammar, Model, Pipeline
+from plosive.spotting.detector import Detector
+from plosive.spotting.judge import Judge
+from plosive.spotting.spotter import targets_for
 
 ON, OFF = "turn on the kitchen lights", "turn off the kitchen lights"
 
@@ -52,6 +55,15 @@ def test_under_another_voice(model, verifier, sample, sentences):
         heard += [alert.keyword for alert in pipeline.run([add_talker(sample, [path], draw)])]
     assert (heard.count(ON), heard.count(OFF)) == (len(sentences), 0)
     assert heard.count("hey computer") > len(sentences) / 2
+
+
+def test_the_verifier_is_shown_the_word_that_was_really_said(model, sample):
+    detector = Detector(model, targets_for([OFF], model))
+    found = [candidate for step in model.posteriors([sample]) for candidate in detector.push(step)]
+    best = max(found, key=lambda candidate: candidate.path.score)
+    rivals = Judge.of(model).rivals(best)
+    assert ON in rivals
+    assert not {OFF, "turn off the kitchen light"} & set(rivals)
 
 
 def test_a_model_folder_with_no_matcher_or_gate_still_hears(model, sample, tmp_path):

@@ -8,8 +8,9 @@ from datetime import date
 from plosive.acoustic.posteriors import Posteriors, RecentPosteriors
 from plosive.errors import InputError
 from plosive.events import Alert, Alternative, Event, Phrase
+from plosive.model import Model
 from plosive.phrases.grammar import Grammar
-from plosive.phrases.ranking import Reading, match, readings, rescore, weigh
+from plosive.phrases.ranking import Reading, against_rivals, match, readings, rescore, weigh
 from plosive.phrases.search import HOPELESS, LONGEST, Hypothesis, Search
 from plosive.spotting.calibration import Evidence, confidence
 from plosive.spotting.candidate import CONTEXT, LEAD
@@ -17,7 +18,8 @@ from plosive.spotting.judge import Judge
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword, Target, check_threshold
 from plosive.spotting.verifier import Verifier
 from plosive.spotting.verifier.checks import AFTER, BEFORE
-from plosive.units import frame_at, seconds
+from plosive.spotting.verifier.whisper import Whisper
+from plosive.units import Samples, frame_at, seconds
 
 N_BEST = 16
 LEAST_SCORE = 12.0
@@ -127,14 +129,13 @@ def clip_frames(sentence: Sentence) -> tuple[int, int]:
     return min(starts) - BEFORE, max(ends) + AFTER
 
 
-def verified(sentence: Sentence, sure: float, verifier: Verifier) -> Sentence | None:
-    """Return the sentence as the verifier ranks and weighs it, if it may be asked."""
-    start, end = clip_frames(sentence)
-    if sure < WORTH_CHECKING or not (whisper := verifier.grant(end, sure)):
-        return None
-    clip = verifier.audio.cut(start, end)
-    ranked, opinion = rescore(sentence.readings, whisper, clip, verifier.language)
-    return Sentence(ranked, sentence.evidence | opinion, sentence.posteriors)
+def verified(sentence: Sentence, whisper: Whisper, clip: Samples, model: Model) -> Sentence:
+    """Return the sentence as the verifier ranks and weighs it."""
+    ranked, opinion = rescore(sentence.readings, whisper, clip, model.manifest.language)
+    evidence = sentence.evidence | opinion
+    if confidence(evidence, Judge.of(model).calibration.verified_phrase) >= WORTH_CHECKING:
+        evidence |= against_rivals(ranked[0], sentence.posteriors, whisper, clip, model)
+    return Sentence(ranked, evidence, sentence.posteriors)
 
 
 def check_openers(after: Collection[str], targets: Sequence[Target]) -> set[str]:
@@ -187,18 +188,22 @@ class PhraseListener:
         )
 
     def _judge(self, sentences: list[Sentence], verifier: Verifier) -> list[Event]:
-        events: list[Event] = []
-        for sentence in sentences:
-            sure = confidence(sentence.evidence, self._calibration.phrase)
-            if checked := verified(sentence, sure, verifier):
-                sentence = checked
-                sure = confidence(checked.evidence, self._calibration.verified_phrase)
-            best = sentence.readings[0].hypothesis
-            if sure >= self._threshold and (doubt := match(best, sentence.posteriors, self._model)):
-                sure = min(sure, confidence(doubt, self._calibration.phrase_veto))
-            if sure >= self._threshold:
-                events.append(_event(sentence.readings, sure))
-        return events
+        judged = (self._judged(sentence, verifier) for sentence in sentences)
+        return [_event(ranked, sure) for ranked, sure in judged if sure >= self._threshold]
+
+    def _judged(self, sentence: Sentence, verifier: Verifier) -> tuple[list[Reading], float]:
+        """Return the readings, and the confidence in the first."""
+        sure, (start, end) = (
+            confidence(sentence.evidence, self._calibration.phrase),
+            clip_frames(sentence),
+        )
+        if sure >= WORTH_CHECKING and (whisper := verifier.grant(end, sure)):
+            sentence = verified(sentence, whisper, verifier.audio.cut(start, end), self._model)
+            sure = confidence(sentence.evidence, self._calibration.verified_phrase)
+        best = sentence.readings[0].hypothesis
+        if sure >= self._threshold and (doubt := match(best, sentence.posteriors, self._model)):
+            sure = min(sure, confidence(sentence.evidence | doubt, self._calibration.phrase_veto))
+        return sentence.readings, sure
 
 
 def _event(ranked: list[Reading], sure: float) -> Phrase:

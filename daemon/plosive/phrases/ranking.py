@@ -17,11 +17,14 @@ from plosive.phrases.search import Hypothesis
 from plosive.spotting.calibration import Evidence
 from plosive.spotting.evidence import FLOOR, weigh_path
 from plosive.spotting.judge import Judge
+from plosive.spotting.verifier.checks import beaten
 from plosive.spotting.verifier.whisper import Fit, Whisper
 from plosive.units import Samples
 
 LONGEST_PAUSE = 200
 MATCHED_WORDS = 5
+MOST_MATCHED_WORDS = 10
+"""A longer sentence nearly always has a slurred word, and is seldom another by that word."""
 FLUENCY_WEIGHT = 4.0
 VERIFIER_WEIGHT = 4.0
 """Both are in the search's units, which count the same evidence again in every frame."""
@@ -80,10 +83,9 @@ def match(hypothesis: Hypothesis, heard: Posteriors, model: Model) -> Evidence |
 
     It knows keywords, so it reads a long sentence in pieces of a keyword's length.
     """
-    matcher = Judge.of(model).matcher
-    if not matcher or not (path := _align(hypothesis, heard, model)):
+    matcher, count = Judge.of(model).matcher, len(hypothesis.words)
+    if not matcher or count > MOST_MATCHED_WORDS or not (path := _align(hypothesis, heard, model)):
         return None
-    count = len(hypothesis.words)
     doubts = []
     for words in np.array_split(np.arange(count), math.ceil(count / MATCHED_WORDS)):
         places = [n for n, arc in enumerate(path.arcs) if words[0] <= arc.tag <= words[-1]]
@@ -109,6 +111,20 @@ def rescore(
         "regret": regret / len(best.chances),
     }
     return [reading for reading, _ in scored], evidence
+
+
+def against_rivals(
+    best: Reading, heard: Posteriors, whisper: Whisper, clip: Samples, model: Model
+) -> Evidence:
+    """Have the verifier compare a sentence with its neighbours, which the grammar may lack."""
+    words = best.hypothesis.words
+    path = _align(best.hypothesis, heard, model) if len(words) <= MOST_MATCHED_WORDS else None
+    rivals = Judge.of(model).rivals_of([[t.word] for t in words], path, heard) if path else []
+    if not rivals:
+        return {}
+    spelled = [whisper.tokenise(text.capitalize())[:_MOST_TOKENS] for text in (best.text, *rivals)]
+    own, *others = whisper.fit(clip, spelled, model.manifest.language)
+    return {"checked": 1.0, "beaten": beaten([own], others)}
 
 
 def _chance_as_whole(fit: Fit) -> float:

@@ -6,16 +6,20 @@ keyword than something very close to it is? That answer can only lower the confi
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
+from plosive.acoustic.posteriors import Posteriors
 from plosive.acoustic.weights import read_weights
+from plosive.lexicon.lexicon import Word
 from plosive.model import Model
+from plosive.paths.trellis import Path
 from plosive.spotting import matcher
 from plosive.spotting.calibration import Calibration, Evidence, logit, probability
 from plosive.spotting.candidate import Candidate, KeywordSearch
 from plosive.spotting.evidence import weigh
 from plosive.spotting.keyword import Keyword, Target
+from plosive.spotting.rivals import rivals_of
 
 WORTH_CHECKING = 0.01
 """The network's confidence from which the verifier is asked. Lower misses less, for more CPU."""
@@ -24,8 +28,8 @@ BEYOND_DOUBT = 0.97
 VETO_FADE = 2.0
 """A veto that was passed counts for less, so that a high threshold does not lose true keywords."""
 
-AskVerifier = Callable[[Candidate, float], Evidence | None]
-"""Given a candidate and the network's confidence, returns the verifier's evidence if it can."""
+AskVerifier = Callable[[Candidate, float, Sequence[str]], Evidence | None]
+"""Given a candidate, the network's confidence and its rivals, returns the verifier's evidence."""
 
 
 class Judge:
@@ -52,7 +56,8 @@ class Judge:
         if candidate.likeness:
             return probability(logit(evidence, self.calibration.enrolled))
         weaker = probability(min(self._answers(evidence, verified=False)) + leniency)
-        if WORTH_CHECKING <= weaker < BEYOND_DOUBT and (opinion := ask(candidate, weaker)):
+        is_in_doubt = WORTH_CHECKING <= weaker < BEYOND_DOUBT
+        if is_in_doubt and (opinion := ask(candidate, weaker, self.rivals(candidate))):
             return probability(self.log_odds(evidence | opinion, verified=True) + leniency)
         return probability(self.log_odds(evidence) + leniency)
 
@@ -65,6 +70,18 @@ class Judge:
         if candidate.likeness:
             return evidence
         return evidence | self.matcher.read(candidate.path, candidate.posteriors)
+
+    def rivals(self, candidate: Candidate) -> list[str]:
+        readings = [token[0] for token in candidate.target.tokens]
+        return self.rivals_of(readings, candidate.path, candidate.posteriors)
+
+    def rivals_of(
+        self, readings: Sequence[Sequence[Word]], path: Path, heard: Posteriors
+    ) -> list[str]:
+        if not (self.matcher and self.matcher.neighbours):
+            return []
+        dictionary = self._model.lexicon.dictionary
+        return rivals_of(readings, path, heard, self.matcher.neighbours, dictionary)
 
     def log_odds(self, evidence: Evidence, verified: bool = False) -> float:
         talk, veto = self._answers(evidence, verified)

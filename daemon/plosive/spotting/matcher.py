@@ -87,14 +87,15 @@ class PhoneMatcher:
     def __init__(self, weights: Mapping[str, Array]) -> None:
         self._weights = dict(weights)
         self._phones = len(weights["kinds.weight"]) - 2 * CONTEXT_ROWS
-        self._neighbours = None
+        self.neighbours = None
         if (words := self._weights.pop("words", None)) is not None:
-            self._neighbours = Neighbours(words, weights["familiarity"], self._phones)
+            spellings = self._weights.pop("spellings").astype(np.uint8).tobytes()
+            self.neighbours = Neighbours(words, weights["familiarity"], self._phones, spellings)
 
     def read(self, path: Path, posteriors: Posteriors) -> dict[str, float]:
         kinds, measures = rows_of(path, posteriors)
-        if self._neighbours:
-            measures = with_neighbours(kinds, measures, self._neighbours, self._phones)
+        if self.neighbours:
+            measures = with_neighbours(kinds, measures, self.neighbours, self._phones)
         return dict(zip(OUTPUTS, self.logits(kinds, measures), strict=True))
 
     def logits(self, kinds: Array, measures: Array) -> list[float]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -25,6 +26,7 @@ HOPEFUL = 0.08
 """Half of its burst is kept for those that the network is this sure of."""
 _MOST_TOKENS = 48
 _HOPELESS = -30.0
+_SAFE_LEAD = 6.0
 
 
 class Verifier:
@@ -35,13 +37,15 @@ class Verifier:
         self._for_likely = Allowance(CHECKS_PER_SECOND, BURST)
         self._for_doubtful = Allowance(DOUBTFUL_PER_SECOND, BURST)
 
-    def check(self, candidate: Candidate, confidence: float) -> Evidence | None:
+    def check(
+        self, candidate: Candidate, confidence: float, rivals: Sequence[str]
+    ) -> Evidence | None:
         """Return None if there is no verifier, no spelling to trust, or no allowance."""
         keyword = candidate.target.keyword
         if keyword.pronunciations or not (whisper := self.grant(candidate.end, confidence)):
             return None
         clip = self.audio.cut(candidate.start - BEFORE, candidate.end + AFTER)
-        return second_opinion(whisper, clip, keyword.text, self.language)
+        return second_opinion(whisper, clip, keyword.text, self.language, rivals)
 
     def grant(self, frame: int, confidence: float) -> Whisper | None:
         """Take one check from the allowance, for something that ends at `frame`."""
@@ -51,11 +55,16 @@ class Verifier:
         return self.whisper if allowance.take(frame, confidence >= HOPEFUL) else None
 
 
-def second_opinion(whisper: Whisper, clip: Samples, text: str, language: str) -> Evidence | None:
+def second_opinion(
+    whisper: Whisper, clip: Samples, text: str, language: str, rivals: Sequence[str] = ()
+) -> Evidence | None:
+    """`rivals` are other texts that the clip may say."""
     spelled, unprompted = _prepared(whisper, text, language)
     if not spelled:
         return None
-    fits = whisper.fit(clip, spelled, language)
+    forms = (form for rival in rivals for form in (rival, rival.capitalize()))
+    all_fits = whisper.fit(clip, [*spelled, *map(whisper.tokenise, forms)], language)
+    fits, rival_fits = all_fits[: len(spelled)], all_fits[len(spelled) :]
     heard = _pooled(fits)
     best = max(fits, key=lambda fit: sum(fit.chances))
     regrets = [chance - top for chance, top in zip(best.chances, best.best, strict=True)]
@@ -66,7 +75,17 @@ def second_opinion(whisper: Whisper, clip: Samples, text: str, language: str) ->
         "regret": max(sum(regrets), _HOPELESS),
         "worst_regret": max(min(regrets), _HOPELESS / 2),
         "word_ends": max(best.word_ends, -5),
+        "beaten": beaten(fits, rival_fits),
     }
+
+
+def beaten(fits: list[Fit], rival_fits: list[Fit]) -> float:
+    """Return how far the best rival comes over a safe distance behind the keyword."""
+    own, rival = (
+        max((sum(fit.chances) + fit.word_ends for fit in each), default=-math.inf)
+        for each in (fits, rival_fits)
+    )
+    return min(max(rival - own + _SAFE_LEAD, 0), 2 * _SAFE_LEAD)
 
 
 def spellings(text: str) -> list[str]:

@@ -18,7 +18,7 @@ class Tokeniser:
     """Pieces are numbered in the order of their merges, and found by bisection: a dict is 7 MB."""
 
     def __init__(self, folder: Path) -> None:
-        self._bytes = np.load(folder / "piece_bytes.npy").tobytes()
+        self._bytes: bytes = np.load(folder / "piece_bytes.npy").tobytes()
         self._bounds = array("I", [0, *np.load(folder / "piece_ends.npy").tolist()])
         self._alphabetical = array("I", sorted(range(len(self._bounds) - 1), key=self._piece))
         self._tokens_of = lru_cache(1024)(self._merge)

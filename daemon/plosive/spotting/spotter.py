@@ -129,7 +129,7 @@ class Spotter:
         if sure is None or any(claim.confidence >= sure for claim in claims):
             return None
         if self._scores and sure >= NOTABLE:
-            self.recent.append(candidate)
+            self.recent.append(candidate.trimmed())
         threshold = self.threshold_of(keyword)
         heard = keyword.text, seconds(candidate.start), seconds(candidate.end), sure
         if sure < threshold:

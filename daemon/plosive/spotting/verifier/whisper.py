@@ -1,5 +1,6 @@
 """Scores given spellings against a short clip, all in one pass through whisper-tiny."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 from plosive.acoustic.features import FrontEnd
 from plosive.acoustic.runtime import CORES, open_session
 from plosive.spotting.verifier.tokeniser import Tokeniser, Tokens
-from plosive.units import HOP, Samples
+from plosive.units import HOP, Array, Samples
 
 WIDTH, HEADS, BANDS = 384, 6, 80
 END_OF_TEXT = 50257
@@ -45,7 +46,8 @@ class Whisper:
 
     def __init__(self, folder: Path) -> None:
         self._session = open_session(folder / "whisper.onnx", arena=False)
-        self._embeddings = np.load(folder / "embeddings.npy", mmap_mode="r")
+        self._embeddings = os.open(folder / "embeddings.npy", os.O_RDONLY)
+        self._first_row = np.load(folder / "embeddings.npy", mmap_mode="r").offset
         self._positions = np.load(folder / "positions.npy")
         self.tokenise = Tokeniser(folder).tokenise
 
@@ -55,7 +57,7 @@ class Whisper:
         texts = [prompt + spelling for spelling in spellings]
         prefixes = list(dict.fromkeys(text[:n] for text in texts for n in range(1, len(text) + 1)))
         visible = [[prefix[: len(other)] == other for other in prefixes] for prefix in prefixes]
-        embedded = self._embeddings[[prefix[-1] for prefix in prefixes]].astype(np.float32)
+        embedded = np.array([self._embedding(prefix[-1]) for prefix in prefixes], np.float32)
         embedded += self._positions[[len(prefix) - 1 for prefix in prefixes]]
         row = {prefix: index for index, prefix in enumerate(prefixes[len(prompt) - 1 :])}
         pairs = [(row[prefix[:-1]], prefix[-1]) for prefix in prefixes[len(prompt) :]]
@@ -77,6 +79,12 @@ class Whisper:
             chances = [chosen[r - 1] for r in rows[1:]]
             fits.append(Fit(chances, [best[r] for r in rows[:-1]], ends[rows[-1]], stop))
         return fits
+
+    def _embedding(self, token: int) -> Array:
+        """Read, not mapped: each row of a mapped file would keep its neighbours in memory too."""
+        size = WIDTH * np.dtype(np.float16).itemsize
+        row = os.pread(self._embeddings, size, self._first_row + token * size)
+        return np.frombuffer(row, np.float16)
 
 
 def _features(clip: Samples) -> Samples:

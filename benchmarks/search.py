@@ -13,7 +13,6 @@ import tempfile
 import time
 from argparse import ArgumentParser
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 
 import soundfile
@@ -26,7 +25,7 @@ from plosive.analysis.corpora import Recording, transcribed
 from plosive.cli.evaluate import plot_det
 from plosive.lexicon.lexicon import usual_phones
 from plosive.search import Hit, index, search
-from plosive.search.nist import Timed
+from plosive.search.nist import Detection, Side, Timed
 from plosive.search.scoring import Reference
 from plosive_training.store import corpora_in
 from tests.rig import COMMAND, pcm
@@ -34,10 +33,21 @@ from tests.rig import COMMAND, pcm
 TERMS = 600
 
 
+def side_of(path: Path | str) -> Side:
+    return Path(path).stem, "1"
+
+
+def detections(hits: list[Hit]) -> list[Detection]:
+    return [
+        Detection(hit.term, side_of(hit.file), hit.start, hit.end, hit.confidence, hit.decision)
+        for hit in hits
+    ]
+
+
 def reference_for(
-    recordings: list[Recording], terms: list[str], words: dict[str, list[Timed]]
+    recordings: list[Recording], terms: list[str], words: dict[Side, list[Timed]]
 ) -> Reference:
-    excerpts = {r.path.stem: [Timed(0, soundfile.info(r.path).duration)] for r in recordings}
+    excerpts = {side_of(r.path): [Timed(0, soundfile.info(r.path).duration)] for r in recordings}
     return Reference({term: term for term in terms}, words, excerpts)
 
 
@@ -146,7 +156,7 @@ def main() -> None:
         recording for recording in recordings if not set(terms).isdisjoint(recording.text.split())
     ]
     words = {
-        r.path.stem: [Timed(w.start, w.end, w.word) for w in align(r.path, r.text, model=model)]
+        side_of(r.path): [Timed(w.start, w.end, w.word) for w in align(r.path, r.text, model=model)]
         for r in saying
     }
     reference = reference_for(recordings, terms, words)
@@ -162,7 +172,7 @@ def main() -> None:
         groups["6 or more, not in the training text"] = [
             term for term in long if term not in trained
         ]
-    judged = {name: reference.judge(hits) for name, hits in found.items()}
+    judged = {name: reference.judge(detections(hits)) for name, hits in found.items()}
     results = {
         group + name: reference.values(judged[name], some)
         for group, some in groups.items()
@@ -184,8 +194,7 @@ def main() -> None:
     said = list(part.counts)
     rivals = {"Plosive": found[""], "PocketSphinx": sphinx_hits(some, said)}
     values = {
-        name: part.values(part.judge(replace(hit, decision=False) for hit in hits), said)
-        for name, hits in rivals.items()
+        name: part.values(part.judge(detections(hits)), said) for name, hits in rivals.items()
     }
     print_table(
         [f"On {part.duration / 60:.0f} minutes", "terms", "MTWV"],

@@ -22,6 +22,9 @@ NEAR_MISSES_AT_HALF = 0.05
 NOISY_NEAR_MISS_WEIGHT = 0.4
 """In noise a true keyword looks like a near miss, and missing it is the commoner complaint."""
 
+OVERRULED = -0.8
+"""Not fitted: it is what a command's opposite costs, beyond any other near miss."""
+
 PLAIN = """bias mean_phone all_phones worst_pair worst_word edges phones_heard length squeezed
     duration paused quiet_before quiet_after""".split()
 TALK = "bias talk quiet_before quiet_after".split()
@@ -114,7 +117,10 @@ def fit_keywords(heard: Hearings, weights: Calibration, verify: bool) -> Calibra
     for _ in range(2):
         weights = _with_bias(weights, talk, many_false_alarms)
         weights = _with_bias(weights, veto, many_near_misses)
-    return _with_bias(weights, talk, many_false_alarms)
+    weights = _with_bias(weights, talk, many_false_alarms)
+    if verify:
+        return replace(weights, verified_veto=weights.verified_veto | {"overruled": OVERRULED})
+    return weights
 
 
 def set_bars(heard: Hearings, bar: Evidence, describe: Callable[[str], Evidence]) -> None:

@@ -32,6 +32,11 @@ def test_the_opposite_command(fires, sample):
     assert not fires(sample, OFF)
 
 
+@pytest.mark.parametrize("delay", [170, 510, 850, 1190])
+def test_the_opposite_however_the_frames_fall(model, verifier, sample, delay):
+    assert not list(Pipeline([OFF], model=model, graph=None).run([np.pad(sample, (delay, 0))]))
+
+
 def test_the_opposite_given_as_phones(fires, sample):
     assert fires(sample, "on=t er n aa n dh ah k ih ch ah n l ay t s")
     assert not fires(sample, "off=t er n ao f dh ah k ih ch ah n l ay t s")

@@ -27,6 +27,8 @@ HOPEFUL = 0.08
 _MOST_TOKENS = 48
 _HOPELESS = -30.0
 _SAFE_LEAD = 6.0
+COMMAND_WORDS = 3
+"""From this length a keyword is likely a command, whose near miss may be its opposite."""
 
 
 class Verifier:
@@ -68,6 +70,7 @@ def second_opinion(
     heard = _pooled(fits)
     best = max(fits, key=lambda fit: sum(fit.chances))
     regrets = [chance - top for chance, top in zip(best.chances, best.best, strict=True)]
+    behind = beaten(fits, rival_fits)
     return {
         "spelled": heard,
         "spelled_log": -math.log1p(-min(heard, 0)),
@@ -75,7 +78,8 @@ def second_opinion(
         "regret": max(sum(regrets), _HOPELESS),
         "worst_regret": max(min(regrets), _HOPELESS / 2),
         "word_ends": max(best.word_ends, -5),
-        "beaten": beaten(fits, rival_fits),
+        "beaten": behind,
+        "overruled": overruled(behind, text),
     }
 
 
@@ -86,6 +90,12 @@ def beaten(fits: list[Fit], rival_fits: list[Fit]) -> float:
         for each in (fits, rival_fits)
     )
     return min(max(rival - own + _SAFE_LEAD, 0), 2 * _SAFE_LEAD)
+
+
+def overruled(behind: float, text: str) -> float:
+    """Return, from 0 to 3, how clearly a rival has `beaten` a command."""
+    is_command = len(text.split()) >= COMMAND_WORDS
+    return min(max(behind - _SAFE_LEAD - 2, 0), 3) if is_command else 0.0
 
 
 def spellings(text: str) -> list[str]:

@@ -107,7 +107,8 @@ def test_a_peer_that_vanished_gives_up_its_place(start, word):
     if sys.platform == "linux":  # Timer 2 is keep-alive's.
         port = f":{silent.socket.getsockname()[1]:04X}"
         rows = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()]
-        assert [row[5][:2] for row in rows if row[2].endswith(port)] == ["02"]
+        established = [row for row in rows if row[3] == "01"]
+        assert [row[5][:2] for row in established if row[2].endswith(port)] == ["02"]
     time.sleep(3.1)
     assert Satellite(daemon).detect(word).type == "detection"
     assert all(text in daemon.log for text in ("Wyoming: refused", "gives way"))

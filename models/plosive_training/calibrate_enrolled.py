@@ -2,12 +2,13 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from plosive.acoustic.posteriors import Posteriors
 from plosive.errors import InputError
 from plosive.model import Model
 from plosive.spotting.calibration import Calibration, Evidence, confidence
@@ -45,10 +46,11 @@ def _enrolled(model: Model, tuning: TuningSet, heard: Heard) -> Iterator[Target]
         yield Target.of(Keyword(text, voice=enrol(text, takes, model)), model)
 
 
-def _matches(model: Model, tuning: TuningSet, heard: Heard, recording: str) -> Iterator[_Match]:
-    detector = TemplateDetector(model, list(_enrolled(model, tuning, heard)))
-    judge, said = Judge(model), tuning.said[recording]
-    for found in proposed(detector, heard[recording]):
+def _matches(
+    model: Model, targets: list[Target], said: Sequence[Said], steps: Sequence[Posteriors]
+) -> Iterator[_Match]:
+    judge = Judge(model)
+    for found in proposed(TemplateDetector(model, targets), steps):
         first = bisect_left(said, found.start, key=lambda word: word.end)
         there = [word for word in said[first : first + 8] if word.start < found.end]
         yield _Match(found.target.keyword.text, there, judge.evidence(found) or {})
@@ -81,9 +83,13 @@ def _is_false(match: _Match, phones: str) -> bool:
 def calibrate_enrolled(model: Model, tuning: TuningSet, heard: Heard) -> Calibration:
     """As for typed keywords, the false alarms that set the scale are those of uncommon words."""
     phones = {said.text: said.phones for said in tuning.said["repeated"]}
-    takes = _best_of_each_take(_matches(model, tuning, heard, "repeated"))
+    targets = list(_enrolled(model, tuning, heard))
+    repeated, running = (
+        list(_matches(model, targets, tuning.said[name], heard[name]))
+        for name in ("repeated", "running")
+    )
+    takes = _best_of_each_take(repeated)
     alone = {said: evidence for said, evidence in takes.items() if said.place != ENROLMENT}
-    running = list(_matches(model, tuning, heard, "running"))
     in_sentences = list(_not_enrolled_from(_best_of_each_take(running)))
     false = [match for match in running if _is_false(match, phones[match.text])]
     counts = [1.0] * len(alone) + [IN_A_SENTENCE] * len(in_sentences)

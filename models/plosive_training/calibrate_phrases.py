@@ -17,7 +17,6 @@ from plosive.analysis.oracle import edit_errors
 from plosive.model import Model
 from plosive.phrases.grammar import Grammar
 from plosive.phrases.listener import WORTH_CHECKING, Endpointer, Sentence, clip_frames, verified
-from plosive.phrases.ranking import match
 from plosive.spotting.calibration import Calibration, Evidence, confidence, logit
 from plosive.spotting.verifier.whisper import Whisper
 from plosive.units import HOP, Samples
@@ -133,7 +132,7 @@ def calibrate_phrase_veto(
     for run in stretches(said, VETO_SENTENCES):
         for sentence in _heard_alone(run, heard, model):
             evidence = _checked(sentence, audio, whisper, model).evidence
-            doubt = match(sentence.readings[0].hypothesis, sentence.posteriors, model)
+            doubt = sentence.alignment.doubt()
             if doubt and confidence(evidence, calibration.verified_phrase) >= 0.5:
                 doubts.append(evidence | doubt)
     if not doubts:

@@ -131,8 +131,8 @@ class AudioFile:
         suffix, head = self.path.suffix.lower(), os.pread(self._file.fileno(), 1024, 0)
         is_mp3 = head.startswith((b"ID3", b"\xff", b"\0\0\0\0")) and suffix not in HEADERLESS
         has_tracks = (self._track or 1) > 1 or head.count(b"OggS\0\2") > 1
-        is_doubtful = is_mp3 and not is_short_and_whole(self._file)
-        if not (has_ffmpeg() and (is_doubtful or has_tracks or suffix in HEADERLESS_IN_FFMPEG)):
+        needs_ffmpeg = has_tracks or suffix in HEADERLESS_IN_FFMPEG
+        if not (has_ffmpeg() and (needs_ffmpeg or (is_mp3 and not is_short_and_whole(self._file)))):
             if (self._track or 1) > 1:
                 raise InputError("to choose a track, install ffmpeg")
             try:

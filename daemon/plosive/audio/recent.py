@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from plosive.units import HOP, RATE, Samples
+from plosive.units import HOP, RATE, Array, Samples
 
 KEPT = 16 * RATE
 _FULL_SCALE = np.float32(32768)
@@ -30,6 +30,11 @@ class RecentAudio:
 
     def cut(self, start: int, end: int) -> Samples:
         """Return the audio between two frames, with zeros for what is gone or yet to come."""
+        samples: Samples = self.cut_pcm(start, end) / _FULL_SCALE
+        return samples
+
+    def cut_pcm(self, start: int, end: int) -> Array:
+        """Return the same as 16-bit integers."""
         places = np.arange(start * HOP, end * HOP)
         held = (places >= max(self._start, self._end - KEPT)) & (places < self._end)
-        return np.where(held, self._ring[places % KEPT] / _FULL_SCALE, np.float32(0))
+        return np.where(held, self._ring[places % KEPT], np.int16(0))

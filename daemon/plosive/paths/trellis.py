@@ -37,6 +37,9 @@ class Path:
     def __iter__(self) -> Iterator[tuple[PhoneArc, int, int]]:
         return zip(self.arcs, self.bounds, self.bounds[1:], strict=False)
 
+    def shifted(self, frames: int) -> "Path":
+        return Path(self.arcs, [bound + frames for bound in self.bounds], self.states, self.score)
+
     def part(self, first: int, last: int) -> "Path":
         """Return the arcs from the first up to the last, with no score."""
         start, end = (self.bounds[place] - self.bounds[0] for place in (first, last))

@@ -10,7 +10,7 @@ from plosive.errors import InputError
 from plosive.events import Alert, Alternative, Event, Phrase
 from plosive.model import Model
 from plosive.phrases.grammar import Grammar
-from plosive.phrases.ranking import Reading, against_rivals, match, readings, rescore, weigh
+from plosive.phrases.ranking import Alignment, Reading, readings, rescore
 from plosive.phrases.search import HOPELESS, LONGEST, Hypothesis, Search
 from plosive.spotting.calibration import Evidence, confidence
 from plosive.spotting.candidate import CONTEXT, LEAD
@@ -32,9 +32,13 @@ OPEN_S = 5.0
 
 @dataclass(frozen=True)
 class Sentence:
-    """A stretch that fits the grammar. `readings` are best first; `evidence` is for the first."""
+    """A stretch that fits the grammar. `readings` are best first.
+
+    `alignment` and `evidence` are for the first. `posteriors` hold them all.
+    """
 
     readings: list[Reading]
+    alignment: Alignment
     evidence: Evidence
     posteriors: Posteriors
 
@@ -109,18 +113,20 @@ class Endpointer:
         self._restart(end)
         # Most talk fits some sentence a little, so the N best are sought only if the first is good.
         first = search.best(1, end)
-        evidence = self._weigh(first[0]) if first else None
-        if evidence and self._is_promising(evidence):
-            found = readings(search.best(N_BEST, end), self._grammar, self._today or date.today())
-            if found and found[0].hypothesis != first[0]:
-                evidence = self._weigh(found[0].hypothesis)
-            if found and evidence:
-                start = min(reading.frames[0] for reading in found) - LEAD
-                yield Sentence(found, evidence, self._history.between(start, self._frame))
+        alignment = self._align(first[0]) if first else None
+        if not (alignment and self._is_promising(alignment.evidence())):
+            return
+        found = readings(search.best(N_BEST, end), self._grammar, self._today or date.today())
+        if found and found[0].hypothesis != first[0]:
+            alignment = self._align(found[0].hypothesis)
+        if found and alignment:
+            start = min(reading.frames[0] for reading in found) - LEAD
+            heard = self._history.between(start, self._frame)
+            yield Sentence(found, alignment, alignment.evidence(), heard)
 
-    def _weigh(self, hypothesis: Hypothesis) -> Evidence | None:
+    def _align(self, hypothesis: Hypothesis) -> Alignment | None:
         heard = self._history.between(hypothesis.words[0].start - LEAD, self._frame)
-        return weigh(hypothesis, heard, self._grammar.model)
+        return Alignment.of(hypothesis, heard, self._grammar.model)
 
 
 def clip_frames(sentence: Sentence) -> tuple[int, int]:
@@ -131,11 +137,13 @@ def clip_frames(sentence: Sentence) -> tuple[int, int]:
 
 def verified(sentence: Sentence, whisper: Whisper, clip: Samples, model: Model) -> Sentence:
     """Return the sentence as the verifier ranks and weighs it."""
-    ranked, opinion = rescore(sentence.readings, whisper, clip, model.manifest.language)
-    evidence = sentence.evidence | opinion
-    if confidence(evidence, Judge.of(model).calibration.verified_phrase) >= WORTH_CHECKING:
-        evidence |= against_rivals(ranked[0], sentence.posteriors, whisper, clip, model)
-    return Sentence(ranked, evidence, sentence.posteriors)
+    alignment, language = sentence.alignment, model.manifest.language
+    ranked, opinion = rescore(sentence.readings, alignment.rivals(), whisper, clip, language)
+    if ranked[0].hypothesis != alignment.hypothesis:
+        alignment = Alignment.of(ranked[0].hypothesis, sentence.posteriors, model) or alignment
+        if rivals := alignment.rivals():
+            _, opinion = rescore(ranked[:1], rivals, whisper, clip, language)
+    return Sentence(ranked, alignment, sentence.evidence | opinion, sentence.posteriors)
 
 
 def check_openers(after: Collection[str], targets: Sequence[Target]) -> set[str]:
@@ -193,15 +201,12 @@ class PhraseListener:
 
     def _judged(self, sentence: Sentence, verifier: Verifier) -> tuple[list[Reading], float]:
         """Return the readings, and the confidence in the first."""
-        sure, (start, end) = (
-            confidence(sentence.evidence, self._calibration.phrase),
-            clip_frames(sentence),
-        )
+        sure = confidence(sentence.evidence, self._calibration.phrase)
+        start, end = clip_frames(sentence)
         if sure >= WORTH_CHECKING and (whisper := verifier.grant(end, sure)):
             sentence = verified(sentence, whisper, verifier.audio.cut(start, end), self._model)
             sure = confidence(sentence.evidence, self._calibration.verified_phrase)
-        best = sentence.readings[0].hypothesis
-        if sure >= self._threshold and (doubt := match(best, sentence.posteriors, self._model)):
+        if sure >= self._threshold and (doubt := sentence.alignment.doubt()):
             sure = min(sure, confidence(sentence.evidence | doubt, self._calibration.phrase_veto))
         return sentence.readings, sure
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
@@ -59,46 +60,65 @@ def readings(hypotheses: Sequence[Hypothesis], grammar: Grammar, today: date) ->
     return sorted(found, key=lambda reading: -reading.score)
 
 
-def _align(hypothesis: Hypothesis, heard: Posteriors, model: Model) -> Path | None:
-    """Return the sentence's phones, with frames counted from the first of `heard`."""
-    start, end = hypothesis.words[0].start - heard.first, hypothesis.words[-1].end - heard.first
-    if start < 0:
-        return None
-    words = WordNetwork(model.phones, model.lexicon.language)
-    last = words.add_tokens(START, [((timed.word,),) for timed in hypothesis.words])
-    trellis = Trellis(words.arcs, model.manifest.states_per_phone)
-    path = trellis.best_path(heard.scores[start:end].clip(FLOOR), [last])
-    return path and replace(path, bounds=[bound + start for bound in path.bounds])
+@dataclass(frozen=True)
+class Alignment:
+    """A sentence's phones. The path counts frames from the first of `heard`."""
 
+    hypothesis: Hypothesis
+    path: Path
+    heard: Posteriors
+    model: Model
 
-def weigh(hypothesis: Hypothesis, heard: Posteriors, model: Model) -> Evidence | None:
-    """Measure a sentence as a keyword is measured."""
-    if not (path := _align(hypothesis, heard, model)):
-        return None
-    return weigh_path(path, heard.scores, model) | {"choices": math.sqrt(hypothesis.choices)}
+    @classmethod
+    def of(cls, hypothesis: Hypothesis, heard: Posteriors, model: Model) -> Self | None:
+        start, end = hypothesis.words[0].start - heard.first, hypothesis.words[-1].end - heard.first
+        if start < 0:
+            return None
+        words = WordNetwork(model.phones, model.lexicon.language)
+        last = words.add_tokens(START, [((timed.word,),) for timed in hypothesis.words])
+        trellis = Trellis(words.arcs, model.manifest.states_per_phone)
+        path = trellis.best_path(heard.scores[start:end].clip(FLOOR), [last])
+        return cls(hypothesis, path.shifted(start), heard, model) if path else None
 
+    def evidence(self) -> Evidence:
+        """Measure the sentence as a keyword is measured."""
+        choices = math.sqrt(self.hypothesis.choices)
+        return weigh_path(self.path, self.heard.scores, self.model) | {"choices": choices}
 
-def match(hypothesis: Hypothesis, heard: Posteriors, model: Model) -> Evidence | None:
-    """Return the phone matcher's worst doubt that the words are these, and not ones near them.
+    def doubt(self) -> Evidence | None:
+        """Return the phone matcher's worst doubt that the words are these, and not ones near them.
 
-    It knows keywords, so it reads a long sentence in pieces of a keyword's length.
-    """
-    matcher, count = Judge.of(model).matcher, len(hypothesis.words)
-    if not matcher or count > MOST_MATCHED_WORDS or not (path := _align(hypothesis, heard, model)):
-        return None
-    doubts = []
-    for words in np.array_split(np.arange(count), math.ceil(count / MATCHED_WORDS)):
-        places = [n for n, arc in enumerate(path.arcs) if words[0] <= arc.tag <= words[-1]]
-        doubts.append(matcher.read(path.part(places[0], places[-1] + 1), heard)["near"])
-    return {"bias": 1.0, "near": min(doubts), "pieces": math.log(len(doubts))}
+        It knows keywords, so it reads a long sentence in pieces of a keyword's length.
+        """
+        matcher, count = Judge.of(self.model).matcher, len(self.hypothesis.words)
+        if not matcher or count > MOST_MATCHED_WORDS:
+            return None
+        doubts = []
+        for words in np.array_split(np.arange(count), math.ceil(count / MATCHED_WORDS)):
+            places = [n for n, arc in enumerate(self.path.arcs) if words[0] <= arc.tag <= words[-1]]
+            piece = self.path.part(places[0], places[-1] + 1)
+            doubts.append(matcher.read(piece, self.heard)["near"])
+        return {"bias": 1.0, "near": min(doubts), "pieces": math.log(len(doubts))}
+
+    def rivals(self) -> list[str]:
+        """Return the sentence's likeliest near misses, which the grammar may lack."""
+        words = [[timed.word] for timed in self.hypothesis.words]
+        if len(words) > MOST_MATCHED_WORDS:
+            return []
+        return Judge.of(self.model).rivals_of(words, self.path, self.heard)
 
 
 def rescore(
-    found: list[Reading], whisper: Whisper, clip: Samples, language: str
+    found: list[Reading], rivals: list[str], whisper: Whisper, clip: Samples, language: str
 ) -> tuple[list[Reading], Evidence]:
-    """Rank again with the verifier, and return its evidence for the new best."""
-    spelled = [whisper.tokenise(reading.text.capitalize())[:_MOST_TOKENS] for reading in found]
-    fits = whisper.fit(clip, spelled, language)
+    """Rank again with the verifier, and return its evidence for the new best.
+
+    `rivals` are near misses of the first reading, and count only if it stays the best.
+    """
+    texts = [*(reading.text for reading in found), *rivals]
+    spelled = [whisper.tokenise(text.capitalize())[:_MOST_TOKENS] for text in texts]
+    all_fits = whisper.fit(clip, spelled, language)
+    fits, rival_fits = all_fits[: len(found)], all_fits[len(found) :]
     scored = [
         (replace(reading, score=reading.score + VERIFIER_WEIGHT * _chance_as_whole(fit)), fit)
         for reading, fit in zip(found, fits, strict=True)
@@ -110,21 +130,9 @@ def rescore(
         "spelled": _chance(best) / len(best.chances),
         "regret": regret / len(best.chances),
     }
+    if rivals and best is fits[0]:
+        evidence |= {"checked": 1.0, "beaten": beaten([best], rival_fits)}
     return [reading for reading, _ in scored], evidence
-
-
-def against_rivals(
-    best: Reading, heard: Posteriors, whisper: Whisper, clip: Samples, model: Model
-) -> Evidence:
-    """Have the verifier compare a sentence with its neighbours, which the grammar may lack."""
-    words = best.hypothesis.words
-    path = _align(best.hypothesis, heard, model) if len(words) <= MOST_MATCHED_WORDS else None
-    rivals = Judge.of(model).rivals_of([[t.word] for t in words], path, heard) if path else []
-    if not rivals:
-        return {}
-    spelled = [whisper.tokenise(text.capitalize())[:_MOST_TOKENS] for text in (best.text, *rivals)]
-    own, *others = whisper.fit(clip, spelled, model.manifest.language)
-    return {"checked": 1.0, "beaten": beaten([own], others)}
 
 
 def _chance_as_whole(fit: Fit) -> float:

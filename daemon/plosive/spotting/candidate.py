@@ -46,8 +46,7 @@ class Candidate:
     def trimmed(self) -> "Candidate":
         """Return a copy with no frames but its own, which takes a third of the memory."""
         own = Posteriors.joined([self.posteriors.between(self.start, self.end)])
-        bounds = [bound - self.path.bounds[0] for bound in self.path.bounds]
-        return replace(self, path=replace(self.path, bounds=bounds), posteriors=own)
+        return replace(self, path=self.path.shifted(-self.path.bounds[0]), posteriors=own)
 
 
 @cache

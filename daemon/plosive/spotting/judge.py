@@ -19,7 +19,7 @@ from plosive.spotting.calibration import Calibration, Evidence, logit, probabili
 from plosive.spotting.candidate import Candidate, KeywordSearch
 from plosive.spotting.evidence import weigh
 from plosive.spotting.keyword import Keyword, Target
-from plosive.spotting.rivals import rivals_of
+from plosive.spotting.rivals import FindRivals, rivals_of
 
 WORTH_CHECKING = 0.01
 """The network's confidence from which the verifier is asked. Lower misses less, for more CPU."""
@@ -28,8 +28,8 @@ BEYOND_DOUBT = 0.97
 VETO_FADE = 2.0
 """A veto that was passed counts for less, so that a high threshold does not lose true keywords."""
 
-AskVerifier = Callable[[Candidate, float, Sequence[str]], Evidence | None]
-"""Given a candidate, the network's confidence and its rivals, returns the verifier's evidence."""
+AskVerifier = Callable[[Candidate, float, FindRivals], Evidence | None]
+"""Given a candidate and the network's confidence, returns the verifier's evidence, if any."""
 
 
 class Judge:
@@ -57,7 +57,7 @@ class Judge:
             return probability(logit(evidence, self.calibration.enrolled))
         weaker = probability(min(self._answers(evidence, verified=False)) + leniency)
         is_in_doubt = WORTH_CHECKING <= weaker < BEYOND_DOUBT
-        if is_in_doubt and (opinion := ask(candidate, weaker, self.rivals(candidate))):
+        if is_in_doubt and (opinion := ask(candidate, weaker, self.rivals)):
             return probability(self.log_odds(evidence | opinion, verified=True) + leniency)
         return probability(self.log_odds(evidence) + leniency)
 

@@ -3,7 +3,7 @@
 The verifier compares them with the keyword, as if the user had listed each as a sound-alike.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby, islice
 
 from plosive.acoustic.posteriors import Posteriors
@@ -11,12 +11,15 @@ from plosive.lexicon.dictionary import Dictionary
 from plosive.lexicon.lexicon import Word
 from plosive.paths.trellis import Path
 from plosive.paths.word_network import PAUSE
+from plosive.spotting.candidate import Candidate
 from plosive.spotting.matcher import CONTEXT_ROWS, rows_of
 from plosive.spotting.neighbours import Neighbours
 
 RIVALS = 3
 """Each makes a check a tenth slower."""
 ENDINGS = "s", "es", "d", "ed", "'s"
+
+FindRivals = Callable[[Candidate], Sequence[str]]
 
 
 def is_inflection(word: str, other: str) -> bool:

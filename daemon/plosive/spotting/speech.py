@@ -75,7 +75,7 @@ class SpeechFollower:
     def _part(self, verifier: Verifier, last: bool) -> Speech:
         assert self._keyword is not None
         start, end = self._sent, max(self._sent, min(self._frame, self._began + self._longest))
-        levels = np.rint(verifier.audio.cut(start, end) * 32768).clip(-32768, 32767)
+        levels = verifier.audio.cut_pcm(start, end)
         pcm = base64.b64encode(levels.astype("<i2").tobytes()).decode()
         part = Speech(self._keyword, seconds(start), seconds(end), pcm, last)
         self._sent, self._keyword = end, None if last else self._keyword

@@ -11,6 +11,7 @@ from plosive.audio.recent import RecentAudio
 from plosive.spotting.allowance import Allowance
 from plosive.spotting.calibration import Evidence
 from plosive.spotting.candidate import Candidate
+from plosive.spotting.rivals import FindRivals
 from plosive.spotting.verifier.tokeniser import Tokens
 from plosive.spotting.verifier.whisper import LANGUAGES, Fit, Whisper
 from plosive.units import Samples
@@ -40,14 +41,14 @@ class Verifier:
         self._for_doubtful = Allowance(DOUBTFUL_PER_SECOND, BURST)
 
     def check(
-        self, candidate: Candidate, confidence: float, rivals: Sequence[str]
+        self, candidate: Candidate, confidence: float, rivals_of: FindRivals
     ) -> Evidence | None:
         """Return None if there is no verifier, no spelling to trust, or no allowance."""
         keyword = candidate.target.keyword
         if keyword.pronunciations or not (whisper := self.grant(candidate.end, confidence)):
             return None
         clip = self.audio.cut(candidate.start - BEFORE, candidate.end + AFTER)
-        return second_opinion(whisper, clip, keyword.text, self.language, rivals)
+        return second_opinion(whisper, clip, keyword.text, self.language, rivals_of(candidate))
 
     def grant(self, frame: int, confidence: float) -> Whisper | None:
         """Take one check from the allowance, for something that ends at `frame`."""

@@ -185,7 +185,7 @@ def _parser() -> argparse.ArgumentParser:
     step(export, "work", "checkpoint", "model")("--float", action="store_true", help="not int8")
     step(counts, "work", "model")("--text", type=Path, help="more sentences, one to a line")
     step(templates, "work", "model")
-    step(gate, "work", "model")("--hours", type=float, default=15)
+    step(gate, "work", "model")("--hours", type=float, default=20)
     add = step(candidates, "work", "model", "output")
     add("--hours", type=float, default=10)
     add("--seed", type=int, default=0)

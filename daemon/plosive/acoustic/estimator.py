@@ -76,21 +76,20 @@ class Estimator:
         step = self._manifest.step_frames
         samples = np.concatenate([self._samples, samples], dtype=np.float32)
         steps = max(0, (len(samples) - self._span) // (step * HOP) + 1)
-        for features in self._front_end.features_in_steps(samples, steps, step):
-            if self._may_sleep(features):
-                self._sleep(features)
-            else:
-                self._listen(features)
+        for several in self._front_end.features_in_steps(samples, steps, step):
+            voiced = self._gate.may_be_speech(several) if self._gate else [True] * len(several)
+            for features, may_be_speech in zip(several, voiced, strict=True):
+                self._quiet_frames = 0 if may_be_speech else self._quiet_frames + step
+                if self._may_sleep():
+                    self._sleep(features)
+                else:
+                    self._listen(features)
         self._samples = samples[steps * step * HOP :].copy()
         self._hear_waiting()
         done, self._done = self._done, []
         return done
 
-    def _may_sleep(self, features: Frames) -> bool:
-        if not self._gate or self._gate.may_be_speech(features):
-            self._quiet_frames = 0
-            return False
-        self._quiet_frames += len(features)
+    def _may_sleep(self) -> bool:
         if self._quiet_frames <= QUIET_FRAMES:
             return False
         self._hear_waiting()

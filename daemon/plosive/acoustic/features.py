@@ -63,9 +63,12 @@ class FrontEnd:
         """Return frames × bands for samples that include both margins."""
         return self.compress(self.power(self.windows(samples)) @ self.filters)
 
-    def features_in_steps(self, samples: Samples, steps: int, frames: int) -> Iterator[Frames]:
-        """Each step is a matrix product of its own, so it is rounded alike in any call."""
+    def features_in_steps(self, samples: Samples, steps: int, frames: int) -> Iterator[Array]:
+        """Yield steps × frames × bands, a few steps at a time.
+
+        Each step is a matrix product of its own, so it is rounded alike in any call.
+        """
         for first in range(0, steps, _STEPS_AT_ONCE):
             count = min(_STEPS_AT_ONCE, steps - first)
             windows = self.windows(samples[first * frames * HOP :])[: count * frames]
-            yield from self.compress(self.power(windows).reshape(count, frames, -1) @ self.filters)
+            yield self.compress(self.power(windows).reshape(count, frames, -1) @ self.filters)

@@ -36,6 +36,8 @@ class ChannelMixer:
 
     def push(self, block: Array) -> Samples:
         channels = block.shape[1] if block.ndim == 2 else 1
+        if channels == 2 and not self._channel and block[:, 0].tobytes() == block[:, 1].tobytes():
+            return to_mono(block, 0)  # As a sound server gives a mono microphone.
         if channels > 1 and not self._channel:
             block = as_floats(block)
             self._examine(block)

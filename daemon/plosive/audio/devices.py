@@ -1,6 +1,6 @@
 """Input devices: PortAudio's, and the sound server's sources."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from plosive.audio.sound_server import server_sources
@@ -8,6 +8,10 @@ from plosive.errors import PlosiveError
 
 VIRTUAL_CHANNELS = 32
 """A device that offers this many is a sound server's plug-in, which mixes to any number."""
+SERVER_PLUG_INS = "default", "pulse", "pipewire"
+"""The names by which ALSA leads to a sound server, where one runs."""
+SERVER_RATE = 16_000
+"""`units.RATE`, which the capture process can't import without loading NumPy."""
 
 
 class NoPortAudioError(PlosiveError):
@@ -81,7 +85,16 @@ def choose_device(devices: list[Device], wanted: str) -> Device:
 
 
 def device_to_record(devices: list[Device], wanted: str) -> Device:
-    """The plug-in would mix an array's channels down, so its source is recorded directly."""
+    """Return the device, with the rate at which to record it.
+
+    The plug-in would mix an array's channels down, so its source is recorded directly. A sound
+    server is asked for our own rate, since it resamples well, and 20 ms sooner than we do.
+    """
     device = choose_device(devices, wanted)
-    arrays = (d for d in devices if d.is_server_source and d.default and d.channels > 2)
-    return next(arrays, device) if device.is_plug_in else device
+    source = next((d for d in devices if d.is_server_source and d.default), None)
+    if device.is_plug_in and source and source.channels > 2:
+        device = source
+    is_through_server = device.is_server_source or (
+        device.is_plug_in and source and device.name in SERVER_PLUG_INS
+    )
+    return replace(device, rate=SERVER_RATE) if is_through_server else device

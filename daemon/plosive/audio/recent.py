@@ -30,8 +30,7 @@ class RecentAudio:
 
     def cut(self, start: int, end: int) -> Samples:
         """Return the audio between two frames, with zeros for what is gone or yet to come."""
-        samples: Samples = self.cut_pcm(start, end) / _FULL_SCALE
-        return samples
+        return np.asarray(self.cut_pcm(start, end) / _FULL_SCALE, np.float32)
 
     def cut_pcm(self, start: int, end: int) -> Array:
         """Return the same as 16-bit integers."""

@@ -12,7 +12,7 @@ from plosive.audio.pcm import PcmDecoder, PcmFormat
 from plosive.audio.urls import without_secrets
 from plosive.errors import InputError, PlosiveError, cause
 from plosive.service.rooms.health import State
-from plosive.service.rooms.playback import Pace
+from plosive.service.rooms.pace import Pace
 from plosive.service.rooms.sources import STALL_S, AudioBlock, AudioSource, Fault, reopening
 from plosive.service.system.tasks import end_process
 

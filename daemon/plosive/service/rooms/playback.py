@@ -15,26 +15,13 @@ from plosive.audio.pcm import PcmDecoder, PcmFormat
 from plosive.errors import InputError, cause
 from plosive.service.config.settings import AudioSettings
 from plosive.service.rooms.health import State
+from plosive.service.rooms.pace import Pace
 from plosive.service.rooms.sources import STALL_S, AudioBlock, AudioSource, Fault
 from plosive.units import RATE
 
-_CLOCK_TOLERANCE = 1.001
-"""A live pipe's clock may run this much faster than ours without falling behind."""
-_READ_AHEAD = 4
+_READ_AHEAD = 2
 
 Blocks = Generator[AudioBlock, None, None]
-
-
-class Pace:
-    """Holds audio to real time. Time spent waiting for it is made up, so a backlog catches up."""
-
-    def __init__(self) -> None:
-        self._loop = asyncio.get_running_loop()
-        self._due = self._loop.time()
-
-    async def wait_for(self, block: AudioBlock) -> None:
-        self._due += block.duration / _CLOCK_TOLERANCE
-        await asyncio.sleep(self._due - self._loop.time())
 
 
 class _Pipe(RawIOBase):
@@ -73,13 +60,9 @@ def from_file(settings: AudioSettings) -> AudioSource:
 
 
 def _file_blocks(audio: AudioFile) -> Blocks:
-    size = round(RATE * BLOCK_S)
     with audio:
         for samples in audio:
-            for start in range(0, len(samples), size):
-                yield AudioBlock(
-                    samples[start : start + size], RATE, audio.path.name, can_wait=True
-                )
+            yield AudioBlock(samples, RATE, audio.path.name, can_wait=True)
 
 
 def _pcm_blocks(path: str, layout: PcmFormat, stop: threading.Event) -> Blocks:
@@ -130,8 +113,9 @@ async def _paced(blocks: Blocks, stop: threading.Event) -> AudioSource:
             if isinstance(item, Exception):
                 raise item
             space.release()
-            await pace.wait_for(item)
-            yield item
+            while len(item.samples):
+                piece, item = await pace.cut(item)
+                yield piece
     finally:
         stop.set()
         space.release()

@@ -9,7 +9,7 @@ from plosive.service.rooms.health import State
 from plosive.units import Array
 
 STALL_S = 1.5
-RETRY_S = 0.25, 1.5
+RETRY_S = 0.25, 1.2
 """The first and the longest wait before reopening. Each try starts a process."""
 
 

@@ -1,7 +1,7 @@
 """The whole daemon's CPU, memory and delay, beside Porcupine on the same virtual microphone.
 
-SPEECH is a 16 kHz WAV of running speech, CLIPS a folder of recordings of KEYWORD, and NOISE a
-recording of a kitchen. Run it with nothing else running.
+SPEECH is a 16 kHz WAV of running speech, CLIPS a folder of recordings of KEYWORD, and each
+NOISE a recording of a home. Run it with nothing else running.
 """
 
 import os
@@ -65,7 +65,7 @@ class Speaker:
 
 
 def household(noise: np.ndarray, seconds: float) -> np.ndarray:
-    """A kitchen's sounds, with a clock that ticks once a second."""
+    """A home's sounds, with a clock that ticks once a second."""
     random, count = np.random.default_rng(0), round(seconds * RATE)
     tick = np.zeros(RATE)
     tick[:400] = random.normal(0, 0.1, 400) * np.exp(-np.arange(400) / 60)
@@ -211,8 +211,9 @@ def many_rooms(keyword: str, speech: np.ndarray, count: int) -> list[object]:
 
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
-    for name in "speech", "clips", "noise":
-        parser.add_argument(name, type=Path, metavar=name.upper())
+    parser.add_argument("speech", type=Path, metavar="SPEECH")
+    parser.add_argument("clips", type=Path, metavar="CLIPS")
+    parser.add_argument("noises", type=Path, metavar="NOISE", nargs="+")
     parser.add_argument("keyword")
     parser.add_argument("--minutes", type=float, default=2, help="of speech")
     parser.add_argument("--only", choices=("daemon", "delay", "files", "rooms"))
@@ -220,10 +221,9 @@ def main() -> None:
     seconds = 60 * args.minutes
     speech = soundfile.read(args.speech, round(5 * seconds * RATE), dtype="float32")[0]
     if args.only in (None, "daemon"):
-        scenes = {
-            "On speech": speech[: round(seconds * RATE)],
-            "In a kitchen, with a clock": household(read_audio(args.noise), seconds / 2),
-        }
+        scenes = {"On speech": speech[: round(seconds * RATE)]}
+        for path in args.noises:
+            scenes[f"{path.stem}, with a clock"] = household(read_audio(path), seconds / 2)
         header = ["CPU (% of a core, × Porcupine)", *scenes, "MB"]
         print_table(header, daemon_costs(args.keyword, scenes))
     if args.only in (None, "delay"):

@@ -22,7 +22,8 @@ from websockets.sync.client import connect
 from benchmarks.cost import Speaker
 from benchmarks.tables import print_table
 from plosive import read_audio
-from plosive.units import RATE
+from plosive.service.integrations.actions import CLIP_MARGINS_S
+from plosive.units import HOP, RATE, frame_at
 from tests.peers import Broker, Camera, Player, Satellite, in_thread
 from tests.rig import Daemon, VirtualMicrophone, json_lines, pcm, plosive, wait_for
 
@@ -30,13 +31,18 @@ ROOMS = "device", "camera", "satellite", "client"
 CONFIGURATION = """
 mqtt.url = "{broker}"
 wyoming.address = "tcp://127.0.0.1:0"
-keywords = [{{text = "{keyword}", command = ["sh", "-c", 'echo "$PLOSIVE_EVENT" >> {log}']}}]
+clips.folder = "clips"
 rooms = [
   {{name = "device", device = "air.monitor"}},
   {{name = "camera", input = "{camera}"}},
   {{name = "satellite", satellite = "127.0.0.1"}},
   {{name = "client", satellite = true}},{more}
 ]
+
+[[keywords]]
+text = "{keyword}"
+command = ["sh", "-c", 'echo "$PLOSIVE_EVENT" >> {log}']
+save_clip = true
 """
 
 
@@ -83,7 +89,7 @@ class House:
 
     def __init__(self, samples: np.ndarray, keyword: str, loop: bool, parts: ExitStack) -> None:
         self.folder = Path(parts.enter_context(tempfile.TemporaryDirectory()))
-        self.microphone = parts.enter_context(VirtualMicrophone())
+        self.microphone = parts.enter_context(VirtualMicrophone(RATE))
         self.broker, self.camera = Broker(), Camera(Player(samples, loop), "rtsp")
         parts.callback(self.broker.close)
         parts.callback(self.camera.close)
@@ -137,19 +143,30 @@ class House:
                 self.events.append((time.monotonic(), {"room": None} | event))
 
 
+def _silence_before(house: House, recording: np.ndarray, period: int) -> int:
+    """Return the samples that the device gave before the recording, by its first alert's clip."""
+    clip = read_audio(min((house.folder / "clips/device").iterdir()))
+    clip_start = HOP * frame_at(house.alerts("device")[0][1]["start"] - CLIP_MARGINS_S[0])
+    likeness = np.correlate(np.pad(recording[:period], RATE), clip)
+    return clip_start - (int(likeness.argmax()) - RATE)
+
+
+def _spotted(recording: np.ndarray, keyword: str, path: Path) -> list[dict]:
+    soundfile.write(path, np.frombuffer(pcm(recording), "<i2"), RATE)
+    return json_lines(plosive("spot", path, "-k", keyword, "--json"))
+
+
 def same_alerts(samples: np.ndarray, keyword: str) -> dict[str, object]:
-    """The device's audio is resampled twice and begins at any moment, so its times are relative."""
+    """The device is open before the recording begins, so `spot` gets the same silence first."""
     recording = np.frombuffer(pcm(np.tile(samples, 5)), "<i2") / 32767
+    results: dict[str, object] = {}
     with ExitStack() as parts:
         house = House(recording, keyword, False, parts)
-        soundfile.write(
-            path := house.folder / "all.wav", np.frombuffer(pcm(recording), "<i2"), RATE
-        )
-        spotted = json_lines(plosive("spot", path, "-k", keyword, "--json"))
         time.sleep(len(recording) / RATE + 2)
         commanded = [json.loads(line) for line in (house.folder / "log").read_text().splitlines()]
-        results: dict[str, object] = {"alerts of `plosive spot`": len(spotted)}
         for room in ROOMS:
+            silence = _silence_before(house, recording, len(samples)) if room == "device" else 0
+            spotted = _spotted(np.pad(recording, (silence, 0)), keyword, house.folder / "all.wav")
             heard = [event for _, event in house.alerts(room)]
             others = (
                 [e for e in commanded if e["room"] == room],
@@ -159,10 +176,8 @@ def same_alerts(samples: np.ndarray, keyword: str) -> dict[str, object]:
             exact = sum(
                 all(a[f] == b[f] for f in fields) for a, b in zip(heard, spotted, strict=False)
             )
-            shifts = [a["end"] - b["end"] for a, b in zip(heard, spotted, strict=False)]
             results[room] = (
-                f"{len(heard)} alerts, {exact} identical, "
-                f"spaced alike within {np.ptp(shifts):.2f} s; "
+                f"{len(heard)} alerts, {exact} identical to the {len(spotted)} of `plosive spot`; "
                 f"the same to the command and the broker: {all(each == heard for each in others)}"
             )
     return results

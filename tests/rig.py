@@ -156,7 +156,10 @@ class Daemon:
 
 
 class VirtualMicrophone:
-    """A private PulseAudio server whose input, 48 kHz stereo, hears what is played to it."""
+    """A private PulseAudio server whose input, in stereo, hears what is played to it."""
+
+    def __init__(self, rate=48000):
+        self.rate = rate
 
     def __enter__(self):
         self.folder = Path(tempfile.mkdtemp())
@@ -176,7 +179,7 @@ class VirtualMicrophone:
     def plug(self):
         script = self.folder / "start.pa"
         script.write_text(
-            "load-module module-null-sink sink_name=air rate=48000 channels=2 norewinds=1\n"
+            f"load-module module-null-sink sink_name=air rate={self.rate} channels=2 norewinds=1\n"
             "set-default-source air.monitor\n"
             "load-module module-native-protocol-unix auth-anonymous=1 "
             f"socket={self.folder}/pulse.sock\n"

@@ -196,17 +196,18 @@ def test_a_reload_adds_changes_and_removes_rooms(house, speech, tmp_path):
     everyone.next("keyword", room="attic")
 
 
-def test_only_the_best_room_acts(house, word):
+@pytest.mark.parametrize("noise", [0.005, 0.015, 0.04])
+def test_only_the_best_room_acts(house, word, noise):
     daemon = house(SATELLITES, "--best-room-only", "--threshold", 0.05)
     everyone = daemon.subscribe("?room=*&events=keyword,score")
     senders = [daemon.subscribe(f"audio?rate=16000&room={room}") for room in ("hall", "den")]
-    distant = word + np.random.default_rng(0).normal(0, 0.04, len(word))
-    for sender, samples in zip(senders, (distant, word), strict=True):
+    distant = word + np.random.default_rng(0).normal(0, noise, len(word))
+    for sender, samples in zip(senders, (distant, word / 4), strict=True):
         sender.socket.send(pcm(samples))
     alert = everyone.next("keyword")
     demoted = (everyone.of("score") or [everyone.next("score")])[-1]
     assert (alert["room"], demoted["room"]) == ("den", "hall")
-    assert 0.05 < demoted["confidence"] < alert["confidence"]
+    assert demoted["confidence"] > 0.05
 
 
 def test_a_silent_link_gives_way_to_a_new_one_and_a_live_one_does_not(house, word):

@@ -213,7 +213,8 @@ class House:
         room.stream.whisper = self.whisper
 
     async def _may_act(self, room: Room, event: Alert | Phrase) -> bool:
-        return await self._arbiter.allows(room.name, event, room.stream.wall_time(event.end))
+        ended, audio = room.stream.wall_time(event.end), room.stream.pipeline.audio
+        return await self._arbiter.allows(room.name, event, ended, audio)
 
     def _start(self, room: Room) -> None:
         def observe(event: Event) -> None:

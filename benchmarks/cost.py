@@ -196,15 +196,15 @@ def many_rooms(keyword: str, speech: np.ndarray, count: int) -> list[object]:
         daemon = Daemon(
             "-k", keyword, "--no-microphone", "--config", f"{folder}/c.toml", verify=True
         )
-        family, began, lags = _family(daemon.process.pid), time.monotonic(), []
-        before = _cpu_s(family)
+        process, began, lags = psutil.Process(daemon.process.pid), time.monotonic(), []
+        before = sum(process.cpu_times()[:2])  # Unlike `_cpu_s`, it counts threads that have ended.
         while time.monotonic() < began + length / RATE - 2:
             time.sleep(1)
             rows = [line.split() for line in daemon.get("/metrics")[1].splitlines()]
             frames = min(float(row[1]) for row in rows if row[0].startswith("plosive_frames_total"))
             lags.append(time.monotonic() - began - frames / 100)
-        cores = (_cpu_s(family) - before) / (time.monotonic() - began)
-        memory = round(family[0].memory_info().rss / 1e6)
+        cores = (sum(process.cpu_times()[:2]) - before) / (time.monotonic() - began)
+        memory = round(process.memory_info().rss / 1e6)
         daemon.kill()
     return [count, cores, memory, lags[-1], daemon.log.count("overloaded")]
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from plosive.spotting.calibration import Calibration, Evidence, logit
-from plosive.spotting.judge import BEYOND_DOUBT, VETO_FADE, WORTH_CHECKING
+from plosive.spotting.judge import BEYOND_DOUBT, VETO_FADE, VETO_PASSED, WORTH_CHECKING
 from plosive.units import Array
 from plosive_training.hearings import OTHER_TALK, Hearings
 from plosive_training.regression import FALSE_ALARMS_AT_HALF, logistic
@@ -56,8 +56,11 @@ def log_odds(heard: Hearings, weights: Calibration, verify: bool) -> Array:
 
 
 def worth_asking(heard: Hearings, weights: Calibration, slack: float = 0) -> Array:
-    weaker = np.minimum(*_answers(heard, weights, verified=False))
-    return (weaker >= _odds(WORTH_CHECKING) - slack) & (weaker < _odds(BEYOND_DOUBT) + slack)
+    talk, veto = _answers(heard, weights, verified=False)
+    to_pass = np.where(heard.is_command, _odds(BEYOND_DOUBT), _odds(VETO_PASSED))
+    is_clear = (talk - slack >= _odds(BEYOND_DOUBT)) & (veto - slack >= to_pass)
+    is_worth_it: Array = np.minimum(talk, veto) + slack >= _odds(WORTH_CHECKING)
+    return is_worth_it & ~is_clear
 
 
 def _fit(heard: Hearings, names: Sequence[str], counts: Array) -> Evidence:

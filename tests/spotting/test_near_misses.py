@@ -71,6 +71,15 @@ def test_the_verifier_is_shown_the_word_that_was_really_said(model, sample):
     assert not {OFF, "turn off the kitchen light"} & set(rivals)
 
 
+@pytest.mark.parametrize(("keyword", "is_asked"), [("hey computer", False), (ON, True)])
+def test_a_clear_word_skips_the_verifier_and_a_command_does_not(model, sample, keyword, is_asked):
+    detector, asked = Detector(model, targets_for([keyword], model)), []
+    found = [candidate for step in model.posteriors([sample]) for candidate in detector.push(step)]
+    best = max(found, key=lambda candidate: candidate.path.score)
+    assert Judge.of(model).confidence(best, lambda *question: asked.append(question)) > 0.5
+    assert bool(asked) == is_asked
+
+
 def test_a_model_folder_with_no_matcher_or_gate_still_hears(model, sample, tmp_path):
     left_out = shutil.ignore_patterns("matcher.npz", "gate.npz")
     plain = Model(shutil.copytree(model.folder, tmp_path / "plain", ignore=left_out))

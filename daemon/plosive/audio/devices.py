@@ -88,7 +88,7 @@ def device_to_record(devices: list[Device], wanted: str) -> Device:
     """Return the device, with the rate at which to record it.
 
     The plug-in would mix an array's channels down, so its source is recorded directly. A sound
-    server is asked for our own rate, since it resamples well, and 20 ms sooner than we do.
+    server is asked for our own rate, since it resamples well, and leaves us less to do.
     """
     device = choose_device(devices, wanted)
     source = next((d for d in devices if d.is_server_source and d.default), None)

@@ -19,12 +19,14 @@ from plosive.spotting.calibration import Calibration, Evidence, logit, probabili
 from plosive.spotting.candidate import Candidate, KeywordSearch
 from plosive.spotting.evidence import weigh
 from plosive.spotting.keyword import Keyword, Target
-from plosive.spotting.rivals import FindRivals, rivals_of
+from plosive.spotting.rivals import FindRivals, is_command, rivals_of
 
 WORTH_CHECKING = 0.01
 """The network's confidence from which the verifier is asked. Lower misses less, for more CPU."""
 BEYOND_DOUBT = 0.97
 """The one from which it is not: it would seldom disagree, and its answer delays the alert."""
+VETO_PASSED = 0.85
+"""The same for the veto, which is seldom so sure. A command must pass it BEYOND_DOUBT."""
 VETO_FADE = 2.0
 """A veto that was passed counts for less, so that a high threshold does not lose true keywords."""
 
@@ -55,8 +57,11 @@ class Judge:
         leniency = voice.leniency if voice else 0
         if candidate.likeness:
             return probability(logit(evidence, self.calibration.enrolled))
-        weaker = probability(min(self._answers(evidence, verified=False)) + leniency)
-        is_in_doubt = WORTH_CHECKING <= weaker < BEYOND_DOUBT
+        talk, veto = (probability(each + leniency) for each in self._answers(evidence, False))
+        weaker = min(talk, veto)
+        to_pass = BEYOND_DOUBT if is_command(candidate.target.keyword.text) else VETO_PASSED
+        is_clear = talk >= BEYOND_DOUBT and veto >= to_pass
+        is_in_doubt = weaker >= WORTH_CHECKING and not is_clear
         if is_in_doubt and (opinion := ask(candidate, weaker, self.rivals)):
             return probability(self.log_odds(evidence | opinion, verified=True) + leniency)
         return probability(self.log_odds(evidence) + leniency)

@@ -11,7 +11,7 @@ from plosive.audio.recent import RecentAudio
 from plosive.spotting.allowance import Allowance
 from plosive.spotting.calibration import Evidence
 from plosive.spotting.candidate import Candidate
-from plosive.spotting.rivals import FindRivals
+from plosive.spotting.rivals import FindRivals, is_command
 from plosive.spotting.verifier.tokeniser import Tokens
 from plosive.spotting.verifier.whisper import LANGUAGES, Fit, Whisper
 from plosive.units import Samples
@@ -28,8 +28,6 @@ HOPEFUL = 0.08
 _MOST_TOKENS = 48
 _HOPELESS = -30.0
 _SAFE_LEAD = 6.0
-COMMAND_WORDS = 3
-"""From this length a keyword is likely a command, whose near miss may be its opposite."""
 
 
 class Verifier:
@@ -95,8 +93,7 @@ def beaten(fits: list[Fit], rival_fits: list[Fit]) -> float:
 
 def overruled(behind: float, text: str) -> float:
     """Return, from 0 to 3, how clearly a rival has `beaten` a command."""
-    is_command = len(text.split()) >= COMMAND_WORDS
-    return min(max(behind - _SAFE_LEAD - 2, 0), 3) if is_command else 0.0
+    return min(max(behind - _SAFE_LEAD - 2, 0), 3) if is_command(text) else 0.0
 
 
 def spellings(text: str) -> list[str]:

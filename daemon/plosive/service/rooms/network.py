@@ -4,9 +4,11 @@ import asyncio
 import io
 import re
 import subprocess
+from collections.abc import Callable
 from contextlib import aclosing
-from functools import cache
+from functools import cache, partial
 
+from plosive.audio.downloads import is_recording
 from plosive.audio.ffmpeg import AS_WAV, has_ffmpeg
 from plosive.audio.pcm import PcmDecoder, PcmFormat
 from plosive.audio.urls import without_secrets
@@ -22,6 +24,7 @@ LOST_S = 3.0
 SEGMENT_S = 20.0
 """The same for a playlist, whose audio comes many seconds at a time."""
 _PROTOCOLS = "pipe,http,https,httpproxy,tls,tcp,udp,rtp,srtp,rtsp,rtmp,rtmps,srt,mmsh,mmst,crypto"
+_WITHOUT_SECRETS = re.compile(r"https?://[^@?=&;]*", re.I)
 _KEPT_LOG = 8192
 
 
@@ -29,17 +32,19 @@ def from_url(url: str) -> AudioSource:
     """Listen for ever, reconnecting after any fault. A recording with a length is played once."""
     if not has_ffmpeg():
         raise PlosiveError(f"{without_secrets(url)} needs ffmpeg: run `sudo apt install ffmpeg`")
-    return reopening(lambda: _Connection(url).listen())
+    ask_once = cache(partial(is_recording, url))
+    return reopening(lambda: _Connection(url, ask_once).listen())
 
 
 class _Connection:
-    """One run of ffmpeg."""
+    """One run of ffmpeg. `ask_if_recording` blocks, and is for where ffmpeg can't tell."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, ask_if_recording: Callable[[], bool]) -> None:
         self._url, self._name = url, without_secrets(url)
         self._lost_s = SEGMENT_S if ".m3u" in url else LOST_S
         self._log = ""
         self._heard_s = 0.0
+        self._ask_if_recording, self._is_recording = ask_if_recording, False
 
     async def listen(self) -> AudioSource:
         arguments, script = self._input()
@@ -73,13 +78,13 @@ class _Connection:
         """Return ffmpeg's arguments, and its standard input.
 
         Every user can read arguments, so an address that may hold a secret goes into a script
-        for the concat demuxer. That hides a recording's length, which only a plain address needs.
+        for the concat demuxer. That hides a recording's length from ffmpeg.
         """
         timeout = str(round(self._lost_s * 1e6))
         options = {"analyzeduration": "300000", "probesize": "32768", "rw_timeout": timeout}
         if self._url.lower().startswith("rtsp"):
             options |= {"rtsp_transport": "tcp", "allowed_media_types": "audio", "timeout": timeout}
-        if re.fullmatch(r"https?://[^@?=&;]*", self._url, re.I):
+        if _WITHOUT_SECRETS.fullmatch(self._url):
             return [*(x for k, v in options.items() for x in (f"-{k}", v)), "-i", self._url], ""
         quoted = self._url.replace("'", r"'\''")
         lines = ["ffconcat version 1.0", f"file '{quoted}'"]
@@ -97,6 +102,8 @@ class _Connection:
         except InputError as error:
             self._log += f"[error] {error}\n"
             return
+        if not _WITHOUT_SECRETS.fullmatch(self._url):
+            self._is_recording = await asyncio.to_thread(self._ask_if_recording)
         layout, pace, silent_s = decoder.layout, Pace(), 0.0
         while silent_s < self._lost_s:
             patience = self._lost_s * STALL_S / LOST_S
@@ -111,7 +118,7 @@ class _Connection:
                 return
             block = AudioBlock(decoder.push(data), layout.rate, self._name, can_wait=True)
             silent_s, self._heard_s = 0, self._heard_s + block.duration
-            if self._duration():  # A live stream sets its own pace.
+            if self._is_recording or self._duration():  # A live stream sets its own pace.
                 await pace.wait_for(block)
             yield block
 
@@ -126,9 +133,14 @@ class _Connection:
         found = re.search(r"Duration: (\d+):(\d+):([\d.]+)", self._log)
         return 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3]) if found else 0
 
+    def _has_played_to_the_end(self) -> bool:
+        if self._is_recording:  # ffmpeg's last line gives the overhead, unless it was killed.
+            return "muxing overhead" in self._log and "[error]" not in self._log
+        return 0 < self._duration() < self._heard_s + 0.5
+
     def _why_it_ended(self) -> Fault:
         """ffmpeg's messages quote the address, so only the reason at the end of one is kept."""
-        if 0 < self._duration() < self._heard_s + 0.5:
+        if self._has_played_to_the_end():
             return Fault(State.STOPPED, "", final=True)
         reasons = re.findall(r"(?m)\[(?:error|fatal)\] (?:.*: )?([\w ,()-]{4,80})$", self._log)
         reason = reasons[-1] if reasons else "the stream ended" if self._heard_s else "no answer"

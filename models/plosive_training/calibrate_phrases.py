@@ -99,9 +99,9 @@ def _weights(trials: list[tuple[Evidence, bool | None]], hours: float, name: str
     return weights
 
 
-def _checked(sentence: Sentence, audio: Samples, whisper: Whisper, model: Model) -> Sentence:
+def _checked(sentence: Sentence, audio: Samples, whisper: Whisper) -> Sentence:
     start, end = clip_frames(sentence)
-    return verified(sentence, whisper, audio[max(0, start) * HOP : end * HOP], model)
+    return verified(sentence, whisper, audio[max(0, start) * HOP : end * HOP])
 
 
 def calibrate_phrases(
@@ -111,7 +111,7 @@ def calibrate_phrases(
     found = list(sentences(Grammar(draw_grammar(said), model), heard))
     alone = _weights([(s.evidence, verdict(s, said)) for s in found], hours, "alone")
     likely = (s for s in found if confidence(s.evidence, alone) >= WORTH_CHECKING)
-    checked = [_checked(sentence, audio, whisper, model) for sentence in likely]
+    checked = [_checked(sentence, audio, whisper) for sentence in likely]
     weights = _weights([(s.evidence, verdict(s, said)) for s in checked], hours, "verified")
     return replace(Calibration.of(model), phrase=alone, verified_phrase=weights)
 
@@ -131,7 +131,7 @@ def calibrate_phrase_veto(
     doubts = []
     for run in stretches(said, VETO_SENTENCES):
         for sentence in _heard_alone(run, heard, model):
-            evidence = _checked(sentence, audio, whisper, model).evidence
+            evidence = _checked(sentence, audio, whisper).evidence
             doubt = sentence.alignment.doubt()
             if doubt and confidence(evidence, calibration.verified_phrase) >= 0.5:
                 doubts.append(evidence | doubt)

@@ -8,7 +8,6 @@ from datetime import date
 from plosive.acoustic.posteriors import Posteriors, RecentPosteriors
 from plosive.errors import InputError
 from plosive.events import Alert, Alternative, Event, Phrase
-from plosive.model import Model
 from plosive.phrases.grammar import Grammar
 from plosive.phrases.ranking import Alignment, Reading, readings, rescore
 from plosive.phrases.search import HOPELESS, LONGEST, Hypothesis, Search
@@ -114,7 +113,7 @@ class Endpointer:
         # Most talk fits some sentence a little, so the N best are sought only if the first is good.
         first = search.best(1, end)
         alignment = self._align(first[0]) if first else None
-        if not (alignment and self._is_promising(alignment.evidence())):
+        if not (alignment and self._is_promising(alignment.evidence)):
             return
         found = readings(search.best(N_BEST, end), self._grammar, self._today or date.today())
         if found and found[0].hypothesis != first[0]:
@@ -122,7 +121,7 @@ class Endpointer:
         if found and alignment:
             start = min(reading.frames[0] for reading in found) - LEAD
             heard = self._history.between(start, self._frame)
-            yield Sentence(found, alignment, alignment.evidence(), heard)
+            yield Sentence(found, alignment, alignment.evidence, heard)
 
     def _align(self, hypothesis: Hypothesis) -> Alignment | None:
         heard = self._history.between(hypothesis.words[0].start - LEAD, self._frame)
@@ -135,9 +134,10 @@ def clip_frames(sentence: Sentence) -> tuple[int, int]:
     return min(starts) - BEFORE, max(ends) + AFTER
 
 
-def verified(sentence: Sentence, whisper: Whisper, clip: Samples, model: Model) -> Sentence:
+def verified(sentence: Sentence, whisper: Whisper, clip: Samples) -> Sentence:
     """Return the sentence as the verifier ranks and weighs it."""
-    alignment, language = sentence.alignment, model.manifest.language
+    alignment, model = sentence.alignment, sentence.alignment.model
+    language = model.manifest.language
     ranked, opinion = rescore(sentence.readings, alignment.rivals(), whisper, clip, language)
     if ranked[0].hypothesis != alignment.hypothesis:
         alignment = Alignment.of(ranked[0].hypothesis, sentence.posteriors, model) or alignment
@@ -170,7 +170,7 @@ class PhraseListener:
     ) -> None:
         self._threshold, self._open_frames = check_threshold(threshold), frame_at(open_s)
         self._after = after
-        self._model, self._calibration = grammar.model, Judge.of(grammar.model).calibration
+        self._calibration = Judge.of(grammar.model).calibration
         self._endpointer = Endpointer(grammar, self._is_promising, today)
         if after:
             self._endpointer.open(0, 0)
@@ -204,7 +204,7 @@ class PhraseListener:
         sure = confidence(sentence.evidence, self._calibration.phrase)
         start, end = clip_frames(sentence)
         if sure >= WORTH_CHECKING and (whisper := verifier.grant(end, sure)):
-            sentence = verified(sentence, whisper, verifier.audio.cut(start, end), self._model)
+            sentence = verified(sentence, whisper, verifier.audio.cut(start, end))
             sure = confidence(sentence.evidence, self._calibration.verified_phrase)
         if sure >= self._threshold and (doubt := sentence.alignment.doubt()):
             sure = min(sure, confidence(sentence.evidence | doubt, self._calibration.phrase_veto))

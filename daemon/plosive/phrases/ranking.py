@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
@@ -80,8 +81,9 @@ class Alignment:
         path = trellis.best_path(heard.scores[start:end].clip(FLOOR), [last])
         return cls(hypothesis, path.shifted(start), heard, model) if path else None
 
+    @cached_property
     def evidence(self) -> Evidence:
-        """Measure the sentence as a keyword is measured."""
+        """The sentence, measured as a keyword is."""
         choices = math.sqrt(self.hypothesis.choices)
         return weigh_path(self.path, self.heard.scores, self.model) | {"choices": choices}
 

@@ -117,6 +117,8 @@ class Run:
         saved = torch.load(checkpoint)
         run = cls(_with_weights(saved["network"]), schedule)
         run.step, run.hours = saved["step"], saved["hours"]
+        run._average.module.load_state_dict(saved["average"], strict=False)
+        run._average.n_averaged.fill_(run.step)
         if "cues.bias" in saved["network"]:
             for optimizer, state in zip(run._optimizers, saved["optimizers"], strict=True):
                 optimizer.load_state_dict(state)

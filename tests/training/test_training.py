@@ -78,6 +78,20 @@ def test_the_matcher_runs_in_numpy_as_it_was_trained():
 
 
 @pytest.mark.timeout(400)
+def test_a_resumed_run_keeps_its_running_average(trained, tmp_path):
+    import torch
+
+    from plosive_training.train import Run, Schedule
+
+    saved = torch.load(trained / "run.pt")
+    saved["average"]["head.bias"] = saved["network"]["head.bias"] + 1
+    torch.save(saved, tmp_path / "run.pt")
+    run = Run.resume(tmp_path / "run.pt", Schedule(hours=100, decay_hours=0))
+    run.advance()
+    assert (run.best.head.bias - run.network.head.bias).min() > 0.9
+
+
+@pytest.mark.timeout(400)
 def test_a_run_resumes_and_streams_as_it_was_trained(trained, word):
     import torch
 

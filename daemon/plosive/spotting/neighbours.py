@@ -125,7 +125,10 @@ class Neighbours:
     def _search(self, word: tuple[int, ...]) -> tuple[Array, Array, Array, Array]:
         """Return the neighbours' numbers, where each departs, and the phones it drops and adds."""
         own = np.array(word, np.int8)[:, None]
-        numbers = np.flatnonzero((self._forwards[0] == word[0]) | (self._backwards[0] == word[-1]))
+        shared = max(1, (len(word) - 1) // 2)  # Every neighbour has so many of one of its ends.
+        starts_alike = (self._forwards[:shared] == own[:shared]).all(axis=0)
+        ends_alike = (self._backwards[:shared] == own[::-1][:shared]).all(axis=0)
+        numbers = np.flatnonzero(starts_alike | ends_alike)
         lengths = self._lengths[numbers]
         head = _leading(self._forwards[: len(word), numbers] == own)
         tail = _leading(self._backwards[: len(word), numbers] == own[::-1])

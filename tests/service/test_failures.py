@@ -110,6 +110,18 @@ def test_subscribers_keywords_are_skipped_while_the_room_is_behind(model, word):
     assert Listener.told == ["gap", "keyword"]
 
 
+def test_a_backlog_is_heard_in_long_pieces_and_to_its_end(model):
+    async def run():
+        stream, heard = Stream(ConfigSource().load(model), Spotter(model, [])), []
+        for blocks_behind in range(11, -1, -1):
+            stream.lag_s = blocks_behind * 0.4
+            await stream.feed(AudioBlock(np.zeros(6400, np.float32), 16000, "a test"))
+            heard.append(stream.pipeline.frames)
+        return heard
+
+    assert sorted(set(asyncio.run(run()))) == list(range(0, 481, 80))
+
+
 def test_no_graph_is_built_until_someone_wants_it_and_alerts_are_the_same(start, word):
     daemon = start("-k", KEYWORD)
     alerts = daemon.subscribe("?events=keyword")

@@ -33,6 +33,8 @@ log = logging.getLogger(__name__)
 LEVEL_FRAMES = 8
 STRIDE_S = 0.24
 """While no keyword is under way, audio waits this much longer, so that steps share a call."""
+CATCH_UP_S = 0.8
+"""A backlog is heard in pieces of this length, which cost less than its own."""
 BEHIND_S = 0.8
 """From this lag on, subscribers' own keywords are skipped, so that the room's are not late."""
 _PROMPT = frozenset({"arcs", "phone", "level"})
@@ -119,7 +121,8 @@ class Stream:
             self._was_muted, self._has_heard = muted, True
             self._held_at, self.last_audio = arrived or time.time(), time.monotonic()
             self._hold(item, 0 if muted else 10 ** (self.config.settings.audio.gain_db / 20))
-            if self._held and self.samples_wanted <= 0:
+            is_catching_up = self.lag_s > 0 and self._held_samples < CATCH_UP_S * item.rate
+            if self._held and self.samples_wanted <= 0 and not is_catching_up:
                 await self._push_held()
 
     def wall_time(self, stream_time: float) -> float:

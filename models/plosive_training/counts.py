@@ -28,8 +28,9 @@ COMMON_ONE_IN = 8000
 """About an hour of talk."""
 TUNING_UTTERANCES = 120
 PAUSE_CHANCE = 0.1
-ORDER, LEAST_COUNT = 5, 6
-"""This decodes a point better than a trigram. Keeping rarer grams adds size, and little else."""
+ORDER, LEAST_COUNT = 7, 4
+"""Such grams span short words. Keeping rarer ones, or adding novels, doubles the memory for
+a quarter of a point."""
 
 
 def _distinct(work: Path) -> Iterator[tuple[Corpus, Utterance]]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -94,7 +95,8 @@ class NGram:
                         f"{path}, line {number}: expected a log probability, {order} words, "
                         "and perhaps a back-off weight"
                     ) from None
-                entries[tuple(fields[1 : order + 1])] = max(logp, -99), max(backoff, -99)
+                gram = tuple(map(sys.intern, fields[1 : order + 1]))
+                entries[gram] = max(logp, -99), max(backoff, -99)
         if not (entries and ended):
             raise InputError(f"{path}: not a whole ARPA file, with \\1-grams: and \\end\\")
         return cls(entries)

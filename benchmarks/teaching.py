@@ -1,75 +1,159 @@
-"""Each wake word is taught three clips that it missed, and is tried again on its other misses.
+"""Keywords are taught three clips that they missed, and are tried again on their other misses.
 
-STREAMS is as in `benchmarks.wakewords`, which must have been run for Plosive. Everything is at the
-default threshold. The clips are of different people, which is harder than one person's three.
+First, words that one reader of CORPUS says often and that are often missed: mostly names, inside
+sentences. Then the wake words in STREAMS, whose clips are all of different people;
+`benchmarks.wakewords` must have been run there for Plosive. False alarms are counted in CORPUS,
+wherever a keyword is not said. Everything is at the default threshold.
 """
 
 import json
 from argparse import ArgumentParser
-from bisect import bisect_left
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import soundfile
 
 from benchmarks.tables import print_table
 from benchmarks.wakewords import Results
-from plosive import Keyword, Model, Pipeline
+from plosive import Keyword, Model, Pipeline, read_audio
 from plosive.acoustic.posteriors import Posteriors
+from plosive.analysis import align
+from plosive.analysis.corpora import Recording, transcribed
 from plosive.errors import InputError
+from plosive.pipeline import Stages
 from plosive.spotting.enrolled.teaching import locate, teach
-from plosive.spotting.keyword import Target
-from plosive.units import RATE
+from plosive.spotting.keyword import RELIABLE_PHONES, Target
+from plosive.spotting.spotter import Spotter, targets_for
+from plosive.spotting.verifier import cached_verifier
+from plosive.units import RATE, frame_at
 
 EXAMPLES = 3
+OFTEN = 7
+"""The sentences of one reader that a word must be in."""
 
 
-def read_clip(stream: Path, ends: list[float], number: int) -> np.ndarray:
-    start, stop = (round(RATE * [0, *ends][n]) for n in (number, number + 1))
-    return soundfile.read(stream, start=start, stop=stop, dtype="float32")[0]
+class Outcome(NamedTuple):
+    keyword: Keyword
+    misses: int
+    still_missed: int
 
 
-def taught(text: str, clips: dict[int, np.ndarray], model: Model) -> Keyword:
-    """Teach the first clips in which the word can be found, and take those out of `clips`."""
-    keyword, words = Keyword(text), []
-    for number in list(clips):
-        heard = Posteriors.joined(list(model.posteriors([clips[number]])))
-        try:
-            words.append(locate(heard, Target.of(keyword, model), model))
-        except InputError:
+class SecondSpotter:
+    """Follows a pipeline with keywords of its own, so that the network runs once for both."""
+
+    is_under_way = False
+
+    def __init__(self, spotter: Spotter) -> None:
+        self._spotter, self.alerts = spotter, []
+
+    def notice(self, _) -> None:
+        pass
+
+    def push(self, posteriors, verifier) -> list:
+        self.alerts += self._spotter.push(posteriors, verifier)
+        return []
+
+    def finish(self, verifier) -> list:
+        self.alerts += self._spotter.finish(verifier)
+        return []
+
+
+def fires(keyword: Keyword, clip: np.ndarray, model: Model) -> bool:
+    return any(Pipeline([keyword], model=model, graph=None).run([clip]))
+
+
+def heard(clip: np.ndarray, model: Model) -> Posteriors:
+    return Posteriors.joined(list(model.posteriors([clip])))
+
+
+def outcome(text: str, words: list[Posteriors], rest: list[np.ndarray], model: Model) -> Outcome:
+    keyword = teach(Keyword(text), words, [], model).keyword
+    return Outcome(keyword, len(rest), sum(not fires(keyword, clip, model) for clip in rest))
+
+
+def by_one_reader(recordings: list[Recording], model: Model) -> Iterator[Outcome]:
+    """The examples are cut from their sentences by `plosive align`."""
+    saying, done = defaultdict(list), set()
+    for recording in recordings:
+        for word in set(recording.text.split()):
+            saying[word, recording.speaker].append(recording)
+    for (text, _), some in sorted(saying.items()):
+        if len(some) < OFTEN or text in done or model.lexicon.is_common(text):
             continue
-        del clips[number]
-        if len(words) == EXAMPLES:
-            break
-    return teach(keyword, words, [], model).keyword
+        if len(Target.of(Keyword(text), model).phones) < RELIABLE_PHONES:
+            continue
+        missed = [r for r in some if not fires(Keyword(text), read_audio(r.path), model)]
+        if len(missed) > EXAMPLES:
+            words = []
+            for r in missed[:EXAMPLES]:
+                word = next(w for w in align(r.path, r.text, model=model) if w.word == text)
+                frames = frame_at(word.start), frame_at(word.end)
+                words.append(heard(read_audio(r.path), model).between(*frames))
+            done.add(text)
+            yield outcome(text, words, [read_audio(r.path) for r in missed[EXAMPLES:]], model)
 
 
-def alerts_in(stream: Path, keywords: list[Keyword], model: Model) -> list:
-    blocks = soundfile.blocks(stream, 1 << 20, dtype="int16")
-    return list(Pipeline(keywords, model=model, graph=None).run(blocks))
+def by_many_voices(streams: Path, place: str, model: Model) -> Iterator[Outcome]:
+    """The examples are the first missed clips in which the word can be found."""
+    before = Results("plosive", streams)
+    for text in before.false:
+        name, keyword = text.replace(" ", "-"), Keyword(text)
+        ends = [0, *json.loads((streams / f"{name}.json").read_text())]
+        words, rest = [], []
+        for number in np.flatnonzero(before.best[text, place] < 0.5).tolist():
+            start, stop = (round(RATE * end) for end in ends[number : number + 2])
+            clip = soundfile.read(streams / f"{name}.{place}.wav", -1, start, stop, "float32")[0]
+            if fires(keyword, clip, model):  # Cut from its stream, it is not quite the same.
+                continue
+            if len(words) < EXAMPLES:
+                with suppress(InputError):
+                    words.append(locate(heard(clip, model), Target.of(keyword, model), model))
+                    continue
+            rest.append(clip)
+        yield outcome(text, words, rest, model)
+
+
+def false_alarms(
+    keywords: list[Keyword], recordings: list[Recording], model: Model
+) -> tuple[Counter, Counter]:
+    """Count them for each keyword, as it was typed and as it was taught."""
+    typed = Spotter(model, targets_for([keyword.text for keyword in keywords], model))
+    taught = SecondSpotter(Spotter(model, targets_for(keywords, model)))
+    stages = Stages(spotter=typed, followers=[taught], whisper=cached_verifier())
+    pipeline, counts = Pipeline.of(model, stages), (Counter(), Counter())
+    for recording in recordings:
+        alerts = list(pipeline.run([read_audio(recording.path)]))
+        for count, some in zip(counts, (alerts, taught.alerts), strict=True):
+            count.update(a.keyword for a in some if a.keyword.split("'")[0] not in recording.text)
+        taught.alerts.clear()
+    return counts
 
 
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
-    parser.add_argument("streams", type=Path)
-    parser.add_argument("--place", default="talk", help="where the misses are taken from")
+    parser.add_argument("corpus", type=Path, metavar="CORPUS")
+    parser.add_argument("streams", type=Path, metavar="STREAMS")
+    parser.add_argument("--place", default="talk", help="where the wake words' misses are from")
     args, model = parser.parse_args(), Model()
-    before, keywords, rows = Results("plosive", args.streams), [], []
-    for text in before.false:
-        name = text.replace(" ", "-")
-        stream = args.streams / f"{name}.{args.place}.wav"
-        ends = json.loads((args.streams / f"{name}.json").read_text())
-        missed = np.flatnonzero(before.best[text, args.place] < 0.5).tolist()
-        clips = {number: read_clip(stream, ends, number) for number in missed}
-        keywords.append(taught(text, clips, model))
-        fired = {bisect_left(ends, alert.end) for alert in alerts_in(stream, keywords[-1:], model)}
-        false = sum(confidence >= 0.5 for confidence in before.false[text])
-        rows.append([text, len(clips), len(clips.keys() - fired), false])
-    alarms = [a.keyword for a in alerts_in(args.streams / "background.wav", keywords, model)]
-    print_table(
-        ["Taught", "other misses", "still missed", "false alarms before", "after"],
-        ([*row, alarms.count(row[0])] for row in rows),
-    )
+    recordings = transcribed(args.corpus)
+    groups = {
+        "One reader": list(by_one_reader(recordings, model)),
+        "Many voices": list(by_many_voices(args.streams, args.place, model)),
+    }
+    keywords = [each.keyword for group in groups.values() for each in group]
+    before, after = false_alarms(keywords, recordings, model)
+    rows = []
+    for name, group in groups.items():
+        figures = [
+            [*each[1:], before[each.keyword.text], after[each.keyword.text]] for each in group
+        ]
+        rows.append([name, len(group), *np.sum(figures, axis=0).tolist()])
+    header = ["Taught by", "keywords", "other misses", "still missed", "false alarms", "after"]
+    print_table(header, rows)
 
 
 if __name__ == "__main__":

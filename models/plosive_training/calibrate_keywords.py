@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from plosive.spotting.calibration import Calibration, Evidence, logit
-from plosive.spotting.judge import BEYOND_DOUBT, VETO_FADE, VETO_PASSED, WORTH_CHECKING
+from plosive.spotting.judge import combined, is_in_doubt
 from plosive.units import Array
 from plosive_training.hearings import OTHER_TALK, Hearings
 from plosive_training.regression import FALSE_ALARMS_AT_HALF, logistic
@@ -22,20 +22,14 @@ NEAR_MISSES_AT_HALF = 0.05
 NOISY_NEAR_MISS_WEIGHT = 0.4
 """In noise a true keyword looks like a near miss, and missing it is the commoner complaint."""
 
-OVERRULED = -0.8
-"""Not fitted: it is what a command's opposite costs, beyond any other near miss."""
-
 PLAIN = """bias mean_phone all_phones worst_pair worst_word edges phones_heard length squeezed
     duration paused quiet_before quiet_after""".split()
 TALK = "bias talk quiet_before quiet_after".split()
-VETO = "bias near talk".split()
+VETO = "bias near talk words".split()
 OPINION = "spelled_log regret worst_regret word_ends".split()
-SPELLING = "spelled unprompted".split()
+SPELLING = "spelled tokens token_rarity".split()
 """These favour common words, so the veto, which must be fair to a rare name, does without."""
-
-
-def _odds(probability: float) -> float:
-    return float(np.log(probability / (1 - probability)))
+RIVALRY = "beaten overruled".split()
 
 
 def _answers(heard: Hearings, weights: Calibration, verified: bool) -> tuple[Array, Array]:
@@ -52,15 +46,16 @@ def log_odds(heard: Hearings, weights: Calibration, verify: bool) -> Array:
     if verify:
         is_asked = worth_asking(heard, weights) & heard.is_verified
         talk, veto = np.where(is_asked, _answers(heard, weights, verified=True), (talk, veto))
-    return np.minimum(talk, np.maximum(veto, VETO_FADE * veto))
+    return combined(talk, veto)
 
 
 def worth_asking(heard: Hearings, weights: Calibration, slack: float = 0) -> Array:
+    """With `slack`, also those that would be in doubt if their log odds moved by so much."""
     talk, veto = _answers(heard, weights, verified=False)
-    to_pass = np.where(heard.is_command, _odds(BEYOND_DOUBT), _odds(VETO_PASSED))
-    is_clear = (talk - slack >= _odds(BEYOND_DOUBT)) & (veto - slack >= to_pass)
-    is_worth_it: Array = np.minimum(talk, veto) + slack >= _odds(WORTH_CHECKING)
-    return is_worth_it & ~is_clear
+    raised, lowered = (
+        is_in_doubt(talk + by, veto + by, heard.has_matcher) for by in (slack, -slack)
+    )
+    return np.asarray(raised | lowered)
 
 
 def _fit(heard: Hearings, names: Sequence[str], counts: Array) -> Evidence:
@@ -115,15 +110,14 @@ def fit_keywords(heard: Hearings, weights: Calibration, verify: bool) -> Calibra
         return _with_bias(replace(weights, **{part: fitted}), part, many_false_alarms)
     talk, veto = ("verified_talk", "verified_veto") if verify else ("talk", "veto")
     against_talk = _fit(heard, TALK + (OPINION + SPELLING) * verify, used * (is_said + is_talk))
-    against_near = _fit(heard, VETO + [*OPINION, "beaten"] * verify, used * (is_said + near))
+    # A near miss counts once for each word: that of a command may well be its opposite.
+    costs = near * np.exp(heard.column("words"))
+    against_near = _fit(heard, VETO + (OPINION + RIVALRY) * verify, used * (is_said + costs))
     weights = replace(weights, **{talk: against_talk | {"bar": -BAR_WEIGHT}, veto: against_near})
     for _ in range(2):
         weights = _with_bias(weights, talk, many_false_alarms)
         weights = _with_bias(weights, veto, many_near_misses)
-    weights = _with_bias(weights, talk, many_false_alarms)
-    if verify:
-        return replace(weights, verified_veto=weights.verified_veto | {"overruled": OVERRULED})
-    return weights
+    return _with_bias(weights, talk, many_false_alarms)
 
 
 def set_bars(heard: Hearings, bar: Evidence, describe: Callable[[str], Evidence]) -> None:

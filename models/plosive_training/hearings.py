@@ -14,7 +14,6 @@ from plosive.spotting.candidate import Candidate
 from plosive.spotting.detector import Detector
 from plosive.spotting.judge import Judge
 from plosive.spotting.keyword import RELIABLE_PHONES
-from plosive.spotting.rivals import is_command
 from plosive.spotting.spotter import targets_for
 from plosive.units import Array
 from plosive_training.proposals import is_false_alarm, on_trial, proposed
@@ -64,7 +63,6 @@ class Hearings:
 
     def __post_init__(self) -> None:
         self.keywords = [row.keyword for row in self.rows]
-        self.is_command = np.array([*map(is_command, self.keywords)], bool)
         self.kinds = np.array([row.kind for row in self.rows])
         self.places = np.array([row.said.place for row in self.rows])
         self._phones = np.array([row.phones for row in self.rows])
@@ -130,7 +128,7 @@ class Hearings:
 
     @property
     def is_verified(self) -> Array:
-        return np.asarray(self.column("unprompted") != 0)
+        return np.asarray(self.column("tokens") > 0)
 
     def false_alarms(self, fires: Array, fewest: int = RELIABLE_PHONES, most: int = 99) -> float:
         """Return those per keyword-hour, for keywords of so many phones."""

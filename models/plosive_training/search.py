@@ -26,7 +26,7 @@ from plosive.spotting.calibration import Evidence, confidence
 from plosive.spotting.spotter import targets_for
 from plosive.spotting.verifier import cached_verifier
 from plosive.units import Array, frame_at
-from plosive_training.calibrate_keywords import OPINION, SPELLING
+from plosive_training.calibrate_keywords import OPINION
 from plosive_training.regression import logistic
 from plosive_training.scenes import Said
 from plosive_training.store import UNLABELLED, corpora_in
@@ -37,6 +37,7 @@ log = logging.getLogger(__name__)
 CONFUSION_EVERY = 4
 PLACES_PER_TERM = 25
 MATCHED = "bias", "graph", "talk", "near", "rarity", "length"
+VERIFIED = *OPINION, "spelled", "unprompted"
 
 
 def count_confusions(work: Path, model: Model) -> Array:
@@ -106,11 +107,11 @@ def learn_search(work: Path, folder: Path, model: Model) -> None:
     log.info("%d places, %d of them right, %d heard again", len(places), sum(right), len(looks))
     evidence = [on_second_look(place, found, costs) for place, found in looks]
     right = [_is_right(place, said) for place, _ in looks]
-    costs = replace(costs, verified=_fit(evidence, right, [*network, *OPINION, *SPELLING]))
+    costs = replace(costs, verified=_fit(evidence, right, [*network, *VERIFIED]))
     if "talk" in evidence[0]:
         costs = replace(
             costs,
             matched=_fit(evidence, right, MATCHED),
-            verified_matched=_fit(evidence, right, [*MATCHED, *OPINION, *SPELLING]),
+            verified_matched=_fit(evidence, right, [*MATCHED, *VERIFIED]),
         )
     costs.write(model)

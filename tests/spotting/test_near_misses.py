@@ -1,15 +1,19 @@
 """The right command fires, and one that was only nearly said does not."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from benchmarks.streams import add_talker
 from plosive import Grammar, Model, Pipeline
+from plosive.spotting.calibration import Calibration
 from plosive.spotting.detector import Detector
 from plosive.spotting.judge import Judge
 from plosive.spotting.spotter import targets_for
+from plosive.spotting.verifier import cached_verifier
+from plosive.spotting.verifier.checks import second_opinion
 
 ON, OFF = "turn on the kitchen lights", "turn off the kitchen lights"
 
@@ -71,13 +75,27 @@ def test_the_verifier_is_shown_the_word_that_was_really_said(model, sample):
     assert not {OFF, "turn off the kitchen light"} & set(rivals)
 
 
-@pytest.mark.parametrize(("keyword", "is_asked"), [("hey computer", False), (ON, True)])
-def test_a_clear_word_skips_the_verifier_and_a_command_does_not(model, sample, keyword, is_asked):
+@pytest.mark.parametrize(
+    ("keyword", "is_asked"), [("kitchen lights", False), (OFF, True), ("chicken bites", False)]
+)
+def test_the_verifier_is_asked_only_where_there_is_doubt(model, sample, keyword, is_asked):
     detector, asked = Detector(model, targets_for([keyword], model)), []
     found = [candidate for step in model.posteriors([sample]) for candidate in detector.push(step)]
     best = max(found, key=lambda candidate: candidate.path.score)
-    assert Judge.of(model).confidence(best, lambda *question: asked.append(question)) > 0.5
+    Judge.of(model).confidence(best, lambda *question: asked.append(question))
     assert bool(asked) == is_asked
+
+
+def test_weights_of_the_first_release_still_get_the_prior_that_they_weigh(verifier, model, word):
+    weights, asked = replace(Calibration.of(model), talk={"bias": 0}), []
+    detector = Detector(model, targets_for(["rather selfish"], model))
+    found = [candidate for step in model.posteriors([word]) for candidate in detector.push(step)]
+    for name in "spelled", "unprompted":
+        judge = Judge(model, replace(weights, verified_talk={name: 1}))
+        judge.confidence(found[0], lambda *question: asked.append(question[-1]))
+    assert asked == [False, True]
+    opinion = second_opinion(cached_verifier(), word, "rather selfish", "en", with_prior=True)
+    assert opinion["unprompted"] < opinion["spelled"] - 5
 
 
 def test_a_model_folder_with_no_matcher_or_gate_still_hears(model, sample, tmp_path):

@@ -32,8 +32,8 @@ def second_looks(
 
     A recording that has gone or changed is passed over.
     """
-    model = store.model
-    if model.manifest.language not in LANGUAGES:
+    model, language = store.model, store.model.manifest.language
+    if language not in LANGUAGES:
         whisper = None
     if not (whisper or Judge.of(model).matcher):
         return
@@ -48,7 +48,7 @@ def second_looks(
         if whisper and not keyword.pronunciations:
             start, end = max(0, place.start - BEFORE - first), place.end + AFTER - first
             clip = samples[start * HOP : end * HOP]
-            evidence |= second_opinion(whisper, clip, keyword.text, model.manifest.language) or {}
+            evidence |= second_opinion(whisper, clip, keyword.text, language, with_prior=True) or {}
         yield place, evidence
 
 

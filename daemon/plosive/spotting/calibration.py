@@ -62,5 +62,10 @@ def probability(log_odds: float) -> float:
     return round((1 + math.tanh(log_odds / 2)) / 2, 6)
 
 
+def odds_of(chance: float) -> float:
+    """Return the log odds: the inverse of `probability`."""
+    return math.log(chance / (1 - chance))
+
+
 def confidence(evidence: Evidence, weights: Evidence) -> float:
     return probability(logit(evidence, weights))

@@ -42,6 +42,10 @@ class _Peak(NamedTuple):
     end: int
 
 
+def _key(target: Target) -> tuple[str, bool]:
+    return target.keyword.key, target.is_taught
+
+
 class Detector:
     """Follows one stream for typed keywords."""
 
@@ -83,8 +87,8 @@ class Detector:
         if earlier._tokens is not None:
             for step in self._history.since(self._history.steps[-1].end - _REPLAYED_FRAMES):
                 self._advance(step)
-        waiting = {earlier._targets[n].keyword.key: peak for n, peak in earlier._peaks.items()}
-        keys = (target.keyword.key for target in self._targets)
+        waiting = {_key(earlier._targets[n]): peak for n, peak in earlier._peaks.items()}
+        keys = map(_key, self._targets)
         self._peaks = {n: waiting[key] for n, key in enumerate(keys) if key in waiting}
 
     def push(self, posteriors: Posteriors) -> list[Candidate]:

@@ -9,29 +9,47 @@ import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from plosive.acoustic.posteriors import Posteriors
 from plosive.acoustic.weights import read_weights
 from plosive.lexicon.lexicon import Word
 from plosive.model import Model
 from plosive.paths.trellis import Path
 from plosive.spotting import matcher
-from plosive.spotting.calibration import Calibration, Evidence, logit, probability
+from plosive.spotting.calibration import Calibration, Evidence, logit, odds_of, probability
 from plosive.spotting.candidate import Candidate, KeywordSearch
 from plosive.spotting.evidence import weigh
 from plosive.spotting.keyword import Keyword, Target
-from plosive.spotting.rivals import FindRivals, is_command, rivals_of
+from plosive.spotting.rivals import FindRivals, rivals_of
+from plosive.units import Array
 
-WORTH_CHECKING = 0.01
-"""The network's confidence from which the verifier is asked. Lower misses less, for more CPU."""
+WORTH_CHECKING = 0.05
+"""The confidence from which the verifier is asked. Under it, it would seldom rescue a keyword."""
+WORTH_CHECKING_UNMATCHED = 0.01
+"""The same for a model with no phone matcher, whose own confidence says less."""
 BEYOND_DOUBT = 0.97
 """The one from which it is not: it would seldom disagree, and its answer delays the alert."""
 VETO_PASSED = 0.85
-"""The same for the veto, which is seldom so sure. A command must pass it BEYOND_DOUBT."""
+"""The same for the veto, which is seldom so sure."""
 VETO_FADE = 2.0
 """A veto that was passed counts for less, so that a high threshold does not lose true keywords."""
 
-AskVerifier = Callable[[Candidate, float, FindRivals], Evidence | None]
-"""Given a candidate and the network's confidence, returns the verifier's evidence, if any."""
+AskVerifier = Callable[[Candidate, float, FindRivals, bool], Evidence | None]
+"""Returns the verifier's evidence, if any. Its arguments are those of `Verifier.check`."""
+
+
+def combined(talk: ArrayLike, veto: ArrayLike) -> Array:
+    """Return the log odds of a keyword, from those against other talk and against a near miss."""
+    return np.asarray(np.minimum(talk, np.maximum(veto, np.multiply(VETO_FADE, veto))))
+
+
+def is_in_doubt(talk: ArrayLike, veto: ArrayLike, has_matcher: bool) -> Array:
+    """Whether these two log odds leave something for the verifier to decide."""
+    least = WORTH_CHECKING if has_matcher else WORTH_CHECKING_UNMATCHED
+    is_unclear = np.less(talk, odds_of(BEYOND_DOUBT)) | np.less(veto, odds_of(VETO_PASSED))
+    return np.asarray(is_unclear & (np.minimum(talk, veto) >= odds_of(least)))
 
 
 class Judge:
@@ -42,6 +60,8 @@ class Judge:
         self.calibration = calibration or Calibration.of(model)
         path = model.file(matcher.NAME)
         self.matcher = matcher.PhoneMatcher(read_weights(path)) if path else None
+        verified = self.calibration.verified_talk if path else self.calibration.verified
+        self._weighs_prior = "unprompted" in verified
 
     @staticmethod
     @lru_cache(8)
@@ -53,27 +73,25 @@ class Judge:
         evidence = self.evidence(candidate)
         if evidence is None or self._is_refused(candidate):
             return None
-        voice = candidate.target.keyword.voice
-        leniency = voice.leniency if voice else 0
         if candidate.likeness:
             return probability(logit(evidence, self.calibration.enrolled))
-        talk, veto = (probability(each + leniency) for each in self._answers(evidence, False))
-        weaker = min(talk, veto)
-        to_pass = BEYOND_DOUBT if is_command(candidate.target.keyword.text) else VETO_PASSED
-        is_clear = talk >= BEYOND_DOUBT and veto >= to_pass
-        is_in_doubt = weaker >= WORTH_CHECKING and not is_clear
-        if is_in_doubt and (opinion := ask(candidate, weaker, self.rivals)):
-            return probability(self.log_odds(evidence | opinion, verified=True) + leniency)
-        return probability(self.log_odds(evidence) + leniency)
+        talk, veto = self._answers(evidence, verified=False)
+        leniency = candidate.target.leniency
+        if is_in_doubt(talk + leniency, veto + leniency, bool(self.matcher)):
+            weaker = probability(min(talk, veto) + leniency)
+            if opinion := ask(candidate, weaker, self.rivals, self._weighs_prior):
+                talk, veto = self._answers(evidence | opinion, verified=True)
+        return probability(float(combined(talk, veto)) + leniency)
 
     def evidence(self, candidate: Candidate) -> Evidence | None:
         """Return all that is known without the verifier."""
         evidence = candidate.likeness or weigh(candidate, self._model)
         if evidence is None or not self.matcher:
             return evidence
-        evidence = evidence | {"bar": self.bar(candidate.target)}
+        evidence = evidence | {"bar": logit(self.describe(candidate.target), self.calibration.bar)}
         if candidate.likeness:
             return evidence
+        evidence["words"] = math.log(len(candidate.target.keyword.text.split()))
         return evidence | self.matcher.read(candidate.path, candidate.posteriors)
 
     def rivals(self, candidate: Candidate) -> list[str]:
@@ -87,13 +105,6 @@ class Judge:
             return []
         dictionary = self._model.lexicon.dictionary
         return rivals_of(readings, path, heard, self.matcher.neighbours, dictionary)
-
-    def log_odds(self, evidence: Evidence, verified: bool = False) -> float:
-        talk, veto = self._answers(evidence, verified)
-        return min(talk, max(veto, VETO_FADE * veto))
-
-    def bar(self, target: Target) -> float:
-        return logit(self.describe(target), self.calibration.bar)
 
     def describe(self, target: Target) -> Evidence:
         """Return what a keyword's bar is predicted from."""

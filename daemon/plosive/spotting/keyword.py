@@ -24,6 +24,8 @@ MOST_PHONES = 64
 MOST_PRONUNCIATIONS = 16
 MOST_KEYWORDS = 2000
 RELIABLE_PHONES = 5
+TAUGHT_WAY_COST = 1.0
+"""In log odds. It leaves a taught way about half the false alarms of a keyword of its own."""
 
 
 def check_threshold(threshold: float) -> float:
@@ -89,10 +91,11 @@ class Keyword:
 
 @dataclass(frozen=True)
 class Target:
-    """A keyword with the ways to say it."""
+    """A keyword with the ways to say it: as it was typed, or else as it `is_taught`."""
 
     keyword: Keyword
     tokens: tuple[Token, ...]
+    is_taught: bool = False
 
     @classmethod
     def of(cls, keyword: Keyword, model: Model) -> Self:
@@ -113,6 +116,25 @@ class Target:
             )
         _check_length(keyword.text, len(target.phones))
         return target
+
+    def as_taught(self, model: Model) -> Self | None:
+        """Return a second target, for any ways to say the keyword that it was taught."""
+        if not (self.keyword.voice and (ways := self.keyword.voice.ways)):
+            return None
+        spoken = self.of(Keyword(self.keyword.text, ways), model)
+        return replace(self, tokens=spoken.tokens, is_taught=True)
+
+    @property
+    def is_spelled(self) -> bool:
+        """Whether it sounds as its text is written, so that the verifier can check it."""
+        return not (self.keyword.pronunciations or self.is_taught)
+
+    @property
+    def leniency(self) -> float:
+        """What teaching adds to its log odds. Each 1 about doubles its false alarms."""
+        if not (voice := self.keyword.voice):
+            return 0
+        return -TAUGHT_WAY_COST - math.log2(len(voice.ways)) if self.is_taught else voice.leniency
 
     @cached_property
     def phones(self) -> tuple[str, ...]:

@@ -17,15 +17,9 @@ from plosive.spotting.neighbours import Neighbours
 
 RIVALS = 3
 """More would make each check slower."""
-COMMAND_WORDS = 3
-"""From this length a keyword is likely a command, whose near miss may be its opposite."""
 ENDINGS = "s", "es", "d", "ed", "'s"
 
 FindRivals = Callable[[Candidate], Sequence[str]]
-
-
-def is_command(text: str) -> bool:
-    return len(text.split()) >= COMMAND_WORDS
 
 
 def is_inflection(word: str, other: str) -> bool:

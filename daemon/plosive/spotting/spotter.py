@@ -86,6 +86,7 @@ class Spotter:
         self.recent: deque[Candidate] = deque(maxlen=REMEMBERED)
         self._model, self._scores = model, scores
         typed = [target for target in targets if target.keyword.is_typed]
+        typed += [taught for target in typed if (taught := target.as_taught(model))]
         by_voice = [t for t in targets if t.keyword.voice and t.keyword.voice.templates]
         self._typed = Detector(model, typed) if typed else None
         by_templates = TemplateDetector(model, by_voice) if by_voice else None

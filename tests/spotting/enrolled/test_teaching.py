@@ -1,6 +1,9 @@
 import pytest
+import soundfile
 
 from plosive import Keyword, Pipeline
+from plosive.spotting.enrolled.templates import WordTemplates
+from plosive.spotting.keyword import Target
 from tests.rig import json_lines, plosive
 
 
@@ -22,6 +25,22 @@ def test_it_learns_a_way_of_saying_it_and_keeps_the_typed_one(teach, word, word_
     changes, keyword = teach("hey computer", word_file, word_file, word_file)
     assert [change["before"] < 0.5 < change["after"] for change in changes] == [True] * 3
     assert heard(word, keyword) == heard(sample, keyword) == ["hey computer"]
+
+
+def test_a_taught_way_is_heard_inside_a_sentence_and_fires_once(teach, sample, tmp_path):
+    soundfile.write(tmp_path / "said.wav", sample[int(3.43 * 16000) :], 16000)
+    assert heard(sample, "cuisine lamps") == []
+    _, keyword = teach("cuisine lamps", tmp_path / "said.wav")
+    assert "k ih ch" in keyword.voice.ways[0]
+    assert heard(sample, keyword) == ["cuisine lamps"]
+
+
+def test_more_ways_share_the_false_alarms_of_one(model):
+    def leniency(*ways):
+        voice = WordTemplates("tomato", model.phones, [], typed="tomato", ways=ways)
+        return Target.of(Keyword("tomato", voice=voice), model).as_taught(model).leniency
+
+    assert leniency("t ah m aa t ow", "t ow m aa t ow") == leniency("t ah m aa t ow") - 1 < -1
 
 
 def test_it_learns_what_to_refuse(teach, word, word_file):

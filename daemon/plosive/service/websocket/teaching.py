@@ -34,7 +34,7 @@ async def teach_from_memory(
         if not path.exists() and len(list(path.parent.iterdir())) >= MOST_KEYWORDS:
             raise InputError(f"only {MOST_KEYWORDS} keywords can be taught")
         lesson.voice.write(path)
-        ways, refused = len(lesson.voice.templates), len(lesson.voice.refused)
+        ways, refused = len(lesson.voice.ways), len(lesson.voice.refused)
         return f"ways of saying it: {ways}; sound-alikes refused: {refused}"
 
     detail = await house.compile(learn)

@@ -1,6 +1,7 @@
 """Correcting a typed keyword with examples of what it missed, and of what it mistook."""
 
 import hashlib
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,16 +13,22 @@ import numpy as np
 from plosive.acoustic.posteriors import Posteriors
 from plosive.errors import InputError
 from plosive.model import Model
-from plosive.paths.warping import ROW_FRAMES, cluster, directions
+from plosive.paths.warping import ROW_FRAMES
 from plosive.spotting.candidate import KeywordSearch
-from plosive.spotting.enrolled.enrolment import find_word, spread_of
+from plosive.spotting.enrolled.enrolment import find_word
 from plosive.spotting.enrolled.templates import FEWEST_ROWS, MOST_LENIENCY, MOST_ROWS, WordTemplates
-from plosive.spotting.keyword import MOST_PHONES, MOST_PRONUNCIATIONS, Keyword, Target
+from plosive.spotting.keyword import (
+    MOST_PHONES,
+    MOST_PRONUNCIATIONS,
+    RELIABLE_PHONES,
+    Keyword,
+    Target,
+)
 from plosive.storage import state_folder
 from plosive.units import SILENCE
 
 MOST_WAYS = 5
-"""The templates that a keyword keeps. Each can raise false alarms, so the oldest goes."""
+"""The taught ways that a keyword keeps. They share one allowance of false alarms."""
 LEAST_RUN = 3
 """Frames for which a phone must lead to count as said."""
 MARGIN = 2.0
@@ -62,11 +69,9 @@ def teach(
     if right:
         if not all(FEWEST_ROWS <= len(word) // ROW_FRAMES <= MOST_ROWS for word in right):
             raise InputError("an example must last from 0.16 to 4 s")
-        examples = [directions(word.scores) for word in right]
-        templates = [*voice.templates, *cluster(examples, 1)][-MOST_WAYS:]
-        voice = replace(
-            voice, templates=templates, spread=spread_of(examples), leniency=MOST_LENIENCY
-        )
+        way = _shared_way(right, Target.of(keyword, model), model)
+        ways = tuple(dict.fromkeys(filter(None, [*voice.ways, way])))[-MOST_WAYS:]
+        voice = replace(voice, ways=ways, leniency=MOST_LENIENCY)
     target = Target.of(replace(keyword, voice=voice), model)
     refused = [phones for word in wrong if (phones := _as_rival(word, target, model))]
     kept = tuple(dict.fromkeys([*voice.refused, *refused]))[-MOST_PRONUNCIATIONS:]
@@ -74,19 +79,38 @@ def teach(
     return Lesson(replace(keyword, voice=voice), voice, len(wrong) - len(refused))
 
 
-def _as_rival(word: Posteriors, target: Target, model: Model) -> str | None:
-    """Return the phones that were said, if they can be told from the keyword's."""
+def _phones_said(word: Posteriors, model: Model) -> str:
     runs = [(n, len(list(run))) for n, run in groupby(np.argmax(word.phones, axis=1).tolist())]
     said = (model.phones[number] for number, length in runs if length >= LEAST_RUN)
-    phones = " ".join([phone for phone, _ in groupby(said) if phone != SILENCE][:MOST_PHONES])
-    if not phones:
+    return " ".join([phone for phone, _ in groupby(said) if phone != SILENCE][:MOST_PHONES])
+
+
+def _fit(word: Posteriors, target: Target, model: Model) -> float:
+    found = KeywordSearch(target, model).find(word, word.end - 8, word.end)
+    return found.path.score if found else -math.inf
+
+
+def _shared_way(words: Sequence[Posteriors], target: Target, model: Model) -> str | None:
+    """Return the phones of the example that best fit them all.
+
+    So few phones that ordinary talk would have them are what noise has left, and no way.
+    """
+
+    def fits(phones: str) -> float:
+        way = Target.of(Keyword(target.keyword.text, (phones,)), model)
+        return sum(max(_fit(word, way, model), 0) for word in words)
+
+    fewest = max(min(RELIABLE_PHONES, len(target.phones) - 1), 1)
+    said = (_phones_said(word, model) for word in words)
+    return max((phones for phones in said if len(phones.split()) >= fewest), key=fits, default=None)
+
+
+def _as_rival(word: Posteriors, target: Target, model: Model) -> str | None:
+    """Return the phones that were said, if they can be told from the keyword's."""
+    if not (phones := _phones_said(word, model)):
         return None
     rival = Target.of(Keyword(target.keyword.text, (phones,)), model)
-    own, keywords = (
-        KeywordSearch(each, model).find(word, word.end - 8, word.end) for each in (rival, target)
-    )
-    is_distinct = own and (not keywords or own.path.score > keywords.path.score + MARGIN)
-    return phones if is_distinct else None
+    return phones if _fit(word, rival, model) > _fit(word, target, model) + MARGIN else None
 
 
 def file_name(keyword: Keyword) -> str:

@@ -20,7 +20,7 @@ FEWEST_ROWS, MOST_ROWS = 8, 200
 """A row is 20 ms."""
 USUAL_SPREAD = 0.5
 MOST_LENIENCY = 0.6
-"""In log odds. It keeps a taught keyword's false alarms under twice what they were."""
+"""In log odds. It raises a taught keyword's false alarms by about 40%."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,8 @@ class WordTemplates:
     refused: tuple[str, ...] = ()
     """The phones of what it was taught not to fire on."""
     leniency: float = 0.0
+    ways: tuple[str, ...] = ()
+    """The phones of the ways to say it that it was taught."""
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -50,6 +52,7 @@ class WordTemplates:
                 stored.get("typed", ""),
                 tuple(stored.get("refused", ())),
                 float(stored.get("leniency", 0)),
+                tuple(stored.get("ways", ())),
             )
             is_whole = voice._is_whole()
         except (KeyError, TypeError, ValueError, OverflowError):
@@ -64,7 +67,7 @@ class WordTemplates:
         stored["spread"] = round(self.spread, 4)
         if self.typed:
             stored |= {"format": FORMAT, "typed": self.typed, "refused": self.refused}
-            stored["leniency"] = round(self.leniency, 4)
+            stored |= {"leniency": round(self.leniency, 4), "ways": self.ways}
         stored["templates"] = [rows.astype(float).round(4).tolist() for rows in self.templates]
         write_text(path, json.dumps(stored, separators=(",", ":")) + "\n", private=True)
 
@@ -87,8 +90,9 @@ class WordTemplates:
                 return False
             if not ((rows >= 0).all() and (abs(np.linalg.norm(rows, axis=1) - 1) < 0.1).all()):
                 return False
+        texts = self.name, self.typed, *self.refused, *self.ways
         return (
-            all(isinstance(text, str) for text in (self.name, self.typed, *self.refused))
+            all(isinstance(text, str) for text in texts)
             and (0 if self.typed else 1) <= len(self.templates) <= MOST_TEMPLATES
             and 0 <= self.spread < 10
             and 0 <= self.leniency <= MOST_LENIENCY

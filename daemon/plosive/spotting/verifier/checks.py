@@ -11,7 +11,7 @@ from plosive.audio.recent import RecentAudio
 from plosive.spotting.allowance import Allowance
 from plosive.spotting.calibration import Evidence
 from plosive.spotting.candidate import Candidate
-from plosive.spotting.rivals import FindRivals, is_command
+from plosive.spotting.rivals import FindRivals
 from plosive.spotting.verifier.tokeniser import Tokens
 from plosive.spotting.verifier.whisper import LANGUAGES, Fit, Whisper
 from plosive.units import Samples
@@ -39,14 +39,15 @@ class Verifier:
         self._for_doubtful = Allowance(DOUBTFUL_PER_SECOND, BURST)
 
     def check(
-        self, candidate: Candidate, confidence: float, rivals_of: FindRivals
+        self, candidate: Candidate, confidence: float, rivals_of: FindRivals, with_prior: bool
     ) -> Evidence | None:
         """Return None if there is no verifier, no spelling to trust, or no allowance."""
-        keyword = candidate.target.keyword
-        if keyword.pronunciations or not (whisper := self.grant(candidate.end, confidence)):
+        target = candidate.target
+        if not (target.is_spelled and (whisper := self.grant(candidate.end, confidence))):
             return None
         clip = self.audio.cut(candidate.start - BEFORE, candidate.end + AFTER)
-        return second_opinion(whisper, clip, keyword.text, self.language, rivals_of(candidate))
+        rivals = rivals_of(candidate)
+        return second_opinion(whisper, clip, target.keyword.text, self.language, rivals, with_prior)
 
     def grant(self, frame: int, confidence: float) -> Whisper | None:
         """Take one check from the allowance, for something that ends at `frame`."""
@@ -57,11 +58,19 @@ class Verifier:
 
 
 def second_opinion(
-    whisper: Whisper, clip: Samples, text: str, language: str, rivals: Sequence[str] = ()
+    whisper: Whisper,
+    clip: Samples,
+    text: str,
+    language: str,
+    rivals: Sequence[str] = (),
+    with_prior: bool = False,
 ) -> Evidence | None:
-    """`rivals` are other texts that the clip may say."""
-    spelled, unprompted = _prepared(whisper, text, language)
-    if not spelled:
+    """`rivals` are other texts that the clip may say.
+
+    Whisper favours common words, and a rare name must not be held to their bar. `token_rarity`
+    tells them apart for free. `with_prior` adds `unprompted`, which takes a pass of its own, once.
+    """
+    if not (spelled := _tokenised(whisper, text)):
         return None
     forms = (form for rival in rivals for form in (rival, rival.capitalize()))
     all_fits = whisper.fit(clip, [*spelled, *map(whisper.tokenise, forms)], language)
@@ -69,16 +78,18 @@ def second_opinion(
     heard = _pooled(fits)
     best = max(fits, key=lambda fit: sum(fit.chances))
     regrets = [chance - top for chance, top in zip(best.chances, best.best, strict=True)]
-    behind = beaten(fits, rival_fits)
-    return {
+    behind, commonest = beaten(fits, rival_fits), min(spelled, key=_rarity)
+    prior = {"unprompted": _unprompted(whisper, text, language)} if with_prior else {}
+    return prior | {
         "spelled": heard,
         "spelled_log": -math.log1p(-min(heard, 0)),
-        "unprompted": unprompted,
+        "tokens": len(commonest),
+        "token_rarity": _rarity(commonest),
         "regret": max(sum(regrets), _HOPELESS),
         "worst_regret": max(min(regrets), _HOPELESS / 2),
         "word_ends": max(best.word_ends, -5),
         "beaten": behind,
-        "overruled": overruled(behind, text),
+        "overruled": max(behind - _SAFE_LEAD, 0),
     }
 
 
@@ -89,11 +100,6 @@ def beaten(fits: list[Fit], rival_fits: list[Fit]) -> float:
         for each in (fits, rival_fits)
     )
     return min(max(rival - own + _SAFE_LEAD, 0), 2 * _SAFE_LEAD)
-
-
-def overruled(behind: float, text: str) -> float:
-    """Return, from 0 to 3, how clearly a rival has `beaten` a command."""
-    return min(max(behind - _SAFE_LEAD - 2, 0), 3) if is_command(text) else 0.0
 
 
 def spellings(text: str) -> list[str]:
@@ -112,19 +118,21 @@ def spellings(text: str) -> list[str]:
 
 
 @lru_cache(4096)
-def _prepared(whisper: Whisper, text: str, language: str) -> tuple[list[Tokens], float]:
-    """Return the spellings' tokens, and how likely Whisper finds them with nothing to hear.
+def _tokenised(whisper: Whisper, text: str) -> list[Tokens]:
+    spelled = map(whisper.tokenise, spellings(text))
+    return [tokens for tokens in spelled if 0 < len(tokens) <= _MOST_TOKENS]
 
-    It favours common words, and this is how much, so that rare names are not held to their bar.
-    """
-    spelled = [
-        tokens
-        for tokens in map(whisper.tokenise, spellings(text))
-        if 0 < len(tokens) <= _MOST_TOKENS
-    ]
-    if not spelled:
-        return [], 0
-    return spelled, _pooled(whisper.fit(np.zeros(0, np.float32), spelled, language), 2 * _HOPELESS)
+
+def _rarity(tokens: Tokens) -> float:
+    """Tokens are numbered from the commonest, so by Zipf's law this is about their surprise."""
+    return sum(map(math.log1p, tokens))
+
+
+@lru_cache(4096)
+def _unprompted(whisper: Whisper, text: str, language: str) -> float:
+    """Return how likely Whisper finds the text with nothing to hear."""
+    fits = whisper.fit(np.zeros(0, np.float32), _tokenised(whisper, text), language)
+    return _pooled(fits, 2 * _HOPELESS)
 
 
 def _pooled(fits: list[Fit], floor: float = _HOPELESS) -> float:

@@ -119,7 +119,7 @@ def matcher(args: Namespace) -> None:
     """train the phone matcher on gathered candidates"""
     from plosive_training.matcher import train_matcher
 
-    train_matcher(args.candidates, Model(args.model), args.epochs)
+    train_matcher(args.candidates, Model(args.model), args.epochs, args.resume)
 
 
 def tuning(args: Namespace) -> None:
@@ -192,6 +192,7 @@ def _parser() -> argparse.ArgumentParser:
     add = step(matcher, "model")
     add("candidates", nargs="+", type=Path)
     add("--epochs", type=int, default=5)
+    add("--resume", action="store_true", help="begin from the model's own matcher")
     step(tuning, "work", "tuning", "model")
     add = step(calibrate, "tuning", "model")
     add("--only", choices=("keywords", "enrolled", "phrases", "phrase-veto"))

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from plosive.acoustic.weights import write_weights
+from plosive.acoustic.weights import read_weights, write_weights
 from plosive.model import Model
 from plosive.spotting.matcher import CONTEXT_ROWS, LAYERS, NAME, OUTPUTS, with_neighbours
 from plosive.spotting.neighbours import LONGEST, NO_PHONE, Neighbours
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 WIDTH = 96
 BATCH = 192
-RATE = 3e-3
+RATE, RESUMED_RATE = 3e-3, 1e-3
 KIND_DROPOUT = 0.15
 """Hiding a row's phone keeps it from judging a keyword by how usual its phones are."""
 RAREST, FAMILIAR = -6.6, -3.0
@@ -128,8 +128,13 @@ def _vocabulary(model: Model) -> dict[str, Array]:
     }
 
 
-def train_matcher(paths: Sequence[Path], model: Model, epochs: int) -> None:
-    """Write the model's `matcher.npz`."""
+def _restore(matcher: Matcher, model: Model) -> None:
+    stored = read_weights(model.folder / NAME)
+    matcher.load_state_dict({name: torch.from_numpy(stored[name]) for name in matcher.state_dict()})
+
+
+def train_matcher(paths: Sequence[Path], model: Model, epochs: int, resume: bool = False) -> None:
+    """Write the model's `matcher.npz`. With `resume`, begin from the one that it has."""
     torch.manual_seed(0)
     torch.set_num_threads(1)
     vocabulary, phones = _vocabulary(model), len(model.phones)
@@ -138,9 +143,12 @@ def train_matcher(paths: Sequence[Path], model: Model, epochs: int) -> None:
     )
     examples, random = _Examples(paths, neighbours, phones), np.random.default_rng(0)
     matcher = Matcher(phones + 2 * CONTEXT_ROWS, examples.measures.shape[1])
-    optimizer = torch.optim.AdamW(matcher.parameters(), RATE, weight_decay=0.1, fused=True)
+    if resume:
+        _restore(matcher, model)
+    rate = RESUMED_RATE if resume else RATE
+    optimizer = torch.optim.AdamW(matcher.parameters(), rate, weight_decay=0.1, fused=True)
     steps = epochs * len(examples.groups(random))
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, RATE, steps, pct_start=0.05)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, steps, pct_start=0.05)
     for epoch in range(epochs):
         losses = []
         for numbers in examples.groups(random):

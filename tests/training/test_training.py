@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from plosive import Model
+from plosive.acoustic.weights import read_weights
 from plosive.lexicon.dictionary import Dictionary
 from plosive.spotting.matcher import PhoneMatcher
 from plosive_training.lexicon import held_out_accuracy
@@ -75,6 +76,18 @@ def test_the_matcher_runs_in_numpy_as_it_was_trained():
     assert in_numpy.logits(kinds[0].numpy(), measures[0].numpy()) == pytest.approx(
         expected, abs=1e-4
     )
+
+
+def test_a_resumed_matcher_begins_from_the_models_own(model, tmp_path):
+    pytest.importorskip("torch", reason="needs the `train` extra")
+    from plosive_training.matcher import train_matcher
+
+    copy = Model(shutil.copytree(model.folder, tmp_path / "copy"))
+    kinds, measures = np.array([40, 41, 1, 2, 42, 43]), np.zeros((6, 53))
+    np.savez(tmp_path / "one.npz", kinds=kinds, measures=measures, lengths=[6], labels=[0])
+    train_matcher([tmp_path / "one.npz"], copy, epochs=2, resume=True)
+    before, after = (read_weights(m.folder / "matcher.npz")["last.weight"] for m in (model, copy))
+    assert 0 < np.abs(after - before).max() < 0.01
 
 
 @pytest.mark.timeout(400)

@@ -35,6 +35,8 @@ PIECES_WEIGHT = 3.0
 BEATEN_WEIGHT = -0.3
 """What the verifier's liking for a rival counts for, as it was fitted for keywords."""
 _PAUSE = 25
+_FOR_THE_VETO = "checked", "beaten"
+"""Evidence that only a sentence with rivals has."""
 
 
 def stretches(said: Sequence[Said], count: int) -> list[Sequence[Said]]:
@@ -90,6 +92,7 @@ def verdict(sentence: Sentence, said: Sequence[Said]) -> bool | None:
 
 
 def _weights(trials: list[tuple[Evidence, bool | None]], hours: float, name: str) -> Evidence:
+    trials = [({k: v for k, v in e.items() if k not in _FOR_THE_VETO}, was) for e, was in trials]
     right, false = ([e for e, was in trials if was is wanted] for wanted in (True, False))
     weights = letting_through(
         round(FALSE_PHRASES_AT_HALF * hours), false, fit_weights(right, false)

@@ -72,7 +72,10 @@ class NGram:
         """Read an ARPA file, as far as the grams of order `highest`."""
         entries: dict[Gram, tuple[float, float]] = {}
         order, ended = 0, False
-        lines = read_text(path, SIZE_LIMIT, strict=False).lower().split("\n")
+        text, unwanted = read_text(path, SIZE_LIMIT, strict=False), f"\n\\{highest + 1}-grams:"
+        if unwanted in text:
+            text = text[: text.rindex(unwanted) + len(unwanted)]
+        lines = text.lower().split("\n")
         # Anything may come before the data, and some tools put a description of the format there.
         starts = (n for n, line in enumerate(lines) if line.strip() == "\\data\\")
         first = max(starts, default=0)

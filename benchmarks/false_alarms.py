@@ -21,10 +21,13 @@ def main() -> None:
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--no-verify", action="store_true")
-    parser.add_argument("--untranscribed", action="store_true", help="a folder of MP3 files alone")
+    parser.add_argument(
+        "--untranscribed", action="store_true", help="MP3 files, and any loose text"
+    )
     args = parser.parse_args()
     if args.untranscribed:
-        paths, said = sorted(args.corpus.rglob("*.mp3")), ""
+        paths, texts = sorted(args.corpus.rglob("*.mp3")), args.corpus.rglob("*.txt")
+        said = " ".join(path.read_text(errors="replace").lower() for path in texts)
     else:
         recordings = transcribed(args.corpus)
         paths, said = [each.path for each in recordings], " ".join(each.text for each in recordings)

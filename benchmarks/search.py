@@ -44,6 +44,11 @@ def detections(hits: list[Hit]) -> list[Detection]:
     ]
 
 
+def words_of(recording: Recording, model: Model) -> list[Timed]:
+    aligned = align(recording.path, recording.text, model=model)
+    return [Timed(word.start, word.end, text=word.word) for word in aligned]
+
+
 def reference_for(
     recordings: list[Recording], terms: list[str], words: dict[Side, list[Timed]]
 ) -> Reference:
@@ -155,10 +160,7 @@ def main() -> None:
     saying = [
         recording for recording in recordings if not set(terms).isdisjoint(recording.text.split())
     ]
-    words = {
-        side_of(r.path): [Timed(w.start, w.end, w.word) for w in align(r.path, r.text, model=model)]
-        for r in saying
-    }
+    words = {side_of(recording.path): words_of(recording, model) for recording in saying}
     reference = reference_for(recordings, terms, words)
     long = [term for term in terms if len(usual_phones(model.lexicon.read(term))) >= 6]
     groups = {"6 phones or more": long, "fewer": [term for term in terms if term not in long]}

@@ -27,7 +27,7 @@ PLAIN = """bias mean_phone all_phones worst_pair worst_word edges phones_heard l
 TALK = "bias talk quiet_before quiet_after".split()
 VETO = "bias near talk words".split()
 OPINION = "spelled_log regret worst_regret word_ends".split()
-SPELLING = "spelled tokens token_rarity".split()
+SPELLING = "spelled tokens".split()
 """These favour common words, so the veto, which must be fair to a rare name, does without."""
 RIVALRY = "beaten overruled".split()
 

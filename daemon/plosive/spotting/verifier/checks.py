@@ -26,6 +26,7 @@ DOUBTFUL_PER_SECOND = 0.15
 HOPEFUL = 0.08
 """Half of its burst is kept for those that the network is this sure of."""
 _MOST_TOKENS = 48
+_COUNTED_TOKENS = 4
 _HOPELESS = -30.0
 _SAFE_LEAD = 6.0
 
@@ -67,8 +68,8 @@ def second_opinion(
 ) -> Evidence | None:
     """`rivals` are other texts that the clip may say.
 
-    Whisper favours common words, and a rare name must not be held to their bar. `token_rarity`
-    tells them apart for free. `with_prior` adds `unprompted`, which takes a pass of its own, once.
+    Whisper favours common words, and a rare name must not be held to their bar. `tokens` tells
+    them apart for free. `with_prior` adds `unprompted`, which takes a pass of its own, once.
     """
     if not (spelled := _tokenised(whisper, text)):
         return None
@@ -78,13 +79,12 @@ def second_opinion(
     heard = _pooled(fits)
     best = max(fits, key=lambda fit: sum(fit.chances))
     regrets = [chance - top for chance, top in zip(best.chances, best.best, strict=True)]
-    behind, commonest = beaten(fits, rival_fits), min(spelled, key=_rarity)
+    behind = beaten(fits, rival_fits)
     prior = {"unprompted": _unprompted(whisper, text, language)} if with_prior else {}
     return prior | {
         "spelled": heard,
         "spelled_log": -math.log1p(-min(heard, 0)),
-        "tokens": len(commonest),
-        "token_rarity": _rarity(commonest),
+        "tokens": _length(spelled, text),
         "regret": max(sum(regrets), _HOPELESS),
         "worst_regret": max(min(regrets), _HOPELESS / 2),
         "word_ends": max(best.word_ends, -5),
@@ -123,9 +123,12 @@ def _tokenised(whisper: Whisper, text: str) -> list[Tokens]:
     return [tokens for tokens in spelled if 0 < len(tokens) <= _MOST_TOKENS]
 
 
-def _rarity(tokens: Tokens) -> float:
-    """Tokens are numbered from the commonest, so by Zipf's law this is about their surprise."""
-    return sum(map(math.log1p, tokens))
+def _length(spelled: list[Tokens], text: str) -> int:
+    """Count the shortest spelling's tokens, as far as each lowers a true keyword's chance.
+
+    Counted in full, they would let a rare, long word fire on anything that resembles it.
+    """
+    return min(*map(len, spelled), len(text.split()) + 1, _COUNTED_TOKENS)
 
 
 @lru_cache(4096)

@@ -84,7 +84,7 @@ def test_streamed_phones_are_the_best_path_and_come_early(sentences, model):
         ]
         assert len(last) < len(early) / 3
         held_back.append(len(last))
-    assert np.median(held_back) <= 5
+    assert np.median(held_back) <= model.phonotactics.ngram.order
 
 
 @pytest.mark.parametrize("name", ["en", "es"])

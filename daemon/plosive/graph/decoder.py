@@ -159,6 +159,15 @@ def best_paths(spans: Iterable[Arcs], knowledge: Phonotactics, paths: int = 1) -
     return decoder.finish()
 
 
+def best_path_of_excerpt(spans: Iterable[Arcs], knowledge: Phonotactics) -> tuple[TimedPhone, ...]:
+    """Decode spans that may begin and end inside a word, where no sentence does."""
+    decoder = Decoder(knowledge)
+    decoder.hypotheses[0].step.context = ()
+    for span in spans:
+        decoder.push(span)
+    return _timed(decoder.hypotheses[0].step, decoder.frame)
+
+
 class PhoneStream:
     """Gives each phone of the best path once every hypothesis agrees on it, and then forgets it."""
 

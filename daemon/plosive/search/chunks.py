@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plosive.events import Arcs
-from plosive.graph.decoder import best_paths
+from plosive.graph.decoder import best_path_of_excerpt
 from plosive.model import Model
 from plosive.search.costs import Costs
 from plosive.units import SILENCE, Array, Frames, frame_at
@@ -67,7 +67,7 @@ def _pack(spans: Sequence[Arcs], model: Model, costs: Costs) -> Chunk:
         _bytes(logps),
     )
     graph = zlib.compress(np.concatenate(columns).astype(np.uint8).tobytes())
-    path = best_paths(spans, model.phonotactics)[0].phones
+    path = best_path_of_excerpt(spans, model.phonotactics)
     ends = np.array([frame_at(timed.end) - start for timed in path])
     durations = np.diff(ends, prepend=0)
     heard = np.add.reduceat(posteriors_of(graph, model), ends - durations)

@@ -111,6 +111,8 @@ def test_a_resumed_run_keeps_its_running_average(trained, tmp_path):
     saved["average"]["head.bias"] = saved["network"]["head.bias"] + 1
     torch.save(saved, tmp_path / "run.pt")
     run = Run.resume(tmp_path / "run.pt", Schedule(hours=100, decay_hours=0))
+    for weights in run.network.parameters():
+        weights.grad = torch.zeros_like(weights)
     run.advance()
     assert (run.best.head.bias - run.network.head.bias).min() > 0.9
 

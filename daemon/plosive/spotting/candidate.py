@@ -23,6 +23,8 @@ LEAD, CONTEXT = 12, 6
 """The frames before and after a path that tell whether it stands alone."""
 LONG_CONTEXT = 12
 """The frames after it that tell, where speech goes on, whether its last word does."""
+STRAY_FRAMES = 25
+"""The speech between a path and a pause that is still a part of its word."""
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,19 @@ class Candidate:
     def end(self) -> int:
         return self.posteriors.first + self.path.bounds[-1]
 
-    def trimmed(self) -> "Candidate":
-        """Return a copy with no frames but its own, which takes a third of the memory."""
-        own = Posteriors.joined([self.posteriors.between(self.start, self.end)])
-        return replace(self, path=self.path.shifted(-self.path.bounds[0]), posteriors=own)
+    def trimmed(self, silence: int) -> "Candidate":
+        """Return a copy with no frames but the word's, which takes a third of the memory.
+
+        The path may have left out a sound that was said otherwise, so the word reaches to the
+        phone `silence` on either side, if that is near.
+        """
+        heard = self.posteriors
+        pauses = heard.first + np.flatnonzero(heard.phones[:, silence] > 0.5)
+        before = pauses[(self.start - STRAY_FRAMES <= pauses) & (pauses < self.start)]
+        after = pauses[(self.end <= pauses) & (pauses < self.end + STRAY_FRAMES)]
+        start, end = max(before + 1, default=self.start), min(after, default=self.end)
+        word = Posteriors.joined([heard.between(int(start), int(end))])
+        return replace(self, path=self.path.shifted(heard.first - word.first), posteriors=word)
 
 
 @cache

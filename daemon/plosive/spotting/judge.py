@@ -91,7 +91,7 @@ class Judge:
         evidence = evidence | {"bar": logit(self.describe(candidate.target), self.calibration.bar)}
         if candidate.likeness:
             return evidence
-        evidence["words"] = math.log(len(candidate.target.keyword.text.split()))
+        evidence["words"] = math.log(candidate.target.words)
         return evidence | self.matcher.read(candidate.path, candidate.posteriors)
 
     def rivals(self, candidate: Candidate) -> list[str]:

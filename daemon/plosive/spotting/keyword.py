@@ -24,6 +24,8 @@ MOST_PHONES = 64
 MOST_PRONUNCIATIONS = 16
 MOST_KEYWORDS = 2000
 RELIABLE_PHONES = 5
+PHONES_PER_WORD = 3.6
+"""On average, in running speech."""
 TAUGHT_WAY_COST = 1.0
 """In log odds. It leaves a taught way about half the false alarms of a keyword of its own."""
 
@@ -128,6 +130,14 @@ class Target:
     def is_spelled(self) -> bool:
         """Whether it sounds as its text is written, so that the verifier can check it."""
         return not (self.keyword.pronunciations or self.is_taught)
+
+    @property
+    def words(self) -> float:
+        """A keyword that is given as phones may have more words than its name shows."""
+        written = len(self.keyword.text.split())
+        if self.keyword.pronunciations:
+            return max(written, len(self.phones) / PHONES_PER_WORD)
+        return written
 
     @property
     def leniency(self) -> float:

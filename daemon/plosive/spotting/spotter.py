@@ -22,7 +22,7 @@ from plosive.spotting.keyword import (
     check_threshold,
 )
 from plosive.spotting.verifier import Verifier
-from plosive.units import frame_at, seconds
+from plosive.units import SILENCE, frame_at, seconds
 
 SHARED = 0.3
 """Two candidates are one utterance if they share this much of the shorter."""
@@ -130,7 +130,7 @@ class Spotter:
         if sure is None or any(claim.confidence >= sure for claim in claims):
             return None
         if self._scores and sure >= NOTABLE:
-            self.recent.append(candidate.trimmed())
+            self.recent.append(candidate.trimmed(self._model.phones.index(SILENCE)))
         threshold = self.threshold_of(keyword)
         heard = keyword.text, seconds(candidate.start), seconds(candidate.end), sure
         if sure < threshold:

@@ -19,7 +19,7 @@ async def teach_from_memory(
     candidate, model = _remembered(command, subscriber, streams), house.config.model
     if not candidate.target.keyword.is_typed:
         raise InputError("an enrolled keyword can't be taught; enrol it again")
-    word = [candidate.posteriors.between(candidate.start, candidate.end)]
+    word = [candidate.posteriors]
 
     def learn() -> str:
         keyword = with_stored_lesson(candidate.target.keyword, model)

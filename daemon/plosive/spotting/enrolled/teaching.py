@@ -31,8 +31,9 @@ MOST_WAYS = 5
 """The taught ways that a keyword keeps. They share one allowance of false alarms."""
 LEAST_RUN = 3
 """Frames for which a phone must lead to count as said."""
-MARGIN = 2.0
-"""How much better a wrong example must fit its own phones than the keyword's to be told from it."""
+MARGIN = 6.0
+"""How much better a wrong example must fit its own phones than the keyword's to be told from it.
+A stray sound at its edge gains less than this."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plosive.events import Arcs
+from plosive.events import Arcs, TimedPhone
 from plosive.graph.decoder import best_path_of_excerpt
 from plosive.model import Model
 from plosive.search.costs import Costs
@@ -19,6 +19,8 @@ UNITS_PER_NAT = 12
 """Costs and log probabilities are stored in single bytes."""
 FORBIDDEN = 255
 CHUNK_FRAMES = 2000
+UNSETTLED_PHONES = 8
+"""A cut in speech leaves these to the next chunk, since what follows may still change them."""
 LONGEST_PAUSE = 50
 CONFUSED = 0.25
 """How much of a slot's probability is shared out by the confusion matrix."""
@@ -44,13 +46,17 @@ def chunks_of(spans: Iterable[Arcs], model: Model, costs: Costs) -> Iterator[Chu
     for span in spans:
         held.append(span)
         if frame_at(span.end - held[0].start) >= CHUNK_FRAMES * (1 if is_pause(span) else 2):
-            yield _pack(held, model, costs)
-            held = []
+            path = best_path_of_excerpt(held, model.phonotactics)
+            if not is_pause(span):
+                path = path[:-UNSETTLED_PHONES] or path
+            cut = sum(frame_at(each.end) <= frame_at(path[-1].end) for each in held)
+            yield _pack(held[:cut], path, model, costs)
+            held = held[cut:]
     if held:
-        yield _pack(held, model, costs)
+        yield _pack(held, best_path_of_excerpt(held, model.phonotactics), model, costs)
 
 
-def _pack(spans: Sequence[Arcs], model: Model, costs: Costs) -> Chunk:
+def _pack(spans: Sequence[Arcs], path: Sequence[TimedPhone], model: Model, costs: Costs) -> Chunk:
     start, number = frame_at(spans[0].start), {phone: n for n, phone in enumerate(model.phones)}
     lengths = [frame_at(span.end) - frame_at(span.start) for span in spans]
     arcs = [
@@ -67,7 +73,6 @@ def _pack(spans: Sequence[Arcs], model: Model, costs: Costs) -> Chunk:
         _bytes(logps),
     )
     graph = zlib.compress(np.concatenate(columns).astype(np.uint8).tobytes())
-    path = best_path_of_excerpt(spans, model.phonotactics)
     ends = np.array([frame_at(timed.end) - start for timed in path])
     durations = np.diff(ends, prepend=0)
     heard = np.add.reduceat(posteriors_of(graph, model), ends - durations)

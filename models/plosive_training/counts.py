@@ -29,8 +29,8 @@ COMMON_ONE_IN = 8000
 TUNING_UTTERANCES = 120
 PAUSE_CHANCE = 0.1
 ORDER, LEAST_COUNT = 7, 4
-"""Such grams span short words. Keeping rarer ones, or adding novels, doubles the memory for
-a quarter of a point."""
+"""Such grams span short words. Adding half a million words of novels gains a quarter of a point,
+for a third more grams."""
 
 
 def _distinct(work: Path) -> Iterator[tuple[Corpus, Utterance]]:

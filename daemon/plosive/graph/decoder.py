@@ -14,7 +14,7 @@ from plosive.units import frame_at, seconds
 
 BEAM = 12.0
 WIDTH = 20
-"""Hypotheses kept, within BEAM of the best. Half as many lose a fifth of a point."""
+"""Hypotheses kept, within BEAM of the best. From 10 to 25 gains a quarter of a point."""
 MOST_PATHS = 100
 PATIENCE = 60
 """Frames that the best path may stay in one phone before a stream gives up its rivals."""

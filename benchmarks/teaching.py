@@ -25,10 +25,12 @@ from plosive.analysis import align
 from plosive.analysis.corpora import Recording, transcribed
 from plosive.errors import InputError
 from plosive.pipeline import Stages
+from plosive.service.rooms.own_keywords import OwnKeywords
 from plosive.spotting.enrolled.teaching import locate, teach
 from plosive.spotting.keyword import RELIABLE_PHONES, Target
+from plosive.spotting.speech import SpeechFollower
 from plosive.spotting.spotter import Spotter, targets_for
-from plosive.spotting.verifier import cached_verifier
+from plosive.spotting.verifier import Verifier, cached_verifier
 from plosive.units import RATE, frame_at
 
 EXAMPLES = 3
@@ -40,26 +42,6 @@ class Outcome(NamedTuple):
     keyword: Keyword
     misses: int
     still_missed: int
-
-
-class SecondSpotter:
-    """Follows a pipeline with keywords of its own, so that the network runs once for both."""
-
-    is_under_way = False
-
-    def __init__(self, spotter: Spotter) -> None:
-        self._spotter, self.alerts = spotter, []
-
-    def notice(self, _) -> None:
-        pass
-
-    def push(self, posteriors, verifier) -> list:
-        self.alerts += self._spotter.push(posteriors, verifier)
-        return []
-
-    def finish(self, verifier) -> list:
-        self.alerts += self._spotter.finish(verifier)
-        return []
 
 
 def fires(keyword: Keyword, clip: np.ndarray, model: Model) -> bool:
@@ -122,14 +104,19 @@ def false_alarms(
 ) -> tuple[Counter, Counter]:
     """Count them for each keyword, as it was typed and as it was taught."""
     typed = Spotter(model, targets_for([keyword.text for keyword in keywords], model))
-    taught = SecondSpotter(Spotter(model, targets_for(keywords, model)))
-    stages = Stages(spotter=typed, followers=[taught], whisper=cached_verifier())
-    pipeline, counts = Pipeline.of(model, stages), (Counter(), Counter())
+    pipeline, counts = Pipeline(model=model), (Counter(), Counter())
+    taught = OwnKeywords(  # It follows the same pipeline, so that the network runs once for both.
+        Spotter(model, targets_for(keywords, model)),
+        Verifier(pipeline.audio, None, model.manifest.language),
+        SpeechFollower(model),
+        is_behind=lambda: False,
+    )
+    pipeline.change(Stages(spotter=typed, followers=[taught], whisper=cached_verifier()))
     for recording in recordings:
         alerts = list(pipeline.run([read_audio(recording.path)]))
-        for count, some in zip(counts, (alerts, taught.alerts), strict=True):
+        for count, some in zip(counts, (alerts, taught.outbox), strict=True):
             count.update(a.keyword for a in some if a.keyword.split("'")[0] not in recording.text)
-        taught.alerts.clear()
+        taught.outbox.clear()
     return counts
 
 

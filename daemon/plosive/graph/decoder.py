@@ -46,9 +46,16 @@ class _Hypothesis(NamedTuple):
 
 class Decoder:
     """Of hypotheses that end in the same context, the `paths` best survive: no later phone
-    can tell them apart to the n-gram. Consecutive arcs of one phone are one phone."""
+    can tell them apart to the n-gram. Consecutive arcs of one phone are one phone.
+    `context` is what the n-gram takes to have come before the first span."""
 
-    def __init__(self, knowledge: Phonotactics, paths: int = 1, cached: int = 1 << 16) -> None:
+    def __init__(
+        self,
+        knowledge: Phonotactics,
+        paths: int = 1,
+        cached: int = 1 << 16,
+        context: Gram = (BEGIN,),
+    ) -> None:
         if not 1 <= paths <= MOST_PATHS:
             raise InputError(f"the number of paths must be from 1 to {MOST_PATHS}, not {paths}")
         self._knowledge, self._paths = knowledge, paths
@@ -56,7 +63,7 @@ class Decoder:
             knowledge.weights.insertion
         )
         self._entering = lru_cache(cached)(self._enter)
-        self.hypotheses = [_Hypothesis(0, _Step(BEGIN, 0, None, (BEGIN,), 0))]
+        self.hypotheses = [_Hypothesis(0, _Step(BEGIN, 0, None, context, 0))]
         self.frame = 0
 
     def push(self, span: Arcs) -> None:
@@ -161,8 +168,7 @@ def best_paths(spans: Iterable[Arcs], knowledge: Phonotactics, paths: int = 1) -
 
 def best_path_of_excerpt(spans: Iterable[Arcs], knowledge: Phonotactics) -> tuple[TimedPhone, ...]:
     """Decode spans that may begin and end inside a word, where no sentence does."""
-    decoder = Decoder(knowledge)
-    decoder.hypotheses[0].step.context = ()
+    decoder = Decoder(knowledge, context=())
     for span in spans:
         decoder.push(span)
     return _timed(decoder.hypotheses[0].step, decoder.frame)

@@ -86,8 +86,12 @@ def _phones_said(word: Posteriors, model: Model) -> str:
     return " ".join([phone for phone, _ in groupby(said) if phone != SILENCE][:MOST_PHONES])
 
 
-def _fit(word: Posteriors, target: Target, model: Model) -> float:
-    found = KeywordSearch(target, model).find(word, word.end - 8, word.end)
+def _search_for(phones: str, target: Target, model: Model) -> KeywordSearch:
+    return KeywordSearch(Target.of(Keyword(target.keyword.text, (phones,)), model), model)
+
+
+def _fit(word: Posteriors, search: KeywordSearch) -> float:
+    found = search.find(word, word.end - 8, word.end)
     return found.path.score if found else -math.inf
 
 
@@ -98,8 +102,8 @@ def _shared_way(words: Sequence[Posteriors], target: Target, model: Model) -> st
     """
 
     def fits(phones: str) -> float:
-        way = Target.of(Keyword(target.keyword.text, (phones,)), model)
-        return sum(max(_fit(word, way, model), 0) for word in words)
+        search = _search_for(phones, target, model)
+        return sum(max(_fit(word, search), 0) for word in words)
 
     fewest = max(min(RELIABLE_PHONES, len(target.phones) - 1), 1)
     said = (_phones_said(word, model) for word in words)
@@ -110,8 +114,8 @@ def _as_rival(word: Posteriors, target: Target, model: Model) -> str | None:
     """Return the phones that were said, if they can be told from the keyword's."""
     if not (phones := _phones_said(word, model)):
         return None
-    rival = Target.of(Keyword(target.keyword.text, (phones,)), model)
-    return phones if _fit(word, rival, model) > _fit(word, target, model) + MARGIN else None
+    lead = _fit(word, _search_for(phones, target, model)) - _fit(word, KeywordSearch(target, model))
+    return phones if lead > MARGIN else None
 
 
 def file_name(keyword: Keyword) -> str:

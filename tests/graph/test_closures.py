@@ -1,6 +1,7 @@
 import numpy as np
 
-from plosive import Pipeline
+from plosive import Pipeline, Thresholds
+from plosive.graph.builder import GraphBuilder
 
 
 def test_only_plosives_have_a_closure_and_it_lies_within_the_arc(model, sample):
@@ -22,3 +23,10 @@ def test_the_mouth_is_quieter_while_it_is_shut(model, sample):
             released += np.diff(sample[burst:end]).tolist()
     assert min(len(shut), len(released)) > 1000
     assert np.median(np.abs(shut)) < np.median(np.abs(released)) / 2
+
+
+def test_a_plosive_that_is_itself_in_doubt_still_has_its_closure():
+    builder = GraphBuilder(["sil", "d", "t"], ["t"], Thresholds())
+    posteriors, closure = np.tile([0, 0.6, 0.4], (8, 1)), np.repeat([0.35, 0.05], [5, 3])
+    [span] = builder.push(posteriors, closure) + builder.finish()
+    assert {arc.phone: arc.closure for arc in span.arcs} == {"d": None, "t": 0.05}

@@ -19,6 +19,8 @@ MIDDLE = WINDOW // 2
 LONGEST_SPAN = 50
 """Frames after which a span is closed anyway, so that a quiet room still yields events."""
 LEAST_POSTERIOR = 1e-10
+LEAST_PLOSIVE = 0.2
+"""Where plosives and silence are less likely than this, a closure's share of them is noise."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class _Frame:
     extensible: int = 0
     marked: int = 0
     shut: float | None = None
-    """The probability that a plosive's closure is under way, where that is known."""
+    """The probability that the mouth is shut if this is a plosive, where that is known."""
 
 
 class GraphBuilder:
@@ -74,6 +76,7 @@ class GraphBuilder:
         self._silence = phones.index(SILENCE) if SILENCE in phones else None
         self._silence_bit = 0 if self._silence is None else 1 << self._silence
         self._plosives = sum(1 << n for n, phone in enumerate(phones) if phone in plosives)
+        self._may_be_shut = [n for n, phone in enumerate(phones) if phone in (*plosives, SILENCE)]
         self._window = deque((_Frame() for _ in range(WINDOW)), WINDOW)
         self._span: list[_Frame] = []
         self._active = self._released = self._closed = 0
@@ -89,7 +92,7 @@ class GraphBuilder:
         detected = _bit_masks(audible & (posteriors >= self.thresholds.detect * scale))
         extended = _bit_masks(audible & (posteriors >= self.thresholds.extend * scale))
         spans: list[Arcs] = []
-        shut = [None] * len(posteriors) if closure is None else closure.tolist()
+        shut = [None] * len(posteriors) if closure is None else self._shut(posteriors, closure)
         for frame in zip(posteriors.tolist(), detected, extended, shut, strict=True):
             self._detect(*frame)
             self._repair()
@@ -109,6 +112,14 @@ class GraphBuilder:
         """Drop what is in flight, and begin a new graph at this frame."""
         self.finish()
         self._frame, self._node = frame, self._node + 1
+
+    def _shut(self, posteriors: Frames, closure: Array) -> list[float]:
+        """An arc supposes its phone, so the doubt that it is a plosive at all must not count."""
+        if self._silence is not None:
+            closure = closure + posteriors[:, self._silence]
+        possible = np.maximum(posteriors[:, self._may_be_shut].sum(axis=1), LEAST_PLOSIVE)
+        shares: list[float] = np.minimum(closure / possible, 1).tolist()
+        return shares
 
     def _detect(
         self, posteriors: Sequence[float], detected: int, extended: int, shut: float | None
@@ -169,8 +180,7 @@ class GraphBuilder:
         for count, frame in enumerate(self._span, start=1):
             if frame.shut is None:
                 return None
-            silence = 0 if self._silence is None else frame.posteriors[self._silence]
-            lead += min(1, frame.shut + silence) - 0.5
+            lead += frame.shut - 0.5
             if lead > best_lead:
                 frames, best_lead = count, lead
         if self._released >> phone & 1:

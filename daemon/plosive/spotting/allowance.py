@@ -11,11 +11,11 @@ class Allowance:
         self._left = burst
         self._frame = 0
 
-    def take(self, frame: int, urgent: bool) -> bool:
-        """Half of the burst is kept for what is urgent."""
+    def take(self, frame: int, urgency: float) -> bool:
+        """`urgency` is the share of the burst that it may use up, from 0 to 1."""
         self._left = min(self._burst, self._left + max(0, frame - self._frame) * self._per_frame)
         self._frame = max(self._frame, frame)
-        if self._left < (1 if urgent else self._burst / 2):
+        if self._left < max(1, (1 - urgency) * self._burst):
             return False
         self._left -= 1
         return True

@@ -20,12 +20,12 @@ from plosive.spotting.keyword import Target
 from plosive.spotting.tree import BLOCK, KeywordTree
 from plosive.units import SILENCE, Array
 
-GATE_PER_PHONE = -1.5
+GATE_PER_PHONE = -1.0
 """A coarse path is searched finely from this score on. Lower finds more, for more CPU."""
 LIKELY_PER_PHONE = 2.5
 """From this score on, it is searched whatever the allowance."""
-SEARCHES_PER_SECOND = 4
-"""The allowance for the rest. Only hundreds of keywords use it up."""
+SEARCHES_PER_SECOND = 1.5
+"""The allowance for the rest. Hundreds of keywords use it up, and then the best paths get it."""
 RIVAL_MARGIN = 4.0
 RIVAL_DEPTH = 3
 LONGEST_WAIT = 150
@@ -64,7 +64,7 @@ class Detector:
         self._nearly_said = np.flatnonzero((tree.depths >= 2) & (tree.phones_left <= NEAR_END))
         self._promising = PROMISING_PER_PHONE * tree.depths[self._nearly_said]
         self._search = lru_cache(1024)(lambda index: KeywordSearch(targets[index], model))
-        self._allowance = Allowance(searches_per_second, 10 * searches_per_second)
+        self._allowance = Allowance(searches_per_second, 20 * searches_per_second)
         self._silence = model.phones.index(SILENCE)
         needed = longest_frames(max(self._lengths, default=0)) + LONGEST_WAIT + 8 * BLOCK
         self._history = RecentPosteriors(max(needed, _REPLAYED_FRAMES))
@@ -135,7 +135,8 @@ class Detector:
         candidates = []
         for index in sorted(indices, key=per_phone.__getitem__, reverse=True):
             end, score = self._peaks.pop(index).end, per_phone[index]
-            if score < LIKELY_PER_PHONE and not self._allowance.take(end, urgent=score > 0):
+            urgency = (score - GATE_PER_PHONE) / (LIKELY_PER_PHONE - GATE_PER_PHONE)
+            if urgency < 1 and not self._allowance.take(end, urgency):
                 continue
             search, earliest = self._search(index), end - 2 * BLOCK
             heard = self._history.between(earliest - search.longest, end + LONG_CONTEXT)

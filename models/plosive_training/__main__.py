@@ -126,7 +126,8 @@ def tuning(args: Namespace) -> None:
     """make the tuning set from held-out speakers"""
     from plosive_training.tuning import build
 
-    build(args.work, args.tuning, Model(args.model).lexicon)
+    abroad = (Path(args.foreign[0]), Model(args.foreign[1]).lexicon) if args.foreign else None
+    build(args.work, args.tuning, Model(args.model).lexicon, abroad)
 
 
 def calibrate(args: Namespace) -> None:
@@ -193,9 +194,10 @@ def _parser() -> argparse.ArgumentParser:
     add("candidates", nargs="+", type=Path)
     add("--epochs", type=int, default=5)
     add("--resume", action="store_true", help="begin from the model's own matcher")
-    step(tuning, "work", "tuning", "model")
+    add = step(tuning, "work", "tuning", "model")
+    add("--foreign", nargs=2, metavar=("WORK", "MODEL"), help="another language's, for enrolment")
     add = step(calibrate, "tuning", "model")
-    add("--only", choices=("keywords", "enrolled", "phrases", "phrase-veto"))
+    add("--only", choices=("keywords", "enrolled", "phrases"))
     step(search, "work", "tuning", "model")
     return parser
 

@@ -28,7 +28,8 @@ from plosive_training.calibrate_keywords import (
     set_bars,
     worth_asking,
 )
-from plosive_training.calibrate_phrases import calibrate_phrase_veto, calibrate_phrases
+from plosive_training.calibrate_phrase_veto import fit_phrase_veto
+from plosive_training.calibrate_phrases import calibrate_phrases
 from plosive_training.hearings import Hearings
 from plosive_training.scenes import PLACES
 from plosive_training.tuning import TuningSet
@@ -124,11 +125,10 @@ def calibrate(model: Model, folder: Path, only: str | None = None) -> None:
         wanted = worth_asking(heard, weights, slack=0.3)
         ask_verifier(heard, wanted, audio, whisper, model.manifest.language)
         weights = fit_keywords(replace(heard, has_matcher=False), weights, verify=True)
-        fit_keywords(heard, weights, verify=True).write(model)
+        fit_phrase_veto(heard, fit_keywords(heard, weights, verify=True)).write(model)
         for verify, odds in cross_validated(tuning, heard, weights).items():
             print("With the verifier" if verify else "Alone", *report(heard, odds), sep="\n")
     if only in (None, "enrolled"):
         calibrate_enrolled(model, tuning, steps).write(model)
-    for part, step in ("phrases", calibrate_phrases), ("phrase-veto", calibrate_phrase_veto):
-        if only in (None, part):
-            step(model, tuning, steps["running"], audio["running"], whisper).write(model)
+    if only in (None, "phrases"):
+        calibrate_phrases(model, tuning, steps["running"], audio["running"], whisper).write(model)

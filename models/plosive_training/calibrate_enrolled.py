@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +20,9 @@ from plosive.spotting.keyword import Keyword, Target
 from plosive_training.hearings import Heard, steps_between
 from plosive_training.proposals import proposed
 from plosive_training.regression import FALSE_ALARMS_AT_HALF, fit_weights, letting_through
+from plosive_training.repeats import ENROLMENT
 from plosive_training.scenes import Said
-from plosive_training.tuning import ENROLMENT, TuningSet
+from plosive_training.tuning import TuningSet
 
 IN_A_SENTENCE = 0.25
 """What a take inside a sentence counts for. Most enrolled words wake something, and stand alone."""
@@ -34,12 +36,12 @@ class _Match(NamedTuple):
     evidence: Evidence
 
 
-def _enrolled(model: Model, tuning: TuningSet, heard: Heard) -> Iterator[Target]:
+def _enrolled(model: Model, words: Sequence[Said], steps: Sequence[Posteriors]) -> Iterator[Target]:
     examples = defaultdict(list)
-    for said in (said for said in tuning.said["repeated"] if said.place == ENROLMENT):
-        steps = steps_between(heard["repeated"], said.start - 24, said.end + 24)
+    for said in (said for said in words if said.place == ENROLMENT):
+        around = steps_between(steps, said.start - 24, said.end + 24)
         try:
-            examples[said.text].append(trim(steps, model))
+            examples[said.text].append(trim(around, model))
         except InputError:
             continue
     for text, takes in examples.items():
@@ -82,14 +84,16 @@ def _is_false(match: _Match, phones: str) -> bool:
 
 def calibrate_enrolled(model: Model, tuning: TuningSet, heard: Heard) -> Calibration:
     """As for typed keywords, the false alarms that set the scale are those of uncommon words."""
-    phones = {said.text: said.phones for said in tuning.said["repeated"]}
-    targets = list(_enrolled(model, tuning, heard))
-    repeated, running = (
-        list(_matches(model, targets, tuning.said[name], heard[name]))
-        for name in ("repeated", "running")
-    )
-    takes = _best_of_each_take(repeated)
-    alone = {said: evidence for said, evidence in takes.items() if said.place != ENROLMENT}
+    names = [name for name in ("repeated", "foreign") if name in tuning.said]
+    phones = {said.text: said.phones for name in names for said in tuning.said[name]}
+    targets, alone = list[Target](), dict[Said, Evidence]()
+    for name in names:
+        words, steps = tuning.said[name], heard[name]
+        own = list(_enrolled(model, words, steps))
+        takes = _best_of_each_take(_matches(model, own, words, steps))
+        alone |= {said: evidence for said, evidence in takes.items() if said.place != ENROLMENT}
+        targets += own
+    running = list(_matches(model, targets, tuning.said["running"], heard["running"]))
     in_sentences = list(_not_enrolled_from(_best_of_each_take(running)))
     false = [match for match in running if _is_false(match, phones[match.text])]
     counts = [1.0] * len(alone) + [IN_A_SENTENCE] * len(in_sentences)
@@ -98,8 +102,8 @@ def calibrate_enrolled(model: Model, tuning: TuningSet, heard: Heard) -> Calibra
     allowed = round(FALSE_ALARMS_AT_HALF * len(uncommon) * tuning.hours)
     weights = letting_through(allowed, [m.evidence for m in false if m.text in uncommon], weights)
     found = {said for said, evidence in alone.items() if confidence(evidence, weights) >= 0.5}
-    for place in "quiet", "noisy", "far":
-        said_there = (said for said in tuning.said["repeated"] if said.place == place)
+    for name, place in product(names, ("quiet", "noisy", "far")):
+        said_there = (said for said in tuning.said[name] if said.place == place)
         missed = np.mean([said not in found for said in said_there])
-        print(f"Enrolled, {place}: {missed:.1%} missed at 0.5")
+        print(f"Enrolled, {name}, {place}: {missed:.1%} missed at 0.5")
     return replace(Calibration.of(model), enrolled=weights)

@@ -24,12 +24,11 @@ NOISY_NEAR_MISS_WEIGHT = 0.4
 
 PLAIN = """bias mean_phone all_phones worst_pair worst_word edges phones_heard length squeezed
     duration paused quiet_before quiet_after""".split()
-TALK = "bias talk quiet_before quiet_after".split()
+TALK = "bias talk quiet_before quiet_after stands_alone".split()
 VETO = "bias near talk words".split()
 OPINION = "spelled_log regret worst_regret word_ends".split()
-SPELLING = "spelled tokens".split()
-"""These favour common words, so the veto, which must be fair to a rare name, does without."""
-RIVALRY = "beaten overruled".split()
+VERIFIED_TALK = [*TALK, *OPINION, "words", "overruled"]
+VERIFIED_VETO = [*VETO, *OPINION, "beaten", "overruled"]
 
 
 def _answers(heard: Hearings, weights: Calibration, verified: bool) -> tuple[Array, Array]:
@@ -96,6 +95,7 @@ def fit_keywords(heard: Hearings, weights: Calibration, verify: bool) -> Calibra
     used = heard.is_verified if verify else np.ones(len(heard.kinds), bool)
     is_said, is_talk = heard.kinds == SAID, heard.kinds == OTHER_TALK
     near = (~is_said & ~is_talk) * np.where(heard.places == "quiet", 1, NOISY_NEAR_MISS_WEIGHT)
+    said_or_talk = used * (is_said + is_talk) * heard.balance()
 
     def many_false_alarms(tried: Calibration) -> bool:
         return heard.false_alarms(log_odds(heard, tried, verify) >= 0) > FALSE_ALARMS_AT_HALF
@@ -105,14 +105,14 @@ def fit_keywords(heard: Hearings, weights: Calibration, verify: bool) -> Calibra
         return fired > NEAR_MISSES_AT_HALF
 
     if not heard.has_matcher:
-        part, names = ("verified", PLAIN + OPINION + SPELLING) if verify else ("network", PLAIN)
-        fitted = _fit(heard, names, used * (is_said + is_talk + 0.3 * near))
+        part, names = ("verified", [*PLAIN, *OPINION, "spelled"]) if verify else ("network", PLAIN)
+        fitted = _fit(heard, names, said_or_talk + used * 0.3 * near)
         return _with_bias(replace(weights, **{part: fitted}), part, many_false_alarms)
     talk, veto = ("verified_talk", "verified_veto") if verify else ("talk", "veto")
-    against_talk = _fit(heard, TALK + (OPINION + SPELLING) * verify, used * (is_said + is_talk))
+    against_talk = _fit(heard, VERIFIED_TALK if verify else TALK, said_or_talk)
     # A near miss counts once for each word: that of a command may well be its opposite.
     costs = near * np.exp(heard.column("words"))
-    against_near = _fit(heard, VETO + (OPINION + RIVALRY) * verify, used * (is_said + costs))
+    against_near = _fit(heard, VERIFIED_VETO if verify else VETO, used * (is_said + costs))
     weights = replace(weights, **{talk: against_talk | {"bar": -BAR_WEIGHT}, veto: against_near})
     for _ in range(2):
         weights = _with_bias(weights, talk, many_false_alarms)

@@ -17,23 +17,16 @@ from plosive.analysis.oracle import edit_errors
 from plosive.model import Model
 from plosive.phrases.grammar import Grammar
 from plosive.phrases.listener import WORTH_CHECKING, Endpointer, Sentence, clip_frames, verified
-from plosive.spotting.calibration import Calibration, Evidence, confidence, logit
+from plosive.spotting.calibration import Calibration, Evidence, confidence
 from plosive.spotting.verifier.whisper import Whisper
 from plosive.units import HOP, Samples
-from plosive_training.hearings import steps_between
 from plosive_training.regression import fit_weights, letting_through
 from plosive_training.scenes import Said
 from plosive_training.tuning import TuningSet
 
-SENTENCES, VETO_SENTENCES = 200, 600
+SENTENCES = 200
 FALSE_PHRASES_AT_HALF = 3
 """Per hour, for this grammar, whose short and common sentences are far more tempting than most."""
-VETOED = 0.02
-"""The share of rightly heard sentences, many in noise and accents, that the veto may refuse."""
-PIECES_WEIGHT = 3.0
-"""A sentence that is read in two pieces has more chances of one slurred word."""
-BEATEN_WEIGHT = -0.3
-"""What the verifier's liking for a rival counts for, as it was fitted for keywords."""
 _PAUSE = 25
 _FOR_THE_VETO = "checked", "beaten"
 """Evidence that only a sentence with rivals has."""
@@ -117,34 +110,3 @@ def calibrate_phrases(
     checked = [_checked(sentence, audio, whisper) for sentence in likely]
     weights = _weights([(s.evidence, verdict(s, said)) for s in checked], hours, "verified")
     return replace(Calibration.of(model), phrase=alone, verified_phrase=weights)
-
-
-def _heard_alone(run: Sequence[Said], heard: Sequence[Posteriors], model: Model) -> list[Sentence]:
-    """Listen for one sentence, where it was said."""
-    endpointer = Endpointer(Grammar(" ".join(word.text for word in run), model), lambda _: True)
-    steps = steps_between(heard, run[0].start - _PAUSE, run[-1].end + _PAUSE)
-    return [sentence for step in steps for sentence in endpointer.push(step)] + endpointer.finish()
-
-
-def calibrate_phrase_veto(
-    model: Model, tuning: TuningSet, heard: Sequence[Posteriors], audio: Samples, whisper: Whisper
-) -> Calibration:
-    """Doubt as much as still lets nearly every sentence through that was said word for word."""
-    said, calibration = tuning.said["running"], Calibration.of(model)
-    doubts = []
-    for run in stretches(said, VETO_SENTENCES):
-        for sentence in _heard_alone(run, heard, model):
-            evidence = _checked(sentence, audio, whisper).evidence
-            doubt = sentence.alignment.doubt()
-            if doubt and confidence(evidence, calibration.verified_phrase) >= 0.5:
-                doubts.append(evidence | doubt)
-    if not doubts:
-        return calibration
-
-    def bias(weights: Evidence) -> float:
-        return round(-float(np.quantile([logit(doubt, weights) for doubt in doubts], VETOED)), 4)
-
-    alone = {"near": 1.0, "pieces": PIECES_WEIGHT}
-    both = alone | {"beaten": BEATEN_WEIGHT}
-    biases = {"bias": bias(alone), "checked": round(bias(both) - bias(alone), 4)}
-    return replace(calibration, phrase_veto=both | biases)

@@ -21,8 +21,10 @@ from plosive_training.scenes import MARGIN_FRAMES, SAID, Said, Trial
 from plosive_training.tuning import TuningSet
 
 OTHER_TALK = "other talk"
-SEARCHES_PER_SECOND = 6
+SEARCHES_PER_SECOND = 8
 """The tuning set's hundreds of keywords get more than a user's would, so that few are lost."""
+HOPELESS = -6.0
+"""Other talk that the matcher scores lower never reaches the verifier, and so needs no rivals."""
 
 Heard = Mapping[str, Sequence[Posteriors]]
 """The network's steps over each recording."""
@@ -57,6 +59,8 @@ class Hearings:
     """By number, each with its recording's name."""
     lengths: list[int]
     """In phones, of the keywords that were listened for in other talk."""
+    words: list[int]
+    """The same in words."""
     hours: float
     has_matcher: bool
     _columns: dict[str, Array] = field(default_factory=dict, init=False)
@@ -78,7 +82,8 @@ class Hearings:
         def add(found: Candidate, kind: str, trial: int, recording: str, said: Said) -> None:
             if weighed := judge.evidence(found):
                 keyword = found.target.keyword.text, len(found.target.phones)
-                rivals = judge.rivals(found) if kind != OTHER_TALK else ()  # These are many.
+                is_hopeless = kind == OTHER_TALK and weighed.get("talk", 0) < HOPELESS
+                rivals = () if is_hopeless else judge.rivals(found)
                 frames = found.start, found.end
                 rows.append(Hearing(*keyword, kind, trial, recording, said, *frames, rivals))
                 evidence.append(weighed)
@@ -98,7 +103,8 @@ class Hearings:
                 nearest = bisect_left(words, found.start, key=lambda word: word.end)
                 add(found, OTHER_TALK, -1, "running", words[min(nearest, len(words) - 1)])
         lengths = [len(target.phones) for target in targets]
-        return cls(rows, evidence, trials, lengths, tuning.hours, bool(judge.matcher))
+        counts = [len(text.split()) for text in tuning.keywords]
+        return cls(rows, evidence, trials, lengths, counts, tuning.hours, bool(judge.matcher))
 
     def of_half(self, half: int, share: float) -> Self:
         """Keep one half of the speakers, who have this share of the running speech."""
@@ -128,7 +134,21 @@ class Hearings:
 
     @property
     def is_verified(self) -> Array:
-        return np.asarray(self.column("tokens") > 0)
+        return np.asarray(self.column("spelled") < 0)
+
+    def balance(self) -> Array:
+        """Return a weight for each row, by which each length of keyword is said equally often.
+
+        Most trials are phrases, and most false alarms single words. Unweighted, a fit would learn
+        that as a prior: it would miss single words, and let phrases fire on anything.
+        """
+        listened = np.minimum(self.words, 3)
+        heard = np.minimum([len(text.split()) for text in self.keywords], 3)
+        is_said, weights = self.kinds == SAID, np.ones(len(self.rows))
+        for words in set(heard[is_said]):
+            share = np.mean(heard[is_said] == words)
+            weights[is_said & (heard == words)] = np.mean(listened == words) / share
+        return weights
 
     def false_alarms(self, fires: Array, fewest: int = RELIABLE_PHONES, most: int = 99) -> float:
         """Return those per keyword-hour, for keywords of so many phones."""

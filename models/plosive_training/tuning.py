@@ -2,8 +2,8 @@
 
 `running` is their speech as it was said. `isolated` has phrases with silence around them: cut out
 and slowed, or really said alone. Both have trials of what was said and of its near misses.
-`repeated` has words that several speakers said, for enrolment. `keywords` are listened for all
-through `running`, for false alarms.
+`repeated` has words that several speakers said, for enrolment, and `foreign` any in another
+language. `keywords` are listened for all through `running`, for false alarms.
 """
 
 import json
@@ -11,6 +11,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Self
 
@@ -19,19 +20,18 @@ import soundfile
 
 from plosive.errors import InputError
 from plosive.lexicon.lexicon import Lexicon
+from plosive.spotting.keyword import RELIABLE_PHONES
 from plosive.storage import write_text
 from plosive.units import HOP, RATE
+from plosive_training.repeats import Take, foreign, repeated
 from plosive_training.scenes import PLACES, Said, Scene, Studio, Trial, joined, margins_of, words_of
-from plosive_training.store import Corpus, Utterance
 
-QUOTAS = {(1, 3, 4): 30, (1, 5, 6): 120, (1, 7, 14): 160, (2, 6, 14): 130}
+QUOTAS = {(1, 3, 4): 30, (1, 5, 6): 120, (1, 7, 14): 160, (2, 6, 14): 130, (3, 8, 20): 60}
 """How many keywords to draw with so many words, and from so many phones to so many."""
+UNSAID_WORDS = 200
+"""Keywords from the dictionary. The verifier hardly knows most of them, as with a user's names."""
 PLACE_SHARES = 0.45, 0.2, 0.1, 0.25
 ISOLATED_SCENES = 1600
-REPEATED_WORDS = 60
-ENROLMENT = "enrolment"
-
-Take = tuple[Corpus, Utterance, Said]
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,10 @@ def _record(path: Path, scenes: Iterable[Scene]) -> tuple[list[Said], list[list[
     return said, [each for each in trials if each]
 
 
-def build(work: Path, folder: Path, lexicon: Lexicon) -> None:
+def build(
+    work: Path, folder: Path, lexicon: Lexicon, abroad: tuple[Path, Lexicon] | None = None
+) -> None:
+    """`abroad` is the aligned speech of another language, and its lexicon."""
     random = np.random.default_rng(0)
     studio = Studio(work, lexicon, random)
     spoken = [
@@ -78,7 +81,7 @@ def build(work: Path, folder: Path, lexicon: Lexicon) -> None:
     sentences = [each for each in spoken if len(each[2]) > 1]
     takes: dict[str, list[Take]] = defaultdict(list)
     for corpus, utterance, words in sentences:
-        for said in _words_and_pairs(words):
+        for said in _short_runs(words):
             takes[said.text].append((corpus, utterance, said))
 
     def place() -> str:
@@ -99,30 +102,37 @@ def build(work: Path, folder: Path, lexicon: Lexicon) -> None:
             margins = margins_of(corpus, utterance, said)
             yield unfinished or studio.alone(corpus, said, place(), margins)
 
-    def repeated() -> Iterator[Scene]:
-        for (corpus, utterance, said), where in _repeated(takes, random):
-            margins = margins_of(corpus, utterance, said)
-            scene = studio.alone(corpus, said, "quiet" if where == ENROLMENT else where, margins)
-            yield Scene(scene.samples, [scene.words[0]._replace(place=where)], [])
-
+    scenes = {
+        "running": running(),
+        "isolated": isolated(),
+        "repeated": repeated(takes, studio, random),
+    }
+    if abroad:
+        scenes["foreign"] = foreign(*abroad, random)
     folder.mkdir(parents=True, exist_ok=True)
     recorded, trials = {}, {}
-    for scenes in running, isolated, repeated:
-        name = scenes.__name__
-        recorded[name], trials[name] = _record(folder / f"{name}.wav", scenes())
+    for name, some in scenes.items():
+        recorded[name], trials[name] = _record(folder / f"{name}.wav", some)
     hours = soundfile.info(folder / "running.wav").duration / 3600
-    tuning = TuningSet(_draw(takes, lexicon, random), recorded, trials, hours)
+    keywords = _draw_said(takes, lexicon, random) + _draw_unsaid(takes, lexicon, random)
+    tuning = TuningSet(keywords, recorded, trials, hours)
     write_text(folder / "truth.json", json.dumps(asdict(tuning)))
 
 
-def _words_and_pairs(words: list[Said]) -> Iterator[Said]:
-    for first, second in zip(words, [*words[1:], None], strict=True):
-        yield first
-        if second and second.start - first.end < 20 and min(len(first.text), len(second.text)) > 2:
-            yield joined([first, second])
+def _short_runs(words: list[Said]) -> Iterator[Said]:
+    """Yield each word, and each two or three that are unbroken and have no small word at an end."""
+    yield from words
+    for length in 2, 3:
+        for first in range(len(words) - length + 1):
+            run = words[first : first + length]
+            is_unbroken = all(later.start - word.end < 20 for word, later in pairwise(run))
+            if is_unbroken and min(len(run[0].text), len(run[-1].text)) > 2:
+                yield joined(run)
 
 
-def _draw(takes: dict[str, list[Take]], lexicon: Lexicon, random: np.random.Generator) -> list[str]:
+def _draw_said(
+    takes: dict[str, list[Take]], lexicon: Lexicon, random: np.random.Generator
+) -> list[str]:
     """Each distinct phrase is as likely as any other, so most are rare, and many are names."""
     texts = [str(text) for text in random.permutation(sorted(takes))]
     texts = [text for text in texts if re.fullmatch("[a-z ]+", text) and len(takes[text]) < 8]
@@ -136,13 +146,9 @@ def _draw(takes: dict[str, list[Take]], lexicon: Lexicon, random: np.random.Gene
     return keywords
 
 
-def _repeated(
-    takes: dict[str, list[Take]], random: np.random.Generator
-) -> Iterator[tuple[Take, str]]:
-    """Three takes of each word to enrol it from, and three others in quiet, in noise and afar."""
-    often = [t for t in sorted(takes) if t.isalpha() and len(takes[t]) >= 6]
-    often.sort(key=lambda text: -len(takes[text][0][2].phones.split()))
-    for text in often[:REPEATED_WORDS]:
-        shuffled = [takes[text][n] for n in random.permutation(len(takes[text]))]
-        yield from ((take, ENROLMENT) for take in shuffled[:3])
-        yield from ((take, place) for take in shuffled[3:6] for place in PLACES[:3])
+def _draw_unsaid(
+    takes: dict[str, list[Take]], lexicon: Lexicon, random: np.random.Generator
+) -> list[str]:
+    words = {word for word, phones in lexicon.dictionary if len(phones) >= RELIABLE_PHONES}
+    unsaid = sorted(word for word in words - set(takes) if word.isalpha())
+    return [unsaid[number] for number in random.permutation(len(unsaid))[:UNSAID_WORDS]]

@@ -92,6 +92,7 @@ class Judge:
         if candidate.likeness:
             return evidence
         evidence["words"] = math.log(candidate.target.words)
+        evidence["stands_alone"] = evidence["quiet_before"] * evidence["quiet_after"]
         return evidence | self.matcher.read(candidate.path, candidate.posteriors)
 
     def rivals(self, candidate: Candidate) -> list[str]:
@@ -110,7 +111,7 @@ class Judge:
         """Return what a keyword's bar is predicted from."""
         assert self.matcher
         numbers = [self._model.phones.index(phone) for phone in target.phones]
-        return self.matcher.describe(numbers, sum(len(token[0]) for token in target.tokens))
+        return self.matcher.describe(numbers, target.words)
 
     def _answers(self, evidence: Evidence, verified: bool) -> tuple[float, float]:
         """Return the log odds against other talk, and against a near miss."""

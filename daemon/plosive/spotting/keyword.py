@@ -133,11 +133,10 @@ class Target:
 
     @property
     def words(self) -> float:
-        """A keyword that is given as phones may have more words than its name shows."""
-        written = len(self.keyword.text.split())
-        if self.keyword.pronunciations:
-            return max(written, len(self.phones) / PHONES_PER_WORD)
-        return written
+        """Those that are spoken. A keyword given as phones may have more than its name shows."""
+        spoken = sum(len(token[0]) for token in self.tokens)
+        guessed = len(self.phones) / PHONES_PER_WORD if self.keyword.pronunciations else 0
+        return max(spoken, guessed, len(self.keyword.text.split()))
 
     @property
     def leniency(self) -> float:

@@ -119,7 +119,7 @@ class PhoneMatcher:
         outputs: Array = inputs @ self._weights[f"{name}.weight"].T + self._weights[f"{name}.bias"]
         return outputs
 
-    def describe(self, phones: list[int], words: int) -> dict[str, float]:
+    def describe(self, phones: list[int], words: float) -> dict[str, float]:
         """Return what tells how near ordinary talk comes to a keyword, from its phones alone."""
         trigram = self._weights["surprise"]
         unknown = len(trigram) - 1

@@ -26,7 +26,6 @@ DOUBTFUL_PER_SECOND = 0.15
 HOPEFUL = 0.08
 """Half of its burst is kept for those that the network is this sure of."""
 _MOST_TOKENS = 48
-_COUNTED_TOKENS = 4
 _HOPELESS = -30.0
 _SAFE_LEAD = 6.0
 
@@ -55,7 +54,7 @@ class Verifier:
         if not self.whisper or self.language not in LANGUAGES:
             return None
         allowance = self._for_likely if confidence >= LIKELY else self._for_doubtful
-        return self.whisper if allowance.take(frame, confidence >= HOPEFUL) else None
+        return self.whisper if allowance.take(frame, 1 if confidence >= HOPEFUL else 0.5) else None
 
 
 def second_opinion(
@@ -68,8 +67,8 @@ def second_opinion(
 ) -> Evidence | None:
     """`rivals` are other texts that the clip may say.
 
-    Whisper favours common words, and a rare name must not be held to their bar. `tokens` tells
-    them apart for free. `with_prior` adds `unprompted`, which takes a pass of its own, once.
+    `with_prior` adds `unprompted`, which tells a rare word from a common one. It takes a pass of
+    its own, once for each text, and adds little to a phone matcher's evidence.
     """
     if not (spelled := _tokenised(whisper, text)):
         return None
@@ -84,7 +83,6 @@ def second_opinion(
     return prior | {
         "spelled": heard,
         "spelled_log": -math.log1p(-min(heard, 0)),
-        "tokens": _length(spelled, text),
         "regret": max(sum(regrets), _HOPELESS),
         "worst_regret": max(min(regrets), _HOPELESS / 2),
         "word_ends": max(best.word_ends, -5),
@@ -121,14 +119,6 @@ def spellings(text: str) -> list[str]:
 def _tokenised(whisper: Whisper, text: str) -> list[Tokens]:
     spelled = map(whisper.tokenise, spellings(text))
     return [tokens for tokens in spelled if 0 < len(tokens) <= _MOST_TOKENS]
-
-
-def _length(spelled: list[Tokens], text: str) -> int:
-    """Count the shortest spelling's tokens, as far as each lowers a true keyword's chance.
-
-    Counted in full, they would let a rare, long word fire on anything that resembles it.
-    """
-    return min(*map(len, spelled), len(text.split()) + 1, _COUNTED_TOKENS)
 
 
 @lru_cache(4096)

@@ -30,9 +30,9 @@ RIVAL_MARGIN = 4.0
 RIVAL_DEPTH = 3
 LONGEST_WAIT = 150
 """A path waits while one at least RIVAL_DEPTH phones in is within RIVAL_MARGIN of it."""
-NEAR_END = 3
+NEAR_END = 2
 """A good path with at most this many phones to go may end within a long stride."""
-PROMISING_PER_PHONE = 2.5
+PROMISING_PER_PHONE = 3.2
 """What makes a path good. Lower gives a faint keyword's alert sooner, for more CPU."""
 _REPLAYED_FRAMES = 400
 
@@ -77,7 +77,7 @@ class Detector:
         """Whether a keyword may be about to end."""
         if self._tokens is None:
             return False
-        if any(p.score > PROMISING_PER_PHONE * self._lengths[n] for n, p in self._peaks.items()):
+        if any(p.score > LIKELY_PER_PHONE * self._lengths[n] for n, p in self._peaks.items()):
             return True
         return bool((self._tokens.take(self._nearly_said) > self._promising).any())
 

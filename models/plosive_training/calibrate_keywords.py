@@ -21,6 +21,8 @@ NEAR_MISSES_AT_HALF = 0.05
 """The share of near misses in quiet that may fire at a confidence of 0.5."""
 NOISY_NEAR_MISS_WEIGHT = 0.4
 """In noise a true keyword looks like a near miss, and missing it is the commoner complaint."""
+COMMAND_EXPONENT = 1.5
+"""A near miss counts as its words to this power: that of a command may well be its opposite."""
 
 PLAIN = """bias mean_phone all_phones worst_pair worst_word edges phones_heard length squeezed
     duration paused quiet_before quiet_after""".split()
@@ -110,8 +112,7 @@ def fit_keywords(heard: Hearings, weights: Calibration, verify: bool) -> Calibra
         return _with_bias(replace(weights, **{part: fitted}), part, many_false_alarms)
     talk, veto = ("verified_talk", "verified_veto") if verify else ("talk", "veto")
     against_talk = _fit(heard, VERIFIED_TALK if verify else TALK, said_or_talk)
-    # A near miss counts once for each word: that of a command may well be its opposite.
-    costs = near * np.exp(heard.column("words"))
+    costs = near * np.exp(heard.column("words")) ** COMMAND_EXPONENT
     against_near = _fit(heard, VERIFIED_VETO if verify else VETO, used * (is_said + costs))
     weights = replace(weights, **{talk: against_talk | {"bar": -BAR_WEIGHT}, veto: against_near})
     for _ in range(2):

@@ -176,13 +176,17 @@ def delays(keyword: str, clips: list[np.ndarray]) -> list[list[object]]:
 
 
 def on_files(keyword: str, speech: np.ndarray) -> list[list[object]]:
-    model, rows = Model(), []
+    """The pipelines take turns, so that a change in the machine's speed falls on them alike."""
+    model = Model()
     keywords = [keyword, *unsaid_words(model, "", 999)]
-    for count in 1, 100, 1000:
-        pipeline, began = Pipeline(keywords[:count], model=model, graph=None), time.process_time()
-        list(pipeline.run([speech]))
-        rows.append((count, time.process_time() - began))
-    return [[count, round(len(speech) / RATE / cpu), cpu / rows[0][1]] for count, cpu in rows]
+    pipelines = {n: Pipeline(keywords[:n], model=model, graph=None) for n in (1, 100, 1000)}
+    cpu_s = dict.fromkeys(pipelines, 0.0)
+    for start in range(0, len(speech), 10 * RATE):
+        for count, pipeline in pipelines.items():
+            began = time.process_time()
+            pipeline.push(speech[start : start + 10 * RATE])
+            cpu_s[count] += time.process_time() - began
+    return [[n, round(len(speech) / RATE / cpu), cpu / cpu_s[1]] for n, cpu in cpu_s.items()]
 
 
 def many_rooms(keyword: str, speech: np.ndarray, count: int) -> list[object]:

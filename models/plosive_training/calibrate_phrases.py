@@ -32,13 +32,13 @@ _FOR_THE_VETO = "checked", "beaten"
 """Evidence that only a sentence with rivals has."""
 
 
-def stretches(said: Sequence[Said], count: int) -> list[Sequence[Said]]:
-    """Return about `count` sentences of two to ten words between pauses, from all over."""
+def stretches(said: Sequence[Said]) -> list[Sequence[Said]]:
+    """Return about SENTENCES sentences of two to ten words between pauses, from all over."""
     cuts = [0, *(n for n in range(1, len(said)) if said[n].start - said[n - 1].end > _PAUSE)]
     runs = [said[start:end] for start, end in pairwise(cuts) if 2 <= end - start <= 10]
     runs = [run for run in runs if all(re.fullmatch(r"[\w']+", word.text) for word in run)]
     runs = [run for run in runs if sum(len(word.phones.split()) for word in run) >= 7]
-    return runs[:: max(1, len(runs) // count)]
+    return runs[:: max(1, len(runs) // SENTENCES)]
 
 
 def draw_grammar(said: Sequence[Said]) -> str:
@@ -50,7 +50,7 @@ def draw_grammar(said: Sequence[Said]) -> str:
         return f"({'|'.join([*words, *random.choice(common, rivals)])})"
 
     lines = []
-    for run in stretches(said, SENTENCES):
+    for run in stretches(said):
         words = [choice(word.text, rivals=random.choice([0, 1, 3])) for word in run]
         lines.append(" ".join(words) + f" [{choice(rivals=2)}]")
         unsaid = (choice(rivals=random.choice([1, 2, 4])) for _ in range(random.integers(2, 5)))

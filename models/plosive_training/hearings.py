@@ -23,6 +23,8 @@ from plosive_training.tuning import TuningSet
 OTHER_TALK = "other talk"
 SEARCHES_PER_SECOND = 8
 """The tuning set's hundreds of keywords get more than a user's would, so that few are lost."""
+COMMAND_WORDS = 3
+"""Keywords of so many words or more are taken together, as commands."""
 HOPELESS = -6.0
 """Other talk that the matcher scores lower never reaches the verifier, and so needs no rivals."""
 
@@ -137,13 +139,13 @@ class Hearings:
         return np.asarray(self.column("spelled") < 0)
 
     def balance(self) -> Array:
-        """Return a weight for each row, by which each length of keyword is said equally often.
+        """Return a weight for each row, so that a length is said as often as it is listened for.
 
         Most trials are phrases, and most false alarms single words. Unweighted, a fit would learn
         that as a prior: it would miss single words, and let phrases fire on anything.
         """
-        listened = np.minimum(self.words, 3)
-        heard = np.minimum([len(text.split()) for text in self.keywords], 3)
+        listened = np.minimum(self.words, COMMAND_WORDS)
+        heard = np.minimum([len(text.split()) for text in self.keywords], COMMAND_WORDS)
         is_said, weights = self.kinds == SAID, np.ones(len(self.rows))
         for words in set(heard[is_said]):
             share = np.mean(heard[is_said] == words)

@@ -22,7 +22,7 @@ from plosive.analysis.quality import Setup, spans_for, utterances
 from plosive.analysis.segmenter import DISTANCES, METHODS, levels_db, peaks_of_change
 from plosive.graph.decoder import best_paths
 from plosive.units import RATE
-from plosive_training.bootstrap import SphinxAligner
+from plosive_training.corpora.bootstrap import SphinxAligner
 from tests.rig import json_lines, pcm, plosive
 
 Labelled = list[tuple[Recording, np.ndarray, np.ndarray]]

@@ -20,7 +20,7 @@ from plosive.analysis.corpora import transcribed
 from plosive.spotting.keyword import RELIABLE_PHONES
 from plosive.spotting.spotter import targets_for
 from plosive.units import HOP, RATE
-from plosive_training.near_misses import KINDS, NearMisses
+from plosive_training.scoring.near_misses import KINDS, NearMisses
 
 AROUND = RATE
 """Samples of silence, or of the sentence, on each side of the words."""

@@ -27,7 +27,7 @@ from plosive.lexicon.lexicon import usual_phones
 from plosive.search import Hit, index, search
 from plosive.search.nist import Detection, Side, Timed
 from plosive.search.scoring import Reference
-from plosive_training.store import corpora_in
+from plosive_training.corpora.store import corpora_in
 from tests.rig import COMMAND, pcm
 
 TERMS = 600

@@ -13,7 +13,7 @@ import numpy as np
 import soundfile
 
 from plosive.units import RATE
-from plosive_training.augment import peak_power
+from plosive_training.corpora.augment import peak_power
 
 SEED, PEAK, ROOM_LEVEL = 2013, 0.3, 1e-4
 NOISE_DB, TALKER_DB = 10, 6

@@ -17,7 +17,7 @@ from plosive.model import Model
 
 def prepare(args: Namespace) -> None:
     """decode a corpus into the work folder"""
-    from plosive_training.store import prepare
+    from plosive_training.corpora.store import prepare
 
     folder = args.work / args.kind / (args.name or args.source.stem)
     prepare(LAYOUTS[args.layout](args.source), folder, args.tempo)
@@ -27,7 +27,7 @@ def lexicon(args: Namespace) -> None:
     """compile a dictionary and learn letter-to-sound"""
     from pocketsphinx import get_model_path
 
-    from plosive_training.lexicon import compile_lexicon
+    from plosive_training.language.lexicon import compile_lexicon
 
     source = args.dictionary or Path(get_model_path("en-us/cmudict-en-us.dict"))
     compile_lexicon(source, Path(args.model))
@@ -35,35 +35,35 @@ def lexicon(args: Namespace) -> None:
 
 def bootstrap(args: Namespace) -> None:
     """label a little speech with PocketSphinx"""
-    from plosive_training.bootstrap import bootstrap
+    from plosive_training.corpora.bootstrap import bootstrap
 
     bootstrap(args.work, args.corpora, args.minutes)
 
 
 def transcribe(args: Namespace) -> None:
     """have Whisper write out untranscribed speech"""
-    from plosive_training.transcribe import transcribe
+    from plosive_training.corpora.transcribe import transcribe
 
     transcribe(args.work, args.corpora, Model(args.model), args.whisper)
 
 
 def synthesise(args: Namespace) -> None:
     """have Piper voices say short phrases"""
-    from plosive_training.synthesise import synthesise
+    from plosive_training.corpora.synthesise import synthesise
 
     synthesise(args.work, Model(args.model), args.voices, args.phrases, args.without)
 
 
 def adapt(args: Namespace) -> None:
     """start a model for another language"""
-    from plosive_training.adapt import adapt
+    from plosive_training.acoustic.adapt import adapt
 
     adapt(Model(args.start), args.phones, Path(args.model), args.language)
 
 
 def train(args: Namespace) -> None:
     """train, or carry on from the checkpoint"""
-    from plosive_training.train import Schedule, train
+    from plosive_training.acoustic.train import Schedule, train
 
     start = Model(args.start) if args.start else None
     schedule = Schedule(args.hours, args.decay, args.rate)
@@ -72,16 +72,16 @@ def train(args: Namespace) -> None:
 
 def align(args: Namespace) -> None:
     """label speech with an exported model"""
-    from plosive_training.realign import realign
+    from plosive_training.corpora.realign import realign
 
     realign(args.work, args.corpora, Model(args.model), args.drop)
 
 
 def export(args: Namespace) -> None:
     """write the streaming ONNX model"""
-    from plosive_training.examples import Examples
-    from plosive_training.export import export
-    from plosive_training.train import load_network
+    from plosive_training.acoustic.examples import Examples
+    from plosive_training.acoustic.export import export
+    from plosive_training.acoustic.train import load_network
 
     speech = None if args.float else Examples(args.work, seed=0).batch(40)[0]
     export(load_network(args.checkpoint), Path(args.model), speech)
@@ -89,42 +89,42 @@ def export(args: Namespace) -> None:
 
 def counts(args: Namespace) -> None:
     """learn common words, the n-gram, durations and the decoder's weights"""
-    from plosive_training.counts import write_statistics
+    from plosive_training.language.counts import write_statistics
 
     write_statistics(args.work, Model(args.model), args.text)
 
 
 def templates(args: Namespace) -> None:
     """learn phone templates for `decode --templates`"""
-    from plosive_training.templates import write_templates
+    from plosive_training.acoustic.templates import write_templates
 
     write_templates(args.work, Model(args.model))
 
 
 def gate(args: Namespace) -> None:
     """learn when the network may sleep"""
-    from plosive_training.gate import train_gate
+    from plosive_training.acoustic.gate import train_gate
 
     train_gate(args.work, Model(args.model), args.hours)
 
 
 def candidates(args: Namespace) -> None:
     """gather right and wrong candidates for the phone matcher"""
-    from plosive_training.matcher_examples import write_examples
+    from plosive_training.scoring.matcher_examples import write_examples
 
     write_examples(args.work, Model(args.model), args.hours, args.seed, args.output)
 
 
 def matcher(args: Namespace) -> None:
     """train the phone matcher on gathered candidates"""
-    from plosive_training.matcher import train_matcher
+    from plosive_training.scoring.matcher import train_matcher
 
     train_matcher(args.candidates, Model(args.model), args.epochs, args.resume)
 
 
 def tuning(args: Namespace) -> None:
     """make the tuning set from held-out speakers"""
-    from plosive_training.tuning import build
+    from plosive_training.scoring.tuning import build
 
     abroad = (Path(args.foreign[0]), Model(args.foreign[1]).lexicon) if args.foreign else None
     build(args.work, args.tuning, Model(args.model).lexicon, abroad)
@@ -132,14 +132,14 @@ def tuning(args: Namespace) -> None:
 
 def calibrate(args: Namespace) -> None:
     """learn what a confidence is"""
-    from plosive_training.calibrate import calibrate
+    from plosive_training.scoring.calibrate import calibrate
 
     calibrate(Model(args.model), args.tuning, args.only)
 
 
 def search(args: Namespace) -> None:
     """learn the costs and confidence of term search"""
-    from plosive_training.search import learn_search
+    from plosive_training.scoring.search import learn_search
 
     learn_search(args.work, args.tuning, Model(args.model))
 

@@ -5,9 +5,9 @@ from plosive.spotting.calibration import Calibration, logit
 
 pytest.importorskip("scipy", reason="needs the `train` extra")
 
-from plosive_training.calibrate_phrase_veto import NEAR_COMMANDS_AT_HALF, fit_phrase_veto
-from plosive_training.hearings import Hearing, Hearings
-from plosive_training.scenes import SAID, Said, Trial
+from plosive_training.scoring.calibrate_phrase_veto import NEAR_COMMANDS_AT_HALF, fit_phrase_veto
+from plosive_training.scoring.hearings import Hearing, Hearings
+from plosive_training.scoring.scenes import SAID, Said, Trial
 
 SOMETHING = Said("something", "s ah m th ih ng", 0, 50, "quiet")
 

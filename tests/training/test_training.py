@@ -10,8 +10,8 @@ from plosive import Model
 from plosive.acoustic.weights import read_weights
 from plosive.lexicon.dictionary import Dictionary
 from plosive.spotting.matcher import PhoneMatcher
-from plosive_training.lexicon import held_out_accuracy
-from plosive_training.store import TUNING_PERCENT
+from plosive_training.corpora.store import TUNING_PERCENT
+from plosive_training.language.lexicon import held_out_accuracy
 
 
 def test_letter_to_sound_on_words_it_has_not_seen(model):
@@ -63,7 +63,7 @@ def streamed(folder, samples):
 
 def test_the_matcher_runs_in_numpy_as_it_was_trained():
     torch = pytest.importorskip("torch", reason="needs the `train` extra")
-    from plosive_training.matcher import Matcher
+    from plosive_training.scoring.matcher import Matcher
 
     torch.manual_seed(0)
     network, kinds, measures = (
@@ -80,7 +80,7 @@ def test_the_matcher_runs_in_numpy_as_it_was_trained():
 
 def test_phrases_are_calibrated_when_only_some_had_rivals():
     pytest.importorskip("scipy", reason="needs the `train` extra")
-    from plosive_training.calibrate_phrases import _weights
+    from plosive_training.scoring.calibrate_phrases import _weights
 
     trials = [({"bias": 1, "spelled": -n}, n < 5) for n in range(10)]
     trials[0][0].update(checked=1, beaten=3)
@@ -91,7 +91,7 @@ def test_phrases_are_calibrated_when_only_some_had_rivals():
 
 def test_a_resumed_matcher_begins_from_the_models_own(model, tmp_path):
     pytest.importorskip("torch", reason="needs the `train` extra")
-    from plosive_training.matcher import train_matcher
+    from plosive_training.scoring.matcher import train_matcher
 
     copy = Model(shutil.copytree(model.folder, tmp_path / "copy"))
     kinds, measures = np.array([40, 41, 1, 2, 42, 43]), np.zeros((6, 53))
@@ -105,7 +105,7 @@ def test_a_resumed_matcher_begins_from_the_models_own(model, tmp_path):
 def test_a_resumed_run_keeps_its_running_average(trained, tmp_path):
     import torch
 
-    from plosive_training.train import Run, Schedule
+    from plosive_training.acoustic.train import Run, Schedule
 
     saved = torch.load(trained / "run.pt")
     saved["average"]["head.bias"] = saved["network"]["head.bias"] + 1
@@ -121,7 +121,7 @@ def test_a_resumed_run_keeps_its_running_average(trained, tmp_path):
 def test_a_run_resumes_and_streams_as_it_was_trained(trained, word):
     import torch
 
-    from plosive_training.train import load_network
+    from plosive_training.acoustic.train import load_network
 
     assert torch.load(trained / "run.pt")["step"] == 2
     front_end, lead = Model().manifest.front_end, 300

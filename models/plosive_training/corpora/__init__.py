@@ -1,0 +1,1 @@
+"""Speech and noise: where it is published, how it is stored, labelled and augmented."""

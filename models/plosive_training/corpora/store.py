@@ -1,0 +1,120 @@
+"""Prepared corpora: one flat array of samples each, with frame labels parallel to it."""
+
+import json
+import logging
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from plosive.analysis.corpora import Recording
+from plosive.audio.files import read_audio
+from plosive.audio.resample import to_mono
+from plosive.errors import InputError
+from plosive.storage import replacing, write_text
+from plosive.units import HOP, Array, Samples
+from plosive_training.corpora.tempo import stretch
+
+log = logging.getLogger(__name__)
+
+UNLABELLED = 255
+TUNING_PERCENT = 8
+LABELS = np.dtype([("state", np.uint8), ("word", np.int16)])
+"""Per frame: the phone state, and the word's position in the utterance, or -1 in silence."""
+
+
+@dataclass(frozen=True)
+class Utterance:
+    name: str
+    speaker: str
+    text: str
+    start: int
+    end: int
+
+    @property
+    def frames(self) -> slice:
+        return slice(self.start, self.end)
+
+    @property
+    def held_out(self) -> bool:
+        """Whole speakers are kept for tuning. An unknown speaker can't be kept apart."""
+        return bool(self.speaker) and zlib.crc32(self.speaker.encode()) % 100 < TUNING_PERCENT
+
+
+class Corpus:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.name = folder.name
+        lines = (folder / "utterances.jsonl").read_text().splitlines()
+        self.utterances = [Utterance(**json.loads(line)) for line in lines]
+        self._audio = np.asarray(np.memmap(folder / "audio.i16", np.int16, "r"))
+        path = folder / "labels.npy"
+        self.labels: Array = np.load(path) if path.exists() else self.blank_labels()
+
+    def samples(self, start: int, end: int) -> Samples:
+        return to_mono(self._audio[start * HOP : end * HOP])
+
+    def labelled(self, held_out: bool) -> list[Utterance]:
+        return [
+            utterance
+            for utterance in self.utterances
+            if utterance.held_out == held_out and self.labels["word"][utterance.frames].max() >= 0
+        ]
+
+    def blank_labels(self) -> Array:
+        return np.full(len(self._audio) // HOP, np.array((UNLABELLED, -1), LABELS))
+
+    def save_labels(self) -> None:
+        with replacing(self.folder / "labels.npy") as file:
+            np.save(file, self.labels)
+
+
+def corpora_in(work: Path, kind: str = "speech") -> list[Corpus]:
+    """Open what `prepare` stored as `speech`, `noise` or `rooms`."""
+    return [Corpus(path.parent) for path in sorted(work.glob(f"{kind}/*/utterances.jsonl"))]
+
+
+def save_utterances(folder: Path, utterances: Iterable[Utterance]) -> None:
+    lines = (json.dumps(asdict(utterance)) + "\n" for utterance in utterances)
+    write_text(folder / "utterances.jsonl", "".join(lines))
+
+
+def store(speech: Iterable[tuple[Recording, Samples]], folder: Path) -> list[Utterance]:
+    """Write a corpus into `folder`, with each utterance brought to one peak level."""
+    folder.mkdir(parents=True, exist_ok=True)
+    utterances: list[Utterance] = []
+    with replacing(folder / "audio.i16") as audio:
+        for recording, samples in speech:
+            samples = samples[: len(samples) // HOP * HOP]
+            if samples.any():
+                start = audio.tell() // (2 * HOP)
+                audio.write(np.rint(samples * (30000 / np.abs(samples).max())).astype("<i2").data)
+                place = start, start + len(samples) // HOP
+                utterances.append(
+                    Utterance(recording.path.stem, recording.speaker, recording.text, *place)
+                )
+        if not utterances:
+            raise InputError(f"found no recordings for {folder.name}; check the path and layout")
+    (folder / "labels.npy").unlink(missing_ok=True)
+    save_utterances(folder, utterances)
+    return utterances
+
+
+def prepare(recordings: Iterable[Recording], folder: Path, tempo: float = 1) -> list[Utterance]:
+    """Decode recordings into `folder`, skipping bad ones."""
+    if not 0.5 <= tempo <= 2:
+        raise InputError(f"the tempo must be from 0.5 to 2, not {tempo}")
+    return store(_decoded(tqdm(list(recordings), folder.name, disable=None), tempo), folder)
+
+
+def _decoded(recordings: Iterable[Recording], tempo: float) -> Iterator[tuple[Recording, Samples]]:
+    for recording in recordings:
+        try:
+            samples = read_audio(recording.path)
+        except InputError as error:
+            log.warning("skipped %s", error)
+            continue
+        yield recording, samples if tempo == 1 else stretch(samples, 1 / tempo)

@@ -1,0 +1,1 @@
+"""What is learned from text: the lexicon, common words and the phone n-gram."""

@@ -1,0 +1,1 @@
+"""What turns a candidate into a confidence: the phone matcher and the scorer's weights."""

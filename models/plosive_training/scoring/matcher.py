@@ -1,0 +1,166 @@
+"""Trains the phone matcher. `plosive.spotting.matcher` is the same network in NumPy."""
+
+import logging
+from collections.abc import Sequence
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pocketsphinx
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from plosive.acoustic.weights import read_weights, write_weights
+from plosive.model import Model
+from plosive.spotting.matcher import CONTEXT_ROWS, LAYERS, NAME, OUTPUTS, with_neighbours
+from plosive.spotting.neighbours import LONGEST, NO_PHONE, Neighbours
+from plosive.units import Array
+from plosive_training.precision import PRECISION
+from plosive_training.scoring.matcher_examples import NEAR_MISS, OTHER_TALK, RIGHT
+
+log = logging.getLogger(__name__)
+
+WIDTH = 96
+BATCH = 192
+RATE, RESUMED_RATE = 3e-3, 1e-3
+KIND_DROPOUT = 0.15
+"""Hiding a row's phone keeps it from judging a keyword by how usual its phones are."""
+RAREST, FAMILIAR = -6.6, -3.0
+"""Log10 probabilities of words: the least that makes a neighbour, and one that counts in full."""
+
+
+class Matcher(nn.Module):
+    """Takes candidates that all have the same number of rows."""
+
+    def __init__(self, kinds: int, measures: int) -> None:
+        super().__init__()
+        self.kinds = nn.Embedding(kinds, WIDTH)
+        self.measures = nn.Linear(measures, WIDTH)
+        self.local = nn.ModuleList(nn.Linear(3 * WIDTH, WIDTH) for _ in range(LAYERS))
+        self.overall = nn.ModuleList(nn.Linear(WIDTH, WIDTH) for _ in range(LAYERS))
+        self.pooled = nn.Linear(3 * WIDTH, WIDTH)
+        self.last = nn.Linear(WIDTH, len(OUTPUTS))
+        nn.init.normal_(self.kinds.weight, std=0.2)
+
+    def forward(self, kinds: Tensor, measures: Tensor) -> Tensor:
+        shown = functional.dropout(torch.ones(*kinds.shape, 1), KIND_DROPOUT, self.training)
+        hidden = self.measures(measures)
+        hidden = (hidden + (self.kinds(kinds) * shown).to(hidden.dtype)).relu()
+        for local, overall in zip(self.local, self.overall, strict=True):
+            padded = functional.pad(hidden, (0, 0, 1, 1))
+            neighbours = torch.cat([padded[:, :-2], hidden, padded[:, 2:]], dim=2)
+            hidden = hidden + (local(neighbours) + overall(hidden.mean(1, keepdim=True))).relu()
+        pooled = torch.cat([hidden.mean(1), hidden.sum(1) / 10, hidden.max(1).values], dim=1)
+        logits: Tensor = self.last(self.pooled(pooled).relu())
+        return logits.float()
+
+
+class _Examples:
+    def __init__(self, paths: Sequence[Path], neighbours: Neighbours, phones: int) -> None:
+        stored = [dict(np.load(path)) for path in paths]
+        self.kinds, measures, self._lengths, self._labels = (
+            np.concatenate([each[name] for each in stored])
+            for name in ("kinds", "measures", "lengths", "labels")
+        )
+        self._starts = np.cumsum(self._lengths) - self._lengths
+        candidates = (np.split(rows, self._starts[1:]) for rows in (self.kinds, measures))
+        self.measures = np.concatenate(
+            [
+                with_neighbours(kinds, own, neighbours, phones).astype(np.float16)
+                for kinds, own in zip(*candidates, strict=True)
+            ]
+        )
+
+    def groups(self, random: np.random.Generator) -> list[Array]:
+        """Return one epoch: batches of the numbers of candidates of one length."""
+        order = random.permutation(len(self._lengths))
+        alike = (order[self._lengths[order] == length] for length in np.unique(self._lengths))
+        groups = [g for same in alike for g in np.array_split(same, -(-len(same) // BATCH))]
+        return [groups[n] for n in random.permutation(len(groups))]
+
+    def batch(self, numbers: Array) -> tuple[Tensor, ...]:
+        rows = self._starts[numbers, None] + np.arange(self._lengths[numbers[0]])
+        kinds, measures = torch.from_numpy(self.kinds[rows]), torch.from_numpy(self.measures[rows])
+        return kinds.long(), measures.float(), torch.from_numpy(self._labels[numbers])
+
+
+def _loss(logits: Tensor, labels: Tensor) -> Tensor:
+    """Each question is asked of its own wrong answers. The veto also sees a little other talk."""
+    counts = torch.zeros(3, len(OUTPUTS))
+    counts[RIGHT], counts[NEAR_MISS, 1], counts[OTHER_TALK] = 1, 1, torch.tensor([2, 0.15])
+    right = (labels == RIGHT)[:, None].float().expand_as(logits)
+    losses = functional.binary_cross_entropy_with_logits(logits, right, reduction="none")
+    return (losses * counts[labels]).sum() / BATCH
+
+
+def _surprise(model: Model) -> Array:
+    """Return minus the log probability of each phone after each two. The last index is for none."""
+    names = [*model.phones, ""]
+    ngram = model.phonotactics.ngram
+    table = np.zeros((len(names),) * 3)
+    for (a, first), (b, second), (c, third) in product(enumerate(names), repeat=3):
+        history = tuple(filter(None, (first, second)))
+        table[a, b, c] = min(-ngram.logp(history, third), 10) if ngram else 3
+    return np.rint(table * 8) / 8
+
+
+def _vocabulary(model: Model) -> dict[str, Array]:
+    """Return the words that people say: their phones, their spellings, and how familiar each is.
+
+    That is by PocketSphinx's English language model, which knows nothing of our corpora.
+    """
+    ngram = pocketsphinx.NGramModel.readfile(pocketsphinx.get_model_path("en-us/en-us.lm.bin"))
+    logs, found = pocketsphinx.LogMath(), dict[tuple[int, ...], tuple[float, str]]()
+    for word, phones in model.lexicon.dictionary if model.manifest.language == "en" else ():
+        chance = logs.log_to_log10(ngram.prob([word]))
+        is_letter = len(word) == 1 and word not in "ai"
+        if chance > RAREST and len(phones) <= LONGEST and not is_letter:
+            row = (*map(model.phones.index, phones), *[NO_PHONE] * (LONGEST - len(phones)))
+            found[row] = max((chance, word), found.get(row, (RAREST, "")))
+    rows = sorted(found)
+    familiarity = np.interp([found[row][0] for row in rows], [RAREST, FAMILIAR], [0.1, 1])
+    spellings = "".join(f"{found[row][1]}\n" for row in rows)
+    return {
+        "words": np.array(rows, np.int8).reshape(-1, LONGEST),
+        "familiarity": np.rint(familiarity * 16) / 16,
+        "spellings": np.frombuffer(spellings.encode(), np.uint8),
+    }
+
+
+def _restore(matcher: Matcher, model: Model) -> None:
+    stored = read_weights(model.folder / NAME)
+    matcher.load_state_dict({name: torch.from_numpy(stored[name]) for name in matcher.state_dict()})
+
+
+def train_matcher(paths: Sequence[Path], model: Model, epochs: int, resume: bool = False) -> None:
+    """Write the model's `matcher.npz`. With `resume`, begin from the one that it has."""
+    torch.manual_seed(0)
+    torch.set_num_threads(1)
+    vocabulary, phones = _vocabulary(model), len(model.phones)
+    neighbours = Neighbours(
+        vocabulary["words"], vocabulary["familiarity"], phones, remembered=100_000
+    )
+    examples, random = _Examples(paths, neighbours, phones), np.random.default_rng(0)
+    matcher = Matcher(phones + 2 * CONTEXT_ROWS, examples.measures.shape[1])
+    if resume:
+        _restore(matcher, model)
+    rate = RESUMED_RATE if resume else RATE
+    optimizer = torch.optim.AdamW(matcher.parameters(), rate, weight_decay=0.1, fused=True)
+    steps = epochs * len(examples.groups(random))
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, steps, pct_start=0.05)
+    for epoch in range(epochs):
+        losses = []
+        for numbers in examples.groups(random):
+            kinds, measures, labels = examples.batch(numbers)
+            with torch.autocast("cpu", torch.bfloat16, enabled=torch.bfloat16 == PRECISION):
+                logits = matcher(kinds, measures)
+            (loss := _loss(logits, labels)).backward()
+            nn.utils.clip_grad_norm_(matcher.parameters(), 2.0)
+            optimizer.step()
+            optimizer.zero_grad()
+            schedule.step()
+            losses.append(loss.item())
+        log.info("epoch %d: loss %.4f", epoch + 1, np.mean(losses))
+    weights = {name: value.numpy() for name, value in matcher.state_dict().items()}
+    write_weights(model.folder / NAME, weights | vocabulary | {"surprise": _surprise(model)})

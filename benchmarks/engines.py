@@ -16,7 +16,7 @@ FRAME = 512
 
 def plosive(keywords: Sequence[str], sweep: bool, verify: bool = True) -> Engine:
     from plosive import Pipeline
-    from plosive.spotting.verifier import cached_verifier
+    from plosive.scoring.whisper.cache import cached_verifier
 
     pipeline = Pipeline(keywords, threshold=0 if sweep else 0.5, graph=None, verify=verify)
     if verify and not cached_verifier():

@@ -16,9 +16,9 @@ from benchmarks.tables import print_table
 from benchmarks.wakewords import ALLOWED
 from plosive import Keyword, Model, read_audio
 from plosive.audio.files import AudioFile
+from plosive.scoring.assessor import Judge
 from plosive.spotting.enrolled.detector import TemplateDetector
 from plosive.spotting.enrolled.enrolment import enrol, trim
-from plosive.spotting.judge import Judge
 from plosive.spotting.keyword import Target
 
 DRAWS = 5

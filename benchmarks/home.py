@@ -23,7 +23,7 @@ from plosive import Grammar, Model, Pipeline, read_audio
 from plosive.phrases.home import Home, sentences_for
 from plosive.phrases.transcriber import Transcriber
 from plosive.pipeline import Stages
-from plosive.spotting.verifier import cached_verifier
+from plosive.scoring.whisper.cache import cached_verifier
 from plosive.units import RATE
 
 AREAS = """kitchen, bedroom, living room, bathroom, garage, office, hallway, basement, attic, porch,

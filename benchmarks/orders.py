@@ -17,9 +17,10 @@ from plosive import Alert, Model, Pipeline, read_audio
 from plosive.analysis import align, decode
 from plosive.events import Speech, TimedPhone
 from plosive.pipeline import Stages
-from plosive.spotting.speech import SpeechFollower
+from plosive.scoring.verifier import Verifier
+from plosive.scoring.whisper.cache import cached_verifier
 from plosive.spotting.spotter import Spotter, targets_for
-from plosive.spotting.verifier import Verifier, cached_verifier
+from plosive.turns.speech import SpeechFollower
 from plosive.units import RATE
 
 RIVALS = {

@@ -25,12 +25,13 @@ from plosive.analysis import align
 from plosive.analysis.corpora import Recording, transcribed
 from plosive.errors import InputError
 from plosive.pipeline import Stages
+from plosive.scoring.verifier import Verifier
+from plosive.scoring.whisper.cache import cached_verifier
 from plosive.service.rooms.own_keywords import OwnKeywords
 from plosive.spotting.enrolled.teaching import locate, teach
 from plosive.spotting.keyword import RELIABLE_PHONES, Target
-from plosive.spotting.speech import SpeechFollower
 from plosive.spotting.spotter import Spotter, targets_for
-from plosive.spotting.verifier import Verifier, cached_verifier
+from plosive.turns.speech import SpeechFollower
 from plosive.units import RATE, frame_at
 
 EXAMPLES = 3

@@ -10,8 +10,8 @@ import soundfile
 from hypothesis import settings
 
 from plosive import Model, read_audio
+from plosive.scoring.whisper.cache import cache_folder, cache_problem
 from plosive.service.config.file import SECRET_VARIABLES
-from plosive.spotting.verifier.cache import cache_folder, cache_problem
 from tests.peers import MOSQUITTO, Broker
 from tests.rig import ROOT, Daemon, VirtualMicrophone
 

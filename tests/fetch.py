@@ -2,7 +2,7 @@
 
 from huggingface_hub import hf_hub_download
 
-from plosive.spotting.verifier.cache import REPOSITORY, REVISION, SHA256
+from plosive.scoring.whisper.cache import REPOSITORY, REVISION, SHA256
 
 if __name__ == "__main__":
     for name in SHA256:

@@ -9,18 +9,19 @@ from numpy.typing import ArrayLike
 
 from plosive.acoustic.posteriors import Posteriors
 from plosive.audio.recent import RecentAudio
-from plosive.audio.resample import Resampler, to_mono
 from plosive.errors import InputError
 from plosive.events import Event
+from plosive.frontend.resample import Resampler, to_mono
 from plosive.graph.builder import Thresholds
 from plosive.graph.stage import GraphStage
 from plosive.model import Model, ModelLike
 from plosive.phrases.grammar import Grammar
 from plosive.phrases.listener import PhraseListener, check_openers
+from plosive.scoring.verifier import Verifier
+from plosive.scoring.whisper.cache import cached_verifier
+from plosive.scoring.whisper.network import Whisper
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword
 from plosive.spotting.spotter import Spotter, targets_for
-from plosive.spotting.verifier import Verifier, cached_verifier
-from plosive.spotting.verifier.whisper import Whisper
 from plosive.units import RATE, Samples
 
 __all__ = ["Pipeline"]

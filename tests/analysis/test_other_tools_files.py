@@ -7,7 +7,7 @@ from plosive.analysis import align
 from plosive.analysis.aligner import written_words
 from plosive.analysis.corpora import Recording, manifest
 from plosive.analysis.textgrid import read_boundaries
-from plosive.graph.ngram import NGram
+from plosive.model.ngram import NGram
 from tests.rig import plosive
 
 SRT = """1

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from plosive import InputError, read_audio
 from plosive.audio.pcm import PcmDecoder, PcmFormat
-from plosive.audio.resample import Resampler
+from plosive.frontend.resample import Resampler
 
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from plosive import Arc, Arcs, InputError, Model, Pipeline, read_audio
 from plosive.graph.decoder import PhoneStream, best_paths
-from plosive.graph.ngram import NGram
-from plosive.graph.phonotactics import LONGEST, Phonotactics, Weights
+from plosive.model.ngram import NGram
+from plosive.model.phonotactics import LONGEST, Phonotactics, Weights
 from plosive.storage import write_lines
 
 SENTENCES = ["abc", "abab", "cab", "bca", "ac", "ababc", "ababa", "cabab"]

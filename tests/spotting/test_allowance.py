@@ -1,4 +1,4 @@
-from plosive.spotting.allowance import Allowance
+from plosive.scoring.budget import Allowance
 
 
 def test_what_is_less_urgent_is_refused_first():

@@ -8,12 +8,12 @@ import pytest
 
 from benchmarks.streams import add_talker
 from plosive import Grammar, Model, Pipeline
-from plosive.spotting.calibration import Calibration
+from plosive.model.calibration import Calibration
+from plosive.scoring.assessor import Judge
+from plosive.scoring.verifier import second_opinion
+from plosive.scoring.whisper.cache import cached_verifier
 from plosive.spotting.detector import Detector
-from plosive.spotting.judge import Judge
 from plosive.spotting.spotter import targets_for
-from plosive.spotting.verifier import cached_verifier
-from plosive.spotting.verifier.checks import second_opinion
 
 ON, OFF = "turn on the kitchen lights", "turn off the kitchen lights"
 

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from plosive.spotting.neighbours import LONGEST, NO_PHONE, Neighbours
+from plosive.scoring.neighbours import LONGEST, NO_PHONE, Neighbours
 
 PHONES = 5
 SWAPPED, INSERTED, SWAPS, DROPS, INSERTIONS = range(5)

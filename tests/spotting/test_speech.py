@@ -3,8 +3,8 @@ import numpy as np
 from plosive import Pipeline
 from plosive.events import Speech
 from plosive.pipeline import Stages
-from plosive.spotting.speech import SpeechFollower
 from plosive.spotting.spotter import Spotter, targets_for
+from plosive.turns.speech import SpeechFollower
 
 
 def test_a_brief_sound_before_the_command_does_not_end_the_speech(model, sample, word):

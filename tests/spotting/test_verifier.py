@@ -4,8 +4,9 @@ from pathlib import Path
 import pytest
 from huggingface_hub import try_to_load_from_cache
 
-from plosive.spotting.verifier import cache, cached_verifier
-from plosive.spotting.verifier.checks import second_opinion, spellings
+from plosive.scoring.verifier import second_opinion, spellings
+from plosive.scoring.whisper import cache
+from plosive.scoring.whisper.cache import cached_verifier
 from tests.rig import json_lines, plosive, wait_for
 
 

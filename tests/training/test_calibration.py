@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from plosive.spotting.calibration import Calibration, logit
+from plosive.model.calibration import Calibration, logit
 
 pytest.importorskip("scipy", reason="needs the `train` extra")
 

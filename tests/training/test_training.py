@@ -9,7 +9,7 @@ import pytest
 from plosive import Model
 from plosive.acoustic.weights import read_weights
 from plosive.lexicon.dictionary import Dictionary
-from plosive.spotting.matcher import PhoneMatcher
+from plosive.scoring.matcher import PhoneMatcher
 from plosive_training.corpora.store import TUNING_PERCENT
 from plosive_training.language.lexicon import held_out_accuracy
 

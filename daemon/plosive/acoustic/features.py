@@ -12,7 +12,7 @@ _STEPS_AT_ONCE = 24
 
 
 @dataclass(frozen=True)
-class FrontEnd:
+class LogMel:
     """Whisper's features, with a fixed floor in place of its per-file maximum."""
 
     bands: int = 80

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
 
-from plosive.acoustic.features import FrontEnd
+from plosive.acoustic.features import LogMel
 from plosive.errors import InputError
 from plosive.storage import read_text, write_text
 from plosive.units import HOP, SILENCE
@@ -48,7 +48,7 @@ class Manifest:
     memory_frames: int
     most_steps: int = 1
     """How many steps one call may take. Above 1, results must not depend on how many it does."""
-    front_end: FrontEnd = field(default_factory=FrontEnd)
+    front_end: LogMel = field(default_factory=LogMel)
 
     @classmethod
     def read(cls, folder: Path) -> Self:
@@ -57,7 +57,7 @@ class Manifest:
         try:
             stored.setdefault("most_steps", 1)
             values = {item.name: stored[item.name] for item in fields(cls)}
-            values["front_end"] = FrontEnd(**values["front_end"])
+            values["front_end"] = LogMel(**values["front_end"])
             manifest = cls(**values)
             manifest._check()
         except KeyError as error:

@@ -15,8 +15,8 @@ from plosive.errors import InputError
 from plosive.events import Arc, Arcs
 from plosive.graph.builder import GraphBuilder, Thresholds
 from plosive.graph.decoder import best_paths
-from plosive.graph.phonotactics import Phonotactics
 from plosive.model import Model, ModelLike
+from plosive.model.phonotactics import Phonotactics
 from plosive.paths.trellis import Trellis
 from plosive.paths.word_network import WordNetwork
 from plosive.units import FRAMES_PER_SECOND, SILENCE, Frames, seconds

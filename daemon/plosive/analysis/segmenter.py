@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from plosive.acoustic.features import FrontEnd
+from plosive.acoustic.features import LogMel
 from plosive.analysis.sources import Audio, blocks_of
 from plosive.errors import InputError
 from plosive.units import RATE, Array, Samples
@@ -49,7 +49,7 @@ METHODS = {
 
 def levels_db(audio: Audio, bands: int) -> Array:
     """Return steps × bands levels of the pre-emphasised signal; one band is its intensity."""
-    front_end = FrontEnd(bands, window=400)
+    front_end = LogMel(bands, window=400)
     filters = (
         front_end.filters if bands > 1 else np.ones((front_end.window // 2 + 1, 1), np.float32)
     )

@@ -8,8 +8,8 @@ import numpy as np
 
 from plosive.audio.decoded import BLOCK_SAMPLES
 from plosive.audio.files import AudioFile
-from plosive.audio.resample import made_finite, to_mono
 from plosive.errors import InputError
+from plosive.frontend.resample import made_finite, to_mono
 from plosive.units import RATE, Array, Samples
 
 Audio: TypeAlias = str | os.PathLike[str] | Array | Iterable[Samples]

@@ -11,13 +11,13 @@ from typing import BinaryIO, Self
 
 import numpy as np
 
-from plosive.audio.channels import ChannelMixer
 from plosive.audio.decoded import CutShortError, Decoder
 from plosive.audio.ffmpeg import FfmpegDecoder, has_ffmpeg
 from plosive.audio.formats import HEADERLESS, HEADERLESS_IN_FFMPEG
-from plosive.audio.resample import Resampler
 from plosive.audio.sndfile import SndfileDecoder, UnknownFormatError, is_short_and_whole
 from plosive.errors import InputError, cause
+from plosive.frontend.channels import ChannelMixer
+from plosive.frontend.resample import Resampler
 from plosive.units import RATE, Array, Samples
 
 __all__ = ["read_audio"]

@@ -6,8 +6,8 @@ from typing import BinaryIO, Self
 
 import numpy as np
 
-from plosive.audio.resample import check_rate
 from plosive.errors import InputError
+from plosive.frontend.resample import check_rate
 from plosive.units import RATE, Array
 
 ENCODINGS = {"u8": "u1", "s16le": "<i2", "s24le": "V3", "s32le": "<i4", "f32le": "<f4"}

@@ -14,8 +14,8 @@ import soundfile
 
 from plosive.audio.decoded import BLOCK_SAMPLES, CutShortError
 from plosive.audio.formats import HEADERLESS
-from plosive.audio.resample import check_rate
 from plosive.errors import InputError
+from plosive.frontend.resample import check_rate
 from plosive.units import Array
 
 _UNKNOWN_LENGTH = 1 << 62

@@ -9,9 +9,9 @@ from plosive.cli.batch import blocks_with_progress, for_each_recording, show
 from plosive.cli.graph import spans_of
 from plosive.errors import InputError
 from plosive.graph.decoder import Decoder, Decoding, best_paths
-from plosive.graph.ngram import NGram
-from plosive.graph.phonotactics import Phonotactics
 from plosive.model import Model
+from plosive.model.ngram import NGram
+from plosive.model.phonotactics import Phonotactics
 from plosive.storage import write_lines
 
 _WEIGHTS = {

@@ -1,7 +1,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from plosive.spotting.verifier.cache import REPOSITORY, cache_folder, cache_problem, install
+from plosive.scoring.whisper.cache import REPOSITORY, cache_folder, cache_problem, install
 
 
 def configure(parser: ArgumentParser) -> None:

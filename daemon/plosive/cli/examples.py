@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TypeVar
 
 from plosive.acoustic.posteriors import Posteriors
-from plosive.audio.channels import ChannelMixer
-from plosive.audio.resample import Resampler
 from plosive.cli import options
 from plosive.cli.batch import blocks_with_progress
 from plosive.errors import InputError, PlosiveError
+from plosive.frontend.channels import ChannelMixer
+from plosive.frontend.resample import Resampler
 from plosive.model import Model
 from plosive.service.config.settings import AudioSettings
 from plosive.service.rooms.device import from_microphone

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from plosive.errors import InputError, PlosiveError
 from plosive.graph.builder import Thresholds
-from plosive.spotting.verifier.cache import (
+from plosive.scoring.whisper.cache import (
     WITHOUT_VERIFIER,
     cache_folder,
     cache_problem,
     cached_verifier,
     install,
 )
-from plosive.spotting.verifier.whisper import Whisper
+from plosive.scoring.whisper.network import Whisper
 
 log = logging.getLogger(__name__)
 

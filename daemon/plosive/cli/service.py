@@ -9,10 +9,10 @@ from pathlib import Path
 
 from plosive.cli import options
 from plosive.errors import InputError, PlosiveError
+from plosive.scoring.whisper.cache import cache_folder, cache_problem
 from plosive.service.config.file import ConfigSource
 from plosive.service.system import install
 from plosive.service.system.sandbox import SERVICE_USER, Account
-from plosive.spotting.verifier.cache import cache_folder, cache_problem
 from plosive.storage import write_text
 
 log = logging.getLogger(__name__)

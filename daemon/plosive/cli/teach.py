@@ -12,10 +12,10 @@ from plosive.cli.batch import show
 from plosive.errors import InputError
 from plosive.events import Alert, Score
 from plosive.model import Model
+from plosive.scoring.verifier import Verifier
 from plosive.spotting.enrolled.teaching import locate, teach
 from plosive.spotting.keyword import Keyword, Target
 from plosive.spotting.spotter import Spotter
-from plosive.spotting.verifier import Verifier
 
 log = logging.getLogger(__name__)
 

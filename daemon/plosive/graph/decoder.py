@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from plosive.errors import InputError
 from plosive.events import Arcs, Phone, TimedPhone
-from plosive.graph.ngram import BEGIN, END, Gram
-from plosive.graph.phonotactics import LONGEST, Durations, Phonotactics
+from plosive.model.ngram import BEGIN, END, Gram
+from plosive.model.phonotactics import LONGEST, Durations, Phonotactics
 from plosive.units import frame_at, seconds
 
 BEAM = 12.0

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Self
 
 from plosive.errors import InputError
-from plosive.graph.ngram import BEGIN, END, NGram
 from plosive.model import Model, ModelLike
+from plosive.model.ngram import BEGIN, END, NGram
 from plosive.phrases.automaton import Automaton, TooLargeError
 from plosive.phrases.expression import (
     IMPOSSIBLE,

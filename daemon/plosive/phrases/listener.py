@@ -8,16 +8,15 @@ from datetime import date
 from plosive.acoustic.posteriors import Posteriors, RecentPosteriors
 from plosive.errors import InputError
 from plosive.events import Alert, Alternative, Event, Phrase
+from plosive.model.calibration import Evidence, confidence
 from plosive.phrases.grammar import Grammar
 from plosive.phrases.ranking import Alignment, Reading, readings, rescore
 from plosive.phrases.search import HOPELESS, LONGEST, Hypothesis, Search
-from plosive.spotting.calibration import Evidence, confidence
+from plosive.scoring.assessor import Judge
+from plosive.scoring.verifier import AFTER, BEFORE, Verifier
+from plosive.scoring.whisper.network import Whisper
 from plosive.spotting.candidate import CONTEXT, LEAD
-from plosive.spotting.judge import Judge
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword, Target, check_threshold
-from plosive.spotting.verifier import Verifier
-from plosive.spotting.verifier.checks import AFTER, BEFORE
-from plosive.spotting.verifier.whisper import Whisper
 from plosive.units import Samples, frame_at, seconds
 
 N_BEST = 16

@@ -12,15 +12,15 @@ import numpy as np
 
 from plosive.acoustic.posteriors import Posteriors
 from plosive.model import Model
+from plosive.model.calibration import Evidence
 from plosive.paths.trellis import START, Path, Trellis
 from plosive.paths.word_network import WordNetwork
 from plosive.phrases.grammar import Grammar, Meaning
 from plosive.phrases.search import Hypothesis
-from plosive.spotting.calibration import Evidence
-from plosive.spotting.evidence import FLOOR, weigh_path
-from plosive.spotting.judge import Judge
-from plosive.spotting.verifier.checks import beaten
-from plosive.spotting.verifier.whisper import Fit, Whisper
+from plosive.scoring.assessor import Judge
+from plosive.scoring.features import FLOOR, weigh_path
+from plosive.scoring.verifier import beaten
+from plosive.scoring.whisper.network import Fit, Whisper
 from plosive.units import Samples
 
 LONGEST_PAUSE = 200

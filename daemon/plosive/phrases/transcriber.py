@@ -9,7 +9,7 @@ from plosive.acoustic.posteriors import Posteriors
 from plosive.events import Event, Phrase
 from plosive.phrases.grammar import Grammar
 from plosive.phrases.listener import PhraseListener
-from plosive.spotting.verifier import Verifier
+from plosive.scoring.verifier import Verifier
 from plosive.units import SILENCE, frame_at
 
 CLEAR = 0.8

@@ -9,7 +9,7 @@ import numpy as np
 from plosive.acoustic.manifest import read_versioned
 from plosive.errors import InputError
 from plosive.model import Model
-from plosive.spotting.calibration import Evidence
+from plosive.model.calibration import Evidence
 from plosive.storage import write_text
 from plosive.units import Array
 

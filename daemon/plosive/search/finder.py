@@ -9,16 +9,16 @@ from functools import lru_cache
 import numpy as np
 
 from plosive.acoustic.posteriors import CUES, Posteriors
-from plosive.graph.ngram import NGram
+from plosive.model.calibration import Evidence
+from plosive.model.ngram import NGram
 from plosive.paths.trellis import START, Trellis
 from plosive.paths.word_network import PAUSE, WordNetwork
+from plosive.scoring.features import weigh
 from plosive.search.chunks import UNITS_PER_NAT, posteriors_of
 from plosive.search.costs import Costs
 from plosive.search.scan import Pattern, scan
 from plosive.search.store import Store
-from plosive.spotting.calibration import Evidence
 from plosive.spotting.candidate import BONUS, CONTEXT, FLOOR, LEAD, Candidate
-from plosive.spotting.evidence import weigh
 from plosive.spotting.keyword import Target
 
 _TOUCHING = 5

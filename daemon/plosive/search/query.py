@@ -13,15 +13,15 @@ from plosive.events import Arcs
 from plosive.graph.decoder import best_paths
 from plosive.lexicon.lexicon import Word
 from plosive.model import Model, ModelLike
+from plosive.model.calibration import Evidence, confidence, logit
 from plosive.pipeline import Pipeline
+from plosive.scoring.whisper.cache import cached_verifier
 from plosive.search.costs import Costs
 from plosive.search.finder import Finder, Place
 from plosive.search.second_look import second_looks
 from plosive.search.store import Store, open_store
-from plosive.spotting.calibration import Evidence, confidence, logit
 from plosive.spotting.keyword import Keyword, Target, check_threshold
 from plosive.spotting.spotter import targets_for
-from plosive.spotting.verifier import cached_verifier
 from plosive.units import FRAMES_PER_SECOND, SILENCE, seconds
 
 log = logging.getLogger(__name__)

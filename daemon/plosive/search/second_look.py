@@ -9,14 +9,14 @@ from plosive.acoustic.posteriors import Posteriors
 from plosive.audio.files import excerpt
 from plosive.errors import InputError
 from plosive.model import Model
+from plosive.model.calibration import Evidence
+from plosive.scoring.assessor import Judge
+from plosive.scoring.verifier import AFTER, BEFORE, second_opinion
+from plosive.scoring.whisper.network import LANGUAGES, Whisper
 from plosive.search.finder import Place
 from plosive.search.indexer import stamp_of
 from plosive.search.store import Store
-from plosive.spotting.calibration import Evidence
 from plosive.spotting.candidate import LONG_CONTEXT, KeywordSearch
-from plosive.spotting.judge import Judge
-from plosive.spotting.verifier.checks import AFTER, BEFORE, second_opinion
-from plosive.spotting.verifier.whisper import LANGUAGES, Whisper
 from plosive.units import HOP, Samples
 
 LEAD_IN = 70

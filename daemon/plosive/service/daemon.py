@@ -13,6 +13,7 @@ from dataclasses import replace
 from plosive.errors import PlosiveError
 from plosive.events import Alert, Event, Status
 from plosive.extras import needing
+from plosive.scoring.whisper.cache import WITHOUT_VERIFIER, cached_verifier
 from plosive.service.config.file import Config, ConfigSource
 from plosive.service.config.settings import Settings
 from plosive.service.integrations.actions import Actions
@@ -26,8 +27,6 @@ from plosive.service.system.memory import release_freed, share_one_heap
 from plosive.service.system.notify import Notifier
 from plosive.service.system.verification import fetch_verifier
 from plosive.service.websocket.server import Routes, serving
-from plosive.spotting.verifier import cached_verifier
-from plosive.spotting.verifier.cache import WITHOUT_VERIFIER
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from plosive.acoustic.posteriors import Posteriors, RecentPosteriors
 from plosive.model import Model
-from plosive.spotting.allowance import Allowance
+from plosive.scoring.budget import Allowance
 from plosive.spotting.candidate import (
     LONG_CONTEXT,
     Candidate,

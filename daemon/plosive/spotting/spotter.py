@@ -10,10 +10,11 @@ from plosive.acoustic.posteriors import Posteriors
 from plosive.errors import InputError
 from plosive.events import Alert, Event, Score, TimedPhone
 from plosive.model import Model
+from plosive.scoring.assessor import Judge
+from plosive.scoring.verifier import Verifier
 from plosive.spotting.candidate import Candidate
 from plosive.spotting.detector import Detector
 from plosive.spotting.enrolled.detector import TemplateDetector
-from plosive.spotting.judge import Judge
 from plosive.spotting.keyword import (
     DEFAULT_THRESHOLD,
     MOST_KEYWORDS,
@@ -21,7 +22,6 @@ from plosive.spotting.keyword import (
     Target,
     check_threshold,
 )
-from plosive.spotting.verifier import Verifier
 from plosive.units import SILENCE, frame_at, seconds
 
 SHARED = 0.3

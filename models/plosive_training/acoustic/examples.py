@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy import fft
 
-from plosive.acoustic.features import FrontEnd
+from plosive.acoustic.features import LogMel
 from plosive.acoustic.posteriors import CUES
 from plosive.errors import InputError
 from plosive.units import HOP, Array, Frames, Samples
@@ -93,7 +93,7 @@ class Examples:
         self._speech = Speech(corpora, self._random, held_out)
         self._acoustics = Acoustics(work, corpora, self._random)
         self._plosives = plosives
-        self._front_end = FrontEnd()
+        self._front_end = LogMel()
         self._warps = [self._front_end.warped_filters(w) for w in np.geomspace(0.87, 1.2, 33)]
 
     def batch(

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from plosive.acoustic.posteriors import CUES
-from plosive.spotting.verifier.cache import REPOSITORY, REVISION
+from plosive.scoring.whisper.cache import REPOSITORY, REVISION
 
 WIDTH = 384
 HEADS = 6

@@ -12,8 +12,8 @@ from tqdm import tqdm
 
 from plosive.analysis.corpora import Recording
 from plosive.audio.files import read_audio
-from plosive.audio.resample import to_mono
 from plosive.errors import InputError
+from plosive.frontend.resample import to_mono
 from plosive.storage import replacing, write_text
 from plosive.units import HOP, Array, Samples
 from plosive_training.corpora.tempo import stretch

@@ -15,9 +15,9 @@ import numpy as np
 from plosive.analysis.oracle import Errors
 from plosive.analysis.quality import Setup, decoded_errors, reference_phones, spans_for
 from plosive.errors import InputError
-from plosive.graph.ngram import NGram
-from plosive.graph.phonotactics import LONGEST, Phonotactics, Weights
 from plosive.model import Model
+from plosive.model.ngram import NGram
+from plosive.model.phonotactics import LONGEST, Phonotactics, Weights
 from plosive.storage import read_text, write_lines
 from plosive.units import SILENCE
 from plosive_training.corpora.store import UNLABELLED, Corpus, Utterance, corpora_in

@@ -13,12 +13,12 @@ from tqdm import tqdm
 from plosive.audio.files import read_audio
 from plosive.errors import PlosiveError
 from plosive.model import Model
-from plosive.spotting.calibration import Calibration, Evidence
-from plosive.spotting.judge import Judge
+from plosive.model.calibration import Calibration, Evidence
+from plosive.scoring.assessor import Judge
+from plosive.scoring.verifier import AFTER, BEFORE, second_opinion
+from plosive.scoring.whisper.cache import cached_verifier
+from plosive.scoring.whisper.network import Whisper
 from plosive.spotting.spotter import targets_for
-from plosive.spotting.verifier import cached_verifier
-from plosive.spotting.verifier.checks import AFTER, BEFORE, second_opinion
-from plosive.spotting.verifier.whisper import Whisper
 from plosive.units import HOP, Array, Samples
 from plosive_training.scoring.calibrate_enrolled import calibrate_enrolled
 from plosive_training.scoring.calibrate_keywords import (

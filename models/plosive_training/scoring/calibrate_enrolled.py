@@ -12,10 +12,10 @@ import numpy as np
 from plosive.acoustic.posteriors import Posteriors
 from plosive.errors import InputError
 from plosive.model import Model
-from plosive.spotting.calibration import Calibration, Evidence, confidence
+from plosive.model.calibration import Calibration, Evidence, confidence
+from plosive.scoring.assessor import Judge
 from plosive.spotting.enrolled.detector import TemplateDetector
 from plosive.spotting.enrolled.enrolment import enrol, trim
-from plosive.spotting.judge import Judge
 from plosive.spotting.keyword import Keyword, Target
 from plosive_training.scoring.hearings import Heard, steps_between
 from plosive_training.scoring.proposals import proposed

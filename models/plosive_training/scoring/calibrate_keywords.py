@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from plosive.spotting.calibration import Calibration, Evidence, logit
-from plosive.spotting.judge import combined, is_in_doubt
+from plosive.model.calibration import Calibration, Evidence, logit
+from plosive.scoring.assessor import combined, is_in_doubt
 from plosive.units import Array
 from plosive_training.scoring.hearings import OTHER_TALK, Hearings
 from plosive_training.scoring.regression import FALSE_ALARMS_AT_HALF, logistic

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from plosive.spotting.calibration import Calibration, Evidence
+from plosive.model.calibration import Calibration, Evidence
 from plosive_training.scoring.hearings import COMMAND_WORDS, Hearings
 from plosive_training.scoring.regression import letting_through
 from plosive_training.scoring.scenes import SAID

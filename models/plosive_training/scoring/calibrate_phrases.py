@@ -15,10 +15,10 @@ import numpy as np
 from plosive.acoustic.posteriors import Posteriors
 from plosive.analysis.oracle import edit_errors
 from plosive.model import Model
+from plosive.model.calibration import Calibration, Evidence, confidence
 from plosive.phrases.grammar import Grammar
 from plosive.phrases.listener import WORTH_CHECKING, Endpointer, Sentence, clip_frames, verified
-from plosive.spotting.calibration import Calibration, Evidence, confidence
-from plosive.spotting.verifier.whisper import Whisper
+from plosive.scoring.whisper.network import Whisper
 from plosive.units import HOP, Samples
 from plosive_training.scoring.regression import fit_weights, letting_through
 from plosive_training.scoring.scenes import Said

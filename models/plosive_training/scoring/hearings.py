@@ -9,10 +9,10 @@ import numpy as np
 
 from plosive.acoustic.posteriors import Posteriors
 from plosive.model import Model
-from plosive.spotting.calibration import Evidence
+from plosive.model.calibration import Evidence
+from plosive.scoring.assessor import Judge
 from plosive.spotting.candidate import Candidate
 from plosive.spotting.detector import Detector
-from plosive.spotting.judge import Judge
 from plosive.spotting.keyword import RELIABLE_PHONES
 from plosive.spotting.spotter import targets_for
 from plosive.units import Array

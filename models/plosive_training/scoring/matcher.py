@@ -1,4 +1,4 @@
-"""Trains the phone matcher. `plosive.spotting.matcher` is the same network in NumPy."""
+"""Trains the phone matcher. `plosive.scoring.matcher` is the same network in NumPy."""
 
 import logging
 from collections.abc import Sequence
@@ -13,8 +13,8 @@ from torch.nn import functional
 
 from plosive.acoustic.weights import read_weights, write_weights
 from plosive.model import Model
-from plosive.spotting.matcher import CONTEXT_ROWS, LAYERS, NAME, OUTPUTS, with_neighbours
-from plosive.spotting.neighbours import LONGEST, NO_PHONE, Neighbours
+from plosive.scoring.matcher import CONTEXT_ROWS, LAYERS, NAME, OUTPUTS, with_neighbours
+from plosive.scoring.neighbours import LONGEST, NO_PHONE, Neighbours
 from plosive.units import Array
 from plosive_training.precision import PRECISION
 from plosive_training.scoring.matcher_examples import NEAR_MISS, OTHER_TALK, RIGHT

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from plosive.model import Model
+from plosive.scoring.matcher import rows_of
 from plosive.spotting.candidate import LONG_CONTEXT, Candidate
 from plosive.spotting.detector import Detector
-from plosive.spotting.matcher import rows_of
 from plosive.spotting.spotter import targets_for
 from plosive.storage import replacing
 from plosive.units import HOP, SILENCE

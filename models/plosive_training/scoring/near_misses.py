@@ -7,7 +7,7 @@ import numpy as np
 
 from plosive.lexicon.dictionary import Pronunciation
 from plosive.lexicon.lexicon import Lexicon
-from plosive.spotting.rivals import is_inflection
+from plosive.scoring.near_misses import is_inflection
 
 KINDS = "one sound", "small word", "unfinished", "inside"
 SMALL_WORDS = 120

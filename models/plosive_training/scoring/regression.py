@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from plosive.errors import InputError
-from plosive.spotting.calibration import Evidence, logit
+from plosive.model.calibration import Evidence, logit
 from plosive.units import Array
 
 FALSE_ALARMS_AT_HALF = 0.1

@@ -14,7 +14,9 @@ from plosive.errors import PlosiveError
 from plosive.events import Arcs
 from plosive.graph.decoder import best_paths
 from plosive.model import Model
+from plosive.model.calibration import Evidence, confidence
 from plosive.pipeline import Pipeline
+from plosive.scoring.whisper.cache import cached_verifier
 from plosive.search.chunks import chunks_of
 from plosive.search.costs import Costs
 from plosive.search.finder import Finder, Place
@@ -22,9 +24,7 @@ from plosive.search.indexer import GENEROUS, stamp_of
 from plosive.search.query import WORTH_HEARING_AGAIN, on_second_look
 from plosive.search.second_look import second_looks
 from plosive.search.store import open_store
-from plosive.spotting.calibration import Evidence, confidence
 from plosive.spotting.spotter import targets_for
-from plosive.spotting.verifier import cached_verifier
 from plosive.units import Array, frame_at
 from plosive_training.corpora.store import UNLABELLED, corpora_in
 from plosive_training.scoring.calibrate_keywords import OPINION

@@ -18,7 +18,7 @@ from plosive.model import Model
 from plosive.phrases.grammar import Grammar
 from plosive.phrases.home import Home, sentences_for
 from plosive.phrases.listener import PhraseListener, check_openers
-from plosive.service.config.schema import Place, SchemaError, load
+from plosive.schema import Place, SchemaError, load
 from plosive.service.config.settings import AudioSettings, KeywordSettings, Settings
 from plosive.spotting.enrolled.teaching import with_stored_lesson
 from plosive.spotting.enrolled.templates import WordTemplates

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 from plosive.errors import InputError
 from plosive.events import Alert, Event, Phrase
+from plosive.scoring.whisper.network import Whisper
 from plosive.service.config.file import Config
 from plosive.service.config.settings import AudioSettings, IndexSettings
 from plosive.service.rooms.arbiter import Arbiter
@@ -23,7 +24,6 @@ from plosive.service.rooms.stream import Stream
 from plosive.service.system.tasks import logged
 from plosive.spotting.keyword import Keyword
 from plosive.spotting.spotter import Spotter, targets_for
-from plosive.spotting.verifier.whisper import Whisper
 
 log = logging.getLogger(__name__)
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 from plosive.acoustic.posteriors import Posteriors
 from plosive.events import Event
-from plosive.spotting.speech import SpeechFollower
+from plosive.scoring.verifier import Verifier
 from plosive.spotting.spotter import Spotter
-from plosive.spotting.verifier import Verifier
+from plosive.turns.speech import SpeechFollower
 
 
 class OwnKeywords:

@@ -11,9 +11,11 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from plosive.audio.channels import ChannelMixer
 from plosive.events import Alert, Event, Level, Phrase, Score, Speech
+from plosive.frontend.channels import ChannelMixer
 from plosive.pipeline import Follower, Pipeline, Stages
+from plosive.scoring.verifier import Verifier
+from plosive.scoring.whisper.network import Whisper
 from plosive.service.config.file import Config
 from plosive.service.rooms.health import Health, State
 from plosive.service.rooms.hub import Hub
@@ -21,10 +23,8 @@ from plosive.service.rooms.mutes import Mutes
 from plosive.service.rooms.own_keywords import OwnKeywords
 from plosive.service.rooms.sources import AudioBlock, Fault
 from plosive.service.rooms.subscriber import Subscriber
-from plosive.spotting.speech import SpeechFollower
 from plosive.spotting.spotter import Spotter
-from plosive.spotting.verifier import Verifier
-from plosive.spotting.verifier.whisper import Whisper
+from plosive.turns.speech import SpeechFollower
 from plosive.units import Samples, seconds
 from plosive_client.events import Gap
 

@@ -13,17 +13,17 @@ from typing import Literal
 
 import numpy as np
 
-from plosive.audio.channels import ChannelMixer
 from plosive.audio.devices import NoPortAudioError, device_to_record, input_devices
 from plosive.errors import PlosiveError, cause
+from plosive.frontend.channels import ChannelMixer
 from plosive.model import Model
+from plosive.scoring.whisper.cache import cache_folder, cache_problem
 from plosive.service.config.file import Config, ConfigSource
 from plosive.service.config.settings import AudioSettings, ServerSettings, Settings
 from plosive.service.rooms.origins import open_source
 from plosive.service.rooms.sources import AudioBlock
 from plosive.service.system.sockets import cannot_listen
 from plosive.service.websocket.server import tls_context
-from plosive.spotting.verifier.cache import cache_folder, cache_problem
 
 LISTEN_S = 3.1
 QUIET_DBFS = -60

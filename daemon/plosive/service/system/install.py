@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from plosive.errors import InputError
+from plosive.scoring.whisper.cache import cache_folder
 from plosive.service.config.file import (
     SECRET_VARIABLES,
     SYSTEM_FILE,
@@ -17,7 +18,6 @@ from plosive.service.config.file import (
     user_folder,
 )
 from plosive.service.system.sandbox import Account, Sandbox, is_hidden
-from plosive.spotting.verifier.cache import cache_folder
 
 _PACKAGE = Path(__file__).parents[2]
 _UNITS = (

@@ -6,10 +6,14 @@ import os
 import sys
 
 from plosive.errors import PlosiveError
+from plosive.scoring.whisper.cache import (
+    WITHOUT_VERIFIER,
+    cache_folder,
+    cache_problem,
+    cached_verifier,
+)
 from plosive.service.rooms.house import House
 from plosive.service.system.tasks import end_process
-from plosive.spotting.verifier import cached_verifier
-from plosive.spotting.verifier.cache import WITHOUT_VERIFIER, cache_folder, cache_problem
 
 log = logging.getLogger(__name__)
 

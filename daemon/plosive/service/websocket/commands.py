@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 
 from plosive.errors import InputError
-from plosive.service.config.schema import load, not_among, ranged
+from plosive.schema import load, not_among, ranged
 from plosive.service.config.settings import DAY_S
 from plosive.service.rooms.hub import NUMBERED, ON_REQUEST
 from plosive.spotting.keyword import Keyword

@@ -8,12 +8,12 @@ import numpy as np
 
 from plosive.acoustic.posteriors import Posteriors, RecentPosteriors
 from plosive.model import Model
+from plosive.model.calibration import Evidence
 from plosive.paths.trellis import Path, PhoneArc
 from plosive.paths.warping import ROW_FRAMES, SLOWEST, Warp, directions
-from plosive.spotting.calibration import Evidence
+from plosive.scoring.features import quiet_around
 from plosive.spotting.candidate import BONUS, LEAD, Candidate
 from plosive.spotting.enrolled.templates import MOST_ROWS, USUAL_SPREAD
-from plosive.spotting.evidence import quiet_around
 from plosive.spotting.keyword import Target
 from plosive.units import Array, Frames
 

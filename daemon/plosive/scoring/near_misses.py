@@ -11,9 +11,9 @@ from plosive.lexicon.dictionary import Dictionary
 from plosive.lexicon.lexicon import Word
 from plosive.paths.trellis import Path
 from plosive.paths.word_network import PAUSE
+from plosive.scoring.matcher import CONTEXT_ROWS, rows_of
+from plosive.scoring.neighbours import Neighbours
 from plosive.spotting.candidate import Candidate
-from plosive.spotting.matcher import CONTEXT_ROWS, rows_of
-from plosive.spotting.neighbours import Neighbours
 
 RIVALS = 3
 """More would make each check slower."""

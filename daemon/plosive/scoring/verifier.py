@@ -8,12 +8,12 @@ from functools import lru_cache
 import numpy as np
 
 from plosive.audio.recent import RecentAudio
-from plosive.spotting.allowance import Allowance
-from plosive.spotting.calibration import Evidence
+from plosive.model.calibration import Evidence
+from plosive.scoring.budget import Allowance
+from plosive.scoring.near_misses import FindRivals
+from plosive.scoring.whisper.network import LANGUAGES, Fit, Whisper
+from plosive.scoring.whisper.tokeniser import Tokens
 from plosive.spotting.candidate import Candidate
-from plosive.spotting.rivals import FindRivals
-from plosive.spotting.verifier.tokeniser import Tokens
-from plosive.spotting.verifier.whisper import LANGUAGES, Fit, Whisper
 from plosive.units import Samples
 
 BEFORE, AFTER = 8, 12

@@ -8,7 +8,7 @@ import numpy as np
 from plosive.acoustic.posteriors import Posteriors
 from plosive.events import Alert, Event, Speech
 from plosive.model import Model
-from plosive.spotting.verifier import Verifier
+from plosive.scoring.verifier import Verifier
 from plosive.units import SILENCE, frame_at, seconds
 
 LONGEST_S = 15.0

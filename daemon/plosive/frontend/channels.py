@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from plosive.audio.resample import as_floats, to_mono
+from plosive.frontend.resample import as_floats, to_mono
 from plosive.units import Array, Samples
 
 CANCELLED = 0.3

@@ -14,8 +14,8 @@ from plosive.acoustic.network import StreamingNetwork
 from plosive.acoustic.posteriors import Posteriors
 from plosive.acoustic.weights import read_weights
 from plosive.errors import InputError
-from plosive.graph.phonotactics import Phonotactics
 from plosive.lexicon.lexicon import Lexicon
+from plosive.model.phonotactics import Phonotactics
 from plosive.units import Array, Samples
 
 __all__ = ["Model"]

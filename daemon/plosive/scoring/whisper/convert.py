@@ -7,7 +7,7 @@ import numpy as np
 from safetensors.numpy import load_file
 
 from plosive.acoustic.onnx_writer import OnnxWriter
-from plosive.spotting.verifier.whisper import BANDS, END_OF_TEXT, HEADS, LONGEST_AUDIO, WIDTH
+from plosive.scoring.whisper.network import BANDS, END_OF_TEXT, HEADS, LONGEST_AUDIO, WIDTH
 from plosive.storage import replacing
 from plosive.units import Array
 

@@ -6,9 +6,9 @@ from itertools import groupby
 import numpy as np
 
 from plosive.model import Model
+from plosive.model.calibration import Evidence
 from plosive.paths.trellis import Path
 from plosive.paths.word_network import PAUSE
-from plosive.spotting.calibration import Evidence
 from plosive.spotting.candidate import CONTEXT, LEAD, Candidate
 from plosive.units import SILENCE, Frames
 

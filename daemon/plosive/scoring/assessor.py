@@ -16,13 +16,13 @@ from plosive.acoustic.posteriors import Posteriors
 from plosive.acoustic.weights import read_weights
 from plosive.lexicon.lexicon import Word
 from plosive.model import Model
+from plosive.model.calibration import Calibration, Evidence, logit, odds_of, probability
 from plosive.paths.trellis import Path
-from plosive.spotting import matcher
-from plosive.spotting.calibration import Calibration, Evidence, logit, odds_of, probability
+from plosive.scoring import matcher
+from plosive.scoring.features import weigh
+from plosive.scoring.near_misses import FindRivals, rivals_of
 from plosive.spotting.candidate import Candidate, KeywordSearch
-from plosive.spotting.evidence import weigh
 from plosive.spotting.keyword import Keyword, Target
-from plosive.spotting.rivals import FindRivals, rivals_of
 from plosive.units import Array
 
 WORTH_CHECKING = 0.05

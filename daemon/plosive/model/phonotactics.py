@@ -11,7 +11,7 @@ from typing import Self
 
 from plosive.acoustic.manifest import read_versioned
 from plosive.errors import InputError
-from plosive.graph.ngram import NGram
+from plosive.model.ngram import NGram
 from plosive.storage import write_lines, write_text
 
 FORMAT = 1

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from plosive.acoustic.manifest import read_versioned
 from plosive.errors import InputError, PlosiveError, cause
-from plosive.spotting.verifier.whisper import Whisper
+from plosive.scoring.whisper.network import Whisper
 from plosive.storage import write_text
 
 REPOSITORY = "openai/whisper-tiny"
@@ -55,7 +55,7 @@ def cached_verifier() -> Whisper | None:
 
 def install(source: Path | None = None, folder: Path | None = None) -> Path:
     """Convert whisper-tiny into the cache, from a folder of its files or from Hugging Face."""
-    from plosive.spotting.verifier.convert import convert  # The onnx package is slow to import.
+    from plosive.scoring.whisper.convert import convert  # The onnx package is slow to import.
 
     folder = folder or cache_folder()
     try:

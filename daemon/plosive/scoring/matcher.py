@@ -13,8 +13,8 @@ import numpy as np
 from plosive.acoustic.posteriors import WORD_END, WORD_START, Posteriors
 from plosive.paths.trellis import Path
 from plosive.paths.word_network import PAUSE
+from plosive.scoring.neighbours import MEASURES, Neighbours
 from plosive.spotting.candidate import LEAD, LONG_CONTEXT
-from plosive.spotting.neighbours import MEASURES, Neighbours
 from plosive.units import Array
 
 NAME = "matcher.npz"

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from plosive.acoustic.features import FrontEnd
+from plosive.acoustic.features import LogMel
 from plosive.acoustic.runtime import CORES, open_session
-from plosive.spotting.verifier.tokeniser import Tokeniser, Tokens
+from plosive.scoring.whisper.tokeniser import Tokeniser, Tokens
 from plosive.units import HOP, Array, Samples
 
 WIDTH, HEADS, BANDS = 384, 6, 80
@@ -24,7 +24,7 @@ SHORTEST_AUDIO = 400
 """In frames, of the 3,000 that Whisper was trained on. Less is faster, and confuses it more."""
 LONGEST_AUDIO = 1400
 
-_FRONT_END = FrontEnd(BANDS, floor=1e-10)
+_FRONT_END = LogMel(BANDS, floor=1e-10)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""From a candidate to a confidence: its features, the verifier, and the scorer."""

@@ -1,0 +1,1 @@
+"""What is said to us after a keyword."""

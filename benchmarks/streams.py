@@ -13,7 +13,6 @@ import numpy as np
 import soundfile
 
 from plosive.units import RATE
-from plosive_training.corpora.augment import peak_power
 
 SEED, PEAK, ROOM_LEVEL = 2013, 0.3, 1e-4
 NOISE_DB, TALKER_DB = 10, 6
@@ -25,6 +24,12 @@ Place = Callable[[np.ndarray], np.ndarray]
 
 def read_noises(folder: Path) -> list[np.ndarray]:
     return [soundfile.read(path, dtype="float32")[0] for path in sorted(folder.glob("*.flac"))]
+
+
+def peak_power(samples: np.ndarray) -> float:
+    """Return the power of the loudest 32 ms. Training has its own, which is free to change."""
+    frames = samples[: len(samples) // 512 * 512].reshape(-1, 512)
+    return float(np.einsum("ij,ij->i", frames, frames).max(initial=0)) / 512 + 1e-12
 
 
 def _mix(speech: np.ndarray, other: np.ndarray, under_db: float, start: int) -> np.ndarray:

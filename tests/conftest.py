@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +14,26 @@ from plosive import Model, read_audio
 from plosive.scoring.whisper.cache import cache_folder, cache_problem
 from plosive.service.config.file import SECRET_VARIABLES
 from tests.peers import MOSQUITTO, Broker
-from tests.rig import ROOT, Daemon, VirtualMicrophone
+from tests.rig import ROOT, Daemon, VirtualMicrophone, leaving_no_process
 
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
 RECORDINGS = Path("/usr/share/pocketsphinx/test/data")
+TRAIN_EXTRA = "pocketsphinx", "scipy", "torch"
+
+
+class _SkippedTrainingModule(pytest.Module):
+    def collect(self):
+        pytest.skip("needs the `train` extra: pip install -e '.[train]'")
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    """Skip tests/training, without importing it, unless the `train` extra is installed."""
+    is_training = module_path.is_relative_to(ROOT / "tests/training")
+    if is_training and not all(map(find_spec, TRAIN_EXTRA)):
+        return _SkippedTrainingModule.from_parent(parent, path=module_path)
+    return None
 
 
 @pytest.hookimpl(wrapper=True)
@@ -39,6 +54,13 @@ def _own_surroundings(tmp_path_factory):
     os.environ["HF_HUB_OFFLINE"] = "1"
     for name in "PLOSIVE_CONFIG", "NOTIFY_SOCKET", *SECRET_VARIABLES.values():
         os.environ.pop(name, None)
+
+
+@pytest.fixture(autouse=True)
+def _no_process_left():
+    """End whatever a test started and left running, whether it passed or failed."""
+    with leaving_no_process():
+        yield
 
 
 @pytest.fixture(scope="session")

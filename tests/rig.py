@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import secrets
 import shutil
 import signal
 import socket
@@ -11,14 +12,51 @@ import sys
 import tempfile
 import threading
 import time
+from contextlib import contextmanager, suppress
 from http.client import HTTPConnection
 from pathlib import Path
 
 import numpy as np
+import psutil
 from websockets.sync.client import connect
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "plosive"]
+
+
+@contextmanager
+def leaving_no_process():
+    """On the way out, kill every process that was started inside, and all that those started.
+
+    A process whose parent has died is found by a mark that it inherited in its environment.
+    """
+    mark = f"PLOSIVE_STARTED_BY_{secrets.token_hex(8)}"
+    earlier = set(psutil.process_iter())
+    os.environ[mark] = "1"
+    try:
+        yield
+    finally:
+        del os.environ[mark]
+        wait_for(lambda: not _kill_marked(mark, earlier))
+
+
+def _kill_marked(mark, earlier):
+    """Kill this process's new children and the new processes with the mark. Return them."""
+    killed = []
+    for process in set(psutil.process_iter()) - earlier:
+        with suppress(psutil.Error):
+            is_child = process.ppid() == os.getpid()
+            if process.status() == psutil.STATUS_ZOMBIE or (is_child and _serves_python(process)):
+                continue
+            if is_child or mark in process.environ():
+                process.kill()
+                killed.append(process)
+    return killed
+
+
+def _serves_python(process):
+    """Whether it is one that `multiprocessing` starts once, and ends when this process ends."""
+    return bool(re.search(r"multiprocessing.(resource_tr|forkserver)", " ".join(process.cmdline())))
 
 
 def plosive(*arguments, env=None, **options):
@@ -169,7 +207,11 @@ class VirtualMicrophone:
             "XDG_CONFIG_HOME": str(self.folder),
             "PULSE_SERVER": f"unix:{self.folder}/pulse.sock",
         }
-        self.plug()
+        try:
+            self.plug()
+        except BaseException:
+            shutil.rmtree(self.folder)
+            raise
         return self
 
     def __exit__(self, *_):

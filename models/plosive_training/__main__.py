@@ -1,18 +1,31 @@
-"""One command for each step from corpora to a model folder."""
+"""From corpora to a model folder: all at once by a recipe, or one step at a time."""
 
 import argparse
-import logging
 import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 
-from plosive.analysis.corpora import LAYOUTS
 from plosive.errors import PlosiveError
 from plosive.model import Model
+from plosive.storage import read_text
+from plosive_training.corpora.layouts import LAYOUTS
+from plosive_training.progress import log_progress
+from plosive_training.settings import SettingsError
 
 # Each step imports only what it uses: torch alone takes seconds.
+
+
+def recipe(args: Namespace) -> None:
+    """make a whole model folder by running every step of a recipe"""
+    from plosive_training.recipes.output import restore_output
+    from plosive_training.recipes.recipe import Recipe
+    from plosive_training.recipes.runner import run_recipe
+
+    restore_output(args.output)  # The recipe may start from the folder that it replaces.
+    folders = args.data, args.work, args.output
+    run_recipe(Recipe.read(args.file), *folders, args.until, args.redo, args.jobs)
 
 
 def prepare(args: Namespace) -> None:
@@ -51,7 +64,8 @@ def synthesise(args: Namespace) -> None:
     """have Piper voices say short phrases"""
     from plosive_training.corpora.synthesise import synthesise
 
-    synthesise(args.work, Model(args.model), args.voices, args.phrases, args.without)
+    banned = read_text(args.without, 1 << 20).lower().split() if args.without else []
+    synthesise(args.work, Model(args.model), args.voices, args.phrases, banned)
 
 
 def adapt(args: Namespace) -> None:
@@ -155,6 +169,13 @@ def _parser() -> argparse.ArgumentParser:
             command.add_argument(path, type=str if path == "model" else Path)
         return command.add_argument
 
+    add = step(recipe, "file")
+    add("--data", type=Path, required=True, help="the folder that holds the corpora")
+    add("--work", type=Path, required=True, help="a folder for what each step makes")
+    add("--output", type=Path, required=True, help="the model folder to write")
+    add("--until", metavar="STEP", help="stop after this step")
+    add("--redo", metavar="STEP", help="run this step again, and those after it")
+    add("--jobs", type=int, default=1, help="how many processes may work side by side")
     add = step(prepare, "work", "source")
     add("--layout", choices=LAYOUTS, required=True)
     add("--kind", choices=("speech", "noise", "rooms"), default="speech")
@@ -203,12 +224,11 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main() -> None:
-    logging.basicConfig(format="%(asctime)s %(message)s")
-    logging.getLogger("plosive_training").setLevel(logging.INFO)
+    log_progress()
     args = _parser().parse_args()
     try:
         args.run(args)
-    except (PlosiveError, OSError) as error:
+    except (PlosiveError, SettingsError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
 

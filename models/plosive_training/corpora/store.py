@@ -2,6 +2,8 @@
 
 import json
 import logging
+import math
+import random
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
@@ -15,15 +17,27 @@ from plosive.audio.files import read_audio
 from plosive.errors import InputError
 from plosive.frontend.resample import to_mono
 from plosive.storage import replacing, write_text
-from plosive.units import HOP, Array, Samples
+from plosive.units import HOP, RATE, Array, Samples
 from plosive_training.corpora.tempo import stretch
 
 log = logging.getLogger(__name__)
 
 UNLABELLED = 255
 TUNING_PERCENT = 8
+ALWAYS_HELD_OUT = "held-out:"
+"""A speaker whose name begins with this is held out, whatever the rest of the name."""
 LABELS = np.dtype([("state", np.uint8), ("word", np.int16)])
 """Per frame: the phone state, and the word's position in the utterance, or -1 in silence."""
+
+
+def is_held_out(speaker: str) -> bool:
+    """Whether a speaker is kept for tuning. The name alone decides, so every run agrees.
+
+    An unknown speaker can't be kept apart.
+    """
+    if speaker.startswith(ALWAYS_HELD_OUT):
+        return True
+    return bool(speaker) and zlib.crc32(speaker.encode()) % 100 < TUNING_PERCENT
 
 
 @dataclass(frozen=True)
@@ -40,8 +54,8 @@ class Utterance:
 
     @property
     def held_out(self) -> bool:
-        """Whole speakers are kept for tuning. An unknown speaker can't be kept apart."""
-        return bool(self.speaker) and zlib.crc32(self.speaker.encode()) % 100 < TUNING_PERCENT
+        """Whether its speaker is kept for tuning, and never trained on."""
+        return is_held_out(self.speaker)
 
 
 class Corpus:
@@ -103,18 +117,37 @@ def store(speech: Iterable[tuple[Recording, Samples]], folder: Path) -> list[Utt
     return utterances
 
 
-def prepare(recordings: Iterable[Recording], folder: Path, tempo: float = 1) -> list[Utterance]:
-    """Decode recordings into `folder`, skipping bad ones."""
+def prepare(
+    recordings: Iterable[Recording], folder: Path, tempo: float = 1, hours: float | None = None
+) -> list[Utterance]:
+    """Decode recordings into `folder`, skipping bad ones.
+
+    With `hours`, the speakers who are not held out give only that much, drawn at random.
+    """
     if not 0.5 <= tempo <= 2:
         raise InputError(f"the tempo must be from 0.5 to 2, not {tempo}")
-    return store(_decoded(tqdm(list(recordings), folder.name, disable=None), tempo), folder)
+    listed = list(recordings)
+    if hours is not None:
+        random.Random(0).shuffle(listed)
+    quota = math.inf if hours is None else hours * 3600 * RATE
+    return store(_decoded(tqdm(listed, folder.name, disable=None), tempo, quota), folder)
 
 
-def _decoded(recordings: Iterable[Recording], tempo: float) -> Iterator[tuple[Recording, Samples]]:
+def _decoded(
+    recordings: Iterable[Recording], tempo: float, quota: float
+) -> Iterator[tuple[Recording, Samples]]:
+    """Yield every held-out recording, and the others until they come to `quota` samples."""
     for recording in recordings:
+        is_counted = not is_held_out(recording.speaker)
+        if is_counted and quota <= 0:
+            continue
         try:
             samples = read_audio(recording.path)
         except InputError as error:
             log.warning("skipped %s", error)
             continue
-        yield recording, samples if tempo == 1 else stretch(samples, 1 / tempo)
+        if tempo != 1:
+            samples = stretch(samples, 1 / tempo)
+        if is_counted:
+            quota -= len(samples)
+        yield recording, samples

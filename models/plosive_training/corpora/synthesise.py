@@ -10,16 +10,12 @@ from tqdm import tqdm
 
 from plosive.analysis.corpora import Recording
 from plosive.model import Model
-from plosive.storage import read_text
 from plosive.units import HOP, RATE, Samples
 from plosive_training.corpora.store import corpora_in, store
 
 
-def synthesise(
-    work: Path, model: Model, voices: list[Path], count: int, without: Path | None
-) -> None:
-    """Store the corpus `synthetic`. Keep a benchmark's keywords out of it with `without`."""
-    banned = read_text(without, 1 << 20).lower().split() if without else []
+def synthesise(work: Path, model: Model, voices: list[Path], count: int, banned: list[str]) -> None:
+    """Store the corpus `synthetic`. No word in it begins with one of the `banned` words."""
     random = np.random.default_rng(0)
     phrases = _phrases(work, model, banned, random)
 

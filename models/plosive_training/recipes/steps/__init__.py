@@ -1,0 +1,1 @@
+"""The steps that a recipe can list. Each imports its code only when it runs."""

@@ -175,7 +175,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--output", type=Path, required=True, help="the model folder to write")
     add("--until", metavar="STEP", help="stop after this step")
     add("--redo", metavar="STEP", help="run this step again, and those after it")
-    add("--jobs", type=int, default=1, help="how many processes may work side by side")
+    add("--jobs", type=int, default=os.cpu_count(), help="processes; default: one a core")
     add = step(prepare, "work", "source")
     add("--layout", choices=LAYOUTS, required=True)
     add("--kind", choices=("speech", "noise", "rooms"), default="speech")
@@ -231,6 +231,12 @@ def main() -> None:
     except (PlosiveError, SettingsError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+    except ModuleNotFoundError as error:
+        extra = "corpora" if error.name in ("piper", "transformers") else "train"
+        print(f"error: this step needs {error.name}; install the `{extra}` extra", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
 
 
 if __name__ == "__main__":

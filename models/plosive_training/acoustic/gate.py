@@ -132,13 +132,14 @@ def train_gate(work: Path, model: Model, hours: float) -> None:
             optimizer.zero_grad()
             schedule.step()
     weights = {name: value.numpy() for name, value in gate.state_dict().items()}
-    weights["last.bias"] = weights["last.bias"] - _threshold(gate, work, model)
+    threshold = _threshold(gate, work, model, min(count, HELD_OUT_SCENES))
+    weights["last.bias"] = weights["last.bias"] - threshold
     write_weights(model.folder / NAME, weights)
 
 
 @torch.no_grad()
-def _threshold(gate: _Gate, work: Path, model: Model) -> float:
-    inputs, labels, is_in_time = _Scenes(work, model, held_out=True).stacked(HELD_OUT_SCENES)
+def _threshold(gate: _Gate, work: Path, model: Model, scenes: int) -> float:
+    inputs, labels, is_in_time = _Scenes(work, model, held_out=True).stacked(scenes)
     logits = gate(inputs)
     threshold = float(_at_onsets(logits, is_in_time).quantile(1 - WOKEN_IN_TIME))
     woken = (logits[labels == 0] > threshold).float().mean()

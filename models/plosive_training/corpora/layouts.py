@@ -1,14 +1,37 @@
-"""The layouts that training reads: the common ones, and those of some free software's voices."""
+"""The layouts that training reads: the common ones, and those of particular corpora."""
 
+import json
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from plosive.analysis.corpora import LAYOUTS as COMMON_LAYOUTS
 from plosive.analysis.corpora import Recording
+from plosive.errors import InputError
 from plosive.storage import read_text
 
 _TEXT_LIMIT = 1 << 24
+
+
+def arctic(folder: Path) -> Iterator[Recording]:
+    """Folders named `cmu_us_SPEAKER_arctic`, each with `wav` and `etc/txt.done.data`."""
+    for listing in sorted(folder.glob("cmu_*_arctic/etc/txt.done.data")):
+        voice = listing.parent.parent
+        for name, text in re.findall(r'\(\s*(\S+)\s+"(.*)"', read_text(listing, _TEXT_LIMIT)):
+            yield Recording(voice / "wav" / f"{name}.wav", voice.name.split("_")[-2], text)
+
+
+def gcompris(folder: Path) -> Iterator[Recording]:
+    """One language's spoken words, with a `content*.json` that gives each file's text."""
+    for listing in sorted(folder.glob("content*.json")):
+        try:
+            listed = json.loads(read_text(listing, _TEXT_LIMIT))
+        except json.JSONDecodeError as error:
+            raise InputError(f"{listing} is not valid JSON: {error}") from None
+        for table in listed if isinstance(listed, list) else [listed]:
+            for name, text in table.items():
+                if (folder / name).exists():
+                    yield Recording(folder / name, text=text)
 
 
 def asterisk(folder: Path) -> Iterator[Recording]:
@@ -45,6 +68,8 @@ def text_lines(folder: Path) -> Iterator[str]:
 
 
 LAYOUTS: dict[str, Callable[[Path], Iterator[Recording]]] = COMMON_LAYOUTS | {
+    "arctic": arctic,
     "asterisk": asterisk,
+    "gcompris": gcompris,
     "tux-paint-spanish": tux_paint_spanish,
 }

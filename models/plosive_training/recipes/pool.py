@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -48,6 +49,7 @@ def completed(tasks: Mapping[Name, Callable[[], None]], jobs: int) -> Iterator[N
 
 def _begin_worker() -> None:
     log_progress()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Or Ctrl-C would only move it to its next task.
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
 

@@ -99,6 +99,10 @@ def _check(step: Step, earlier: list[Step], sources: Sources, where: str) -> Non
             made.discard(Product.CANDIDATES)
     for product in step.needs():
         require(product in made, f"{where} needs {product.value} from an earlier step")
+    stored = [name for other in earlier for name in other.speech_stored()]
+    for name in step.speech_read():
+        complaint = f"{where}: no speech is prepared as {name!r}; there is {', '.join(stored)}"
+        require(name in stored, complaint)
     try:
         step.inputs(sources)
     except (SettingsError, InputError) as error:

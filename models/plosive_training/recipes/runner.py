@@ -1,7 +1,7 @@
 """Runs a recipe's steps, skipping those that are done and resuming one that was interrupted.
 
-Each step works in `WORK/steps/NAME` and changes nothing outside it. A step that changes the model
-or the corpora does so on its own copy, so any step can be run again from the input that it had.
+Each step works in `WORK/steps/NAME`. A step that changes the model or the corpora does so on its
+own copy, so any step can be run again from the input that it had.
 """
 
 import fcntl

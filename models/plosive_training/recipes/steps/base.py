@@ -46,7 +46,7 @@ class Context:
     sources: Sources
     data: Path
     folder: Path
-    """The step's own folder, which is the only place where it writes."""
+    """The step's own folder, for all that it makes."""
     history: list[tuple[Product, Path]]
     """Each product so far and the folder of the step that made it, ending with this step's."""
     jobs: int
@@ -95,6 +95,14 @@ class Step(ABC):
 
     def published(self) -> list[str]:
         """Return the names of the catalogue's corpora that the step reads."""
+        return []
+
+    def speech_read(self) -> list[str]:
+        """Return the prepared speech corpora that the step's settings name."""
+        return []
+
+    def speech_stored(self) -> list[str]:
+        """Return the names of the speech corpora that the step adds to the prepared ones."""
         return []
 
     def inputs(self, sources: Sources) -> list[str]:

@@ -76,9 +76,6 @@ def _speech_in(context: Context, names: list[str]) -> list[str]:
     sizes = {
         path.parent.name: path.stat().st_size for path in context.corpora.glob("speech/*/audio.i16")
     }
-    for name in names:
-        if name not in sizes:
-            raise InputError(f"no speech was prepared as {name!r}; there is {', '.join(sizes)}")
     return sorted(set(names or sizes), key=lambda name: (-sizes[name], name))
 
 
@@ -106,6 +103,9 @@ class Prepare(Step):
 
     def published(self) -> list[str]:
         return [use.corpus for _, use in self.uses().values()]
+
+    def speech_stored(self) -> list[str]:
+        return [use.stored_as for use in self.speech]
 
     def inputs(self, sources: Sources) -> list[str]:
         return [use.described(sources) for _, use in self.uses().values()]
@@ -164,6 +164,9 @@ class Bootstrap(Step):
     def needs(self) -> list[Product]:
         return [Product.CORPORA]
 
+    def speech_read(self) -> list[str]:
+        return self.corpora
+
     def parts(self, context: Context) -> list[str]:
         return _speech_in(context, self.corpora)
 
@@ -187,6 +190,9 @@ class Align(StepWithModel):
     def __post_init__(self) -> None:
         require(0 <= self.drop < 1, "drop must be at least 0 and under 1")
 
+    def speech_read(self) -> list[str]:
+        return self.corpora
+
     def parts(self, context: Context) -> list[str]:
         return _speech_in(context, self.corpora)
 
@@ -206,6 +212,12 @@ class Transcribe(StepWithModel):
 
     def __post_init__(self) -> None:
         require(self.corpora, "it lists no corpus")
+
+    def speech_stored(self) -> list[str]:
+        return [name + TRANSCRIBED for name in self.corpora]
+
+    def speech_read(self) -> list[str]:
+        return self.corpora
 
     def parts(self, context: Context) -> list[str]:
         return _speech_in(context, self.corpora)
@@ -235,6 +247,9 @@ class Synthesise(StepWithModel):
 
     def published(self) -> list[str]:
         return self.voices
+
+    def speech_stored(self) -> list[str]:
+        return [SYNTHETIC]
 
     def inputs(self, sources: Sources) -> list[str]:
         return super().inputs(sources) + [sources.catalogue.entry(v).folder for v in self.voices]

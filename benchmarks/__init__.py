@@ -1,1 +1,1 @@
-"""One module for each table in the manual. Run them from the checkout, with `python -m`."""
+"""The measurements behind docs/benchmarks.md. Run `python -m benchmarks --help` in a clone."""

@@ -1,7 +1,6 @@
 """The whole daemon's CPU, memory and delay, beside Porcupine on the same virtual microphone.
 
-SPEECH is a 16 kHz WAV of running speech, CLIPS a folder of recordings of KEYWORD, and each
-NOISE a recording of a home. Run it with nothing else running.
+Run these with nothing else running.
 """
 
 import os
@@ -9,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from argparse import ArgumentParser
+from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -19,8 +18,10 @@ import soundfile
 from websockets.exceptions import ConnectionClosed
 
 from benchmarks.false_alarms import unsaid_words
-from benchmarks.tables import print_table
-from plosive import Model, Pipeline, read_audio
+from benchmarks.inputs import Inputs
+from benchmarks.streams import WAKE_WORD, clips_of, read_speech
+from benchmarks.tables import Table
+from plosive import Pipeline, read_audio
 from plosive.units import HOP, RATE
 from tests.peers import Player, in_thread
 from tests.rig import Daemon, VirtualMicrophone, pcm, wait_for
@@ -33,6 +34,7 @@ with sounddevice.RawInputStream(16000, engine.frame_length, None, 1, "int16") as
         engine.process(numpy.frombuffer(stream.read(engine.frame_length)[0], "i2").tolist())
 """
 PLAYER_LATENCY_S = 0.04
+NOISES = {"A fan": "pink-noise", "Rain": "rain", "A busy kitchen": "kitchen"}
 
 
 class Speaker:
@@ -72,6 +74,10 @@ def household(noise: np.ndarray, seconds: float) -> np.ndarray:
     return 0.1 * np.resize(noise, count) / np.abs(noise).max() + np.resize(tick, count)
 
 
+def _listening(inputs: Inputs) -> list[str]:
+    return ["-k", WAKE_WORD, "--model", inputs.model_name]
+
+
 def _family(pid: int) -> list[psutil.Process]:
     return [parent := psutil.Process(pid), *parent.children(recursive=True)]
 
@@ -88,25 +94,29 @@ def _drain(subscriber, arrivals: list) -> None:
             arrivals.append((subscriber.next_any(), time.monotonic()))
 
 
-def daemon_costs(keyword: str, scenes: dict[str, np.ndarray]) -> list[list[object]]:
+def cpu(inputs: Inputs) -> Iterator[Table]:
     """All run at once, each with its capture process and a subscriber."""
-    others = [f"-k{word}" for word in unsaid_words(Model(), "", 999)]
+    seconds = inputs.size(120, 4)
+    scenes = {"Speech": read_speech(inputs, seconds)}
+    for name, file in NOISES.items():
+        scenes[name] = household(read_audio(inputs.corpus("noise") / f"{file}.flac"), seconds / 2)
+    others = [f"-k{word}" for word in unsaid_words(inputs.model, "", 999)]
     setups = {
         "Plosive": ([], "keyword", True),
-        "with arcs streaming": ([], "keyword,arcs", True),
         "`--no-verify`": ([], "keyword", False),
+        "With arcs streaming": ([], "keyword,arcs", True),
         "100 keywords": (others[:99], "keyword", True),
         "1,000 keywords": (others, "keyword", True),
     }
     with ExitStack() as parts:
         microphone = parts.enter_context(VirtualMicrophone())
         peer = subprocess.Popen(
-            [sys.executable, "-c", PORCUPINE, keyword], env=os.environ | microphone.env
+            [sys.executable, "-c", PORCUPINE, WAKE_WORD], env=os.environ | microphone.env
         )
         parts.callback(peer.kill)
         pids = {"Porcupine": peer.pid}
         for name, (more, events, verify) in setups.items():
-            daemon = Daemon("-k", keyword, *more, microphone=microphone, verify=verify)
+            daemon = Daemon(*_listening(inputs), *more, microphone=microphone, verify=verify)
             parts.callback(daemon.kill)
             wait_for(lambda: "listening:" in daemon.log)  # noqa: B023
             in_thread(_drain, daemon.subscribe(f"?events={events}"), [])
@@ -121,10 +131,10 @@ def daemon_costs(keyword: str, scenes: dict[str, np.ndarray]) -> list[list[objec
         memory = [
             round(sum(each.memory_info().rss for each in family) / 1e6) for family in families
         ]
-    return [
-        [name, *(f"{share[n]:.1f} ({share[n] / share[0]:.2f}×)" for share in shares), memory[n]]
-        for n, name in enumerate(pids)
-    ]
+    rows = [[name, *(share[n] for share in shares), memory[n]] for n, name in enumerate(pids)]
+    yield Table("cpu", ["CPU (% of a core)", *scenes, "Memory (MB)"], rows)
+    ratios = [["Plosive", *(share[1] / share[0] for share in shares)]]
+    yield Table("cpu-ratio", ["CPU (× Porcupine's)", *scenes], ratios)
 
 
 def word_end(samples: np.ndarray) -> float | None:
@@ -148,11 +158,12 @@ def click_arrival(microphone: VirtualMicrophone, arrived: list[float]) -> None:
         recorder.kill()
 
 
-def delays(keyword: str, clips: list[np.ndarray]) -> list[list[object]]:
+def delay(inputs: Inputs) -> Iterator[Table]:
     """From the word's end, as its loudness places it, to the subscriber.
 
     A click before the clips tells when they reach the microphone.
     """
+    clips = [read_audio(path) for path in clips_of(inputs, WAKE_WORD)[: inputs.size(80, 4)]]
     timed = [(np.pad(clip, (0, RATE // 2)), end) for clip in clips if (end := word_end(clip))]
     click, clicked = np.pad(np.full(HOP, 0.5), (3 * RATE, RATE - HOP)), []
     starts = 1 + np.cumsum([0, *(len(clip) for clip, _ in timed)]) / RATE
@@ -160,7 +171,7 @@ def delays(keyword: str, clips: list[np.ndarray]) -> list[list[object]]:
     with ExitStack() as parts:
         microphone, arrivals = parts.enter_context(VirtualMicrophone()), {}
         for name, verify in ("Plosive", True), ("`--no-verify`", False):
-            daemon = Daemon("-k", keyword, microphone=microphone, verify=verify)
+            daemon = Daemon(*_listening(inputs), microphone=microphone, verify=verify)
             parts.callback(daemon.kill)
             wait_for(lambda: "listening:" in daemon.log)  # noqa: B023
             in_thread(_drain, daemon.subscribe("?events=keyword"), arrivals.setdefault(name, []))
@@ -172,13 +183,13 @@ def delays(keyword: str, clips: list[np.ndarray]) -> list[list[object]]:
     for name, arrived in arrivals.items():
         lags = [min((at - clicked[0] - ends).tolist(), key=abs) for _, at in arrived]
         rows.append([name, len(lags), *(round(1000 * x) for x in np.percentile(lags, [50, 95]))])
-    return rows
+    yield Table("delay", ["Engine", "Alerts", "Median (ms)", "95th percentile (ms)"], rows)
 
 
-def on_files(keyword: str, speech: np.ndarray) -> list[list[object]]:
+def file_speed(inputs: Inputs) -> Iterator[Table]:
     """The pipelines take turns, so that a change in the machine's speed falls on them alike."""
-    model = Model()
-    keywords = [keyword, *unsaid_words(model, "", 999)]
+    model, speech = inputs.model, read_speech(inputs, inputs.size(600, 20))
+    keywords = [WAKE_WORD, *unsaid_words(model, "", 999)]
     pipelines = {n: Pipeline(keywords[:n], model=model, graph=None) for n in (1, 100, 1000)}
     cpu_s = dict.fromkeys(pipelines, 0.0)
     for start in range(0, len(speech), 10 * RATE):
@@ -186,11 +197,15 @@ def on_files(keyword: str, speech: np.ndarray) -> list[list[object]]:
             began = time.process_time()
             pipeline.push(speech[start : start + 10 * RATE])
             cpu_s[count] += time.process_time() - began
-    return [[n, round(len(speech) / RATE / cpu), cpu / cpu_s[1]] for n, cpu in cpu_s.items()]
+    rows = [[n, round(len(speech) / RATE / spent), spent / cpu_s[1]] for n, spent in cpu_s.items()]
+    yield Table(
+        "file-speed", ["Keywords", "Speed (× real time)", "CPU time (× one keyword's)"], rows
+    )
 
 
-def many_rooms(keyword: str, speech: np.ndarray, count: int) -> list[object]:
+def many_rooms(inputs: Inputs) -> Iterator[Table]:
     """Each room plays its own stretch of speech at real-time pace, for as long as a third of it."""
+    speech, count = read_speech(inputs, inputs.size(120, 15)), inputs.size(60, 3)
     length = len(speech) // 3
     with tempfile.TemporaryDirectory() as folder:
         for room, start in enumerate(np.linspace(0, len(speech) - length, count, dtype=int)):
@@ -198,7 +213,7 @@ def many_rooms(keyword: str, speech: np.ndarray, count: int) -> list[object]:
         rooms = ", ".join(f'{{name = "{room}", input = "{room}.wav"}}' for room in range(count))
         Path(folder, "c.toml").write_text(f"rooms = [{rooms}]")
         daemon = Daemon(
-            "-k", keyword, "--no-microphone", "--config", f"{folder}/c.toml", verify=True
+            *_listening(inputs), "--no-microphone", "--config", f"{folder}/c.toml", verify=True
         )
         process, began, lags = psutil.Process(daemon.process.pid), time.monotonic(), []
         before = sum(process.cpu_times()[:2])  # Unlike `_cpu_s`, it counts threads that have ended.
@@ -210,35 +225,12 @@ def many_rooms(keyword: str, speech: np.ndarray, count: int) -> list[object]:
         cores = (sum(process.cpu_times()[:2]) - before) / (time.monotonic() - began)
         memory = round(process.memory_info().rss / 1e6)
         daemon.kill()
-    return [count, cores, memory, lags[-1], daemon.log.count("overloaded")]
-
-
-def main() -> None:
-    parser = ArgumentParser(description=__doc__)
-    parser.add_argument("speech", type=Path, metavar="SPEECH")
-    parser.add_argument("clips", type=Path, metavar="CLIPS")
-    parser.add_argument("noises", type=Path, metavar="NOISE", nargs="+")
-    parser.add_argument("keyword")
-    parser.add_argument("--minutes", type=float, default=2, help="of speech")
-    parser.add_argument("--only", choices=("daemon", "delay", "files", "rooms"))
-    args = parser.parse_args()
-    seconds = 60 * args.minutes
-    speech = soundfile.read(args.speech, round(5 * seconds * RATE), dtype="float32")[0]
-    if args.only in (None, "daemon"):
-        scenes = {"On speech": speech[: round(seconds * RATE)]}
-        for path in args.noises:
-            scenes[f"{path.stem}, with a clock"] = household(read_audio(path), seconds / 2)
-        header = ["CPU (% of a core, × Porcupine)", *scenes, "MB"]
-        print_table(header, daemon_costs(args.keyword, scenes))
-    if args.only in (None, "delay"):
-        clips = [read_audio(path) for path in sorted(args.clips.iterdir())[: round(seconds / 1.5)]]
-        print_table(["Delay", "alerts", "median (ms)", "95% (ms)"], delays(args.keyword, clips))
-    if args.only in (None, "files"):
-        print_table(["Keywords on a file", "× real time", "× one"], on_files(args.keyword, speech))
-    if args.only in (None, "rooms"):
-        header = ["Rooms", "cores", "MB", "the slowest is behind by (s)", "overloads"]
-        print_table(header, [many_rooms(args.keyword, speech[: round(seconds * RATE)], 60)])
-
-
-if __name__ == "__main__":
-    main()
+    measures = {
+        "Rooms": count,
+        "Cores used": cores,
+        "Memory (MB)": memory,
+        "Times that audio was dropped": daemon.log.count("overloaded"),
+        "Lag of the slowest room at the end (s)": lags[-1],
+        "Its greatest lag (s)": max(lags),
+    }
+    yield Table.of_measures("many-rooms", measures)

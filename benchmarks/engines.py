@@ -1,6 +1,6 @@
-"""Keyword spotters behind one interface: 16 kHz int16 blocks in, (keyword, confidence) out.
+"""Other keyword spotters behind one interface: 16 kHz int16 blocks in, (keyword, confidence) out.
 
-An engine that has a sensitivity and no confidence runs once for each of several settings.
+Each reports even poor candidates, so that a threshold can be chosen afterwards.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -14,29 +14,15 @@ FRAME = 512
 """Every block is a multiple of this."""
 
 
-def plosive(keywords: Sequence[str], sweep: bool, verify: bool = True) -> Engine:
-    from plosive import Pipeline
-    from plosive.scoring.whisper.cache import cached_verifier
-
-    pipeline = Pipeline(keywords, threshold=0 if sweep else 0.5, graph=None, verify=verify)
-    if verify and not cached_verifier():
-        raise SystemExit("run `plosive download` first")
-    return lambda block: ((alert.keyword, alert.confidence) for alert in pipeline.push(block))
-
-
-def porcupine(keywords: Sequence[str], sweep: bool) -> Engine:
+def porcupine(keywords: Sequence[str]) -> Engine:
+    """It has a sensitivity and no confidence, so it runs at ten sensitivities."""
     import pvporcupine
 
     known = [keyword for keyword in keywords if keyword in pvporcupine.KEYWORDS]
-    levels = [tenths / 10 for tenths in range(1, 11)] if sweep else [0.5]
+    levels = [tenths / 10 for tenths in range(1, 11)]
     handles = {
         s: pvporcupine.create(keywords=known, sensitivities=[s] * len(known)) for s in levels
     }
-
-    def hear(block: np.ndarray) -> Iterator[tuple[str, float]]:
-        for frame in block.reshape(-1, FRAME).tolist():
-            if (index := handles[0.5].process(frame)) >= 0:
-                yield known[index], 0.5
 
     def hear_at_each_level(block: np.ndarray) -> Iterator[tuple[str, float]]:
         """Goes round the binding, which spends half of its time on copying the frame."""
@@ -48,7 +34,7 @@ def porcupine(keywords: Sequence[str], sweep: bool) -> Engine:
                 if index.value >= 0:
                     yield known[index.value], 1 - level
 
-    return hear_at_each_level if sweep else hear
+    return hear_at_each_level
 
 
 @cache
@@ -75,7 +61,7 @@ def _openwakeword_models() -> dict[str, object]:
     return {model.value.replace("_", " "): model for model in Model}
 
 
-def openwakeword(keywords: Sequence[str], sweep: bool) -> Engine:
+def openwakeword(keywords: Sequence[str]) -> Engine:
     from pyopen_wakeword import OpenWakeWord, OpenWakeWordFeatures
 
     _keep_tflite_to_one_thread()
@@ -88,20 +74,18 @@ def openwakeword(keywords: Sequence[str], sweep: bool) -> Engine:
             for embedding in features.process_streaming(frame.tobytes()):
                 for keyword, model in models.items():
                     chances = model.process_streaming(embedding)
-                    yield from (
-                        (keyword, float(p)) for p in chances if p > (0.005 if sweep else 0.5)
-                    )
+                    yield from ((keyword, float(p)) for p in chances if p > 0.005)
 
     return hear
 
 
-def pocketsphinx(keywords: Sequence[str], sweep: bool) -> Engine:
+def pocketsphinx(keywords: Sequence[str]) -> Engine:
     from tempfile import NamedTemporaryFile
 
     from pocketsphinx import Decoder
 
     with NamedTemporaryFile("w") as listing:
-        listing.writelines(f"{keyword} /{1e-30 if sweep else 1e-10}/\n" for keyword in keywords)
+        listing.writelines(f"{keyword} /1e-30/\n" for keyword in keywords)
         listing.flush()
         decoder = Decoder(kws=listing.name, loglevel="FATAL")
     decoder.start_utt()
@@ -112,7 +96,7 @@ def pocketsphinx(keywords: Sequence[str], sweep: bool) -> Engine:
         for frame in block.reshape(-1, FRAME):
             decoder.process_raw(frame.tobytes())
             waited += bool(decoder.hyp())
-            if waited > 6 * sweep:  # A loose threshold fires early, so let the score peak.
+            if waited > 6:  # A loose threshold fires early, so let the score peak.
                 decoder.end_utt()
                 yield from ((found.word.strip(), found.prob) for found in decoder.seg() or ())
                 decoder.start_utt()
@@ -123,18 +107,15 @@ def pocketsphinx(keywords: Sequence[str], sweep: bool) -> Engine:
 
 def can_hear(engine: str, keyword: str) -> bool:
     """Two of the peers need a model that was trained for the word."""
-    if engine.startswith("porcupine"):
+    if engine == "Porcupine":
         import pvporcupine
 
         return keyword in pvporcupine.KEYWORDS
-    return engine != "openwakeword" or keyword in _openwakeword_models()
+    return engine != "openWakeWord" or keyword in _openwakeword_models()
 
 
-ENGINES: dict[str, Callable[[Sequence[str], bool], Engine]] = {
-    "plosive": plosive,
-    "plosive-no-verify": lambda keywords, sweep: plosive(keywords, sweep, verify=False),
-    "porcupine": porcupine,
-    "porcupine-default": lambda keywords, _: porcupine(keywords, sweep=False),
-    "openwakeword": openwakeword,
-    "pocketsphinx": pocketsphinx,
+PEERS: dict[str, Callable[[Sequence[str]], Engine]] = {
+    "Porcupine": porcupine,
+    "openWakeWord": openwakeword,
+    "PocketSphinx": pocketsphinx,
 }

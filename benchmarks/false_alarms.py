@@ -1,12 +1,13 @@
 """False alarms at the default threshold, for 100 dictionary words that a corpus never says."""
 
 import random
-from argparse import ArgumentParser
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.tables import print_table
+from benchmarks.inputs import Inputs
+from benchmarks.tables import Table
 from plosive import Model, Pipeline, read_audio
-from plosive.analysis.corpora import transcribed
 
 
 def unsaid_words(model: Model, said: str, count: int) -> list[str]:
@@ -17,32 +18,26 @@ def unsaid_words(model: Model, said: str, count: int) -> list[str]:
     return [word for word in random.Random(0).sample(words, 2 * count) if word not in said][:count]
 
 
-def main() -> None:
-    parser = ArgumentParser(description=__doc__)
-    parser.add_argument("corpus", type=Path)
-    parser.add_argument("--no-verify", action="store_true")
-    parser.add_argument(
-        "--untranscribed", action="store_true", help="MP3 files, and any loose text"
-    )
-    args = parser.parse_args()
-    if args.untranscribed:
-        paths, texts = sorted(args.corpus.rglob("*.mp3")), args.corpus.rglob("*.txt")
-        said = " ".join(path.read_text(errors="replace").lower() for path in texts)
-    else:
-        recordings = transcribed(args.corpus)
-        paths, said = [each.path for each in recordings], " ".join(each.text for each in recordings)
-    model = Model()
-    keywords = unsaid_words(model, said, 100)
-    pipeline = Pipeline(keywords, model=model, graph=None, verify=not args.no_verify)
+def false_alarms(inputs: Inputs, paths: list[Path], said: str) -> list[object]:
+    """Listen to the files as one stream. Return the hours, the alerts and their rate."""
+    keywords = unsaid_words(inputs.model, said, 100)
+    pipeline = Pipeline(keywords, model=inputs.model, graph=None, verify=inputs.verify)
     alerts = list(pipeline.run(map(read_audio, paths)))
+    print("False alarms:", *sorted(alert.keyword for alert in alerts), file=sys.stderr)
     hours = pipeline.frames / 360_000
-    rate = f"{len(alerts) / hours / len(keywords):.3f}"
-    print_table(
-        ["Keywords", "hours", "false alarms", "per keyword-hour"],
-        [[len(keywords), hours, len(alerts), rate]],
-    )
-    print(*sorted(alert.keyword for alert in alerts))
+    return [hours, len(alerts), f"{len(alerts) / hours / len(keywords):.3f}"]
 
 
-if __name__ == "__main__":
-    main()
+def run(inputs: Inputs) -> Iterator[Table]:
+    books, calls = inputs.recordings(), inputs.corpus("earnings")
+    book_text = " ".join(each.text for each in books)
+    call_text = " ".join(path.read_text(errors="replace").lower() for path in calls.rglob("*.txt"))
+    call_paths = sorted(calls.rglob("*.mp3"))[: inputs.size(None, 10)]
+    rows = [
+        [
+            "Audiobooks (test-clean)",
+            *false_alarms(inputs, [each.path for each in books], book_text),
+        ],
+        ["Earnings calls", *false_alarms(inputs, call_paths, call_text)],
+    ]
+    yield Table("false-alarms", ["Speech", "Hours", "False alarms", "Per keyword-hour"], rows)

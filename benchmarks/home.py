@@ -1,25 +1,26 @@
 """Speech-to-text in a home of 200 entities and 20 areas, with Home Assistant's standard sentences.
 
-The commands are said by a synthetic Piper VOICE that the model never learned from.
+The commands are said by a synthetic Piper voice that the model never learned from.
 hassil, Home Assistant's own matcher, reads each transcript's intent and slots. Audio is
 pushed as it would arrive, so the delay is the work that is left when it ends.
 """
 
 import random
 import time
-from argparse import ArgumentParser
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import soxr
 from hassil import Intents, TextSlotList, recognize
 from home_assistant_intents import get_speech_to_phrase_intents
-from piper import PiperVoice, SynthesisConfig
 
-from benchmarks.streams import levelled, places, read_noises
-from benchmarks.tables import print_table
-from plosive import Grammar, Model, Pipeline, read_audio
+from benchmarks.inputs import Inputs
+from benchmarks.streams import PLACES, levelled, places, read_noises
+from benchmarks.tables import Table, percent
+from plosive import Grammar, Pipeline, read_audio
 from plosive.phrases.home import Home, sentences_for
 from plosive.phrases.transcriber import Transcriber
 from plosive.pipeline import Stages
@@ -81,10 +82,24 @@ class Hassil:
         return found and (found.intent.name, {k: e.value for k, e in found.entities.items()})
 
 
-def said_by(voice: PiperVoice, text: str, draw: random.Random) -> np.ndarray:
-    manner = SynthesisConfig(length_scale=draw.uniform(0.9, 1.3))
-    samples = np.concatenate([part.audio_float_array for part in voice.synthesize(text, manner)])
-    return np.pad(levelled(soxr.resample(samples, voice.config.sample_rate, RATE)), RATE // 2)
+def synthesise(voice_file: Path, script: list[tuple[str, float]], target: Path) -> None:
+    """Save each text, said at its length scale. Piper says it a little differently every time."""
+    from piper import PiperVoice, SynthesisConfig
+
+    voice, clips = PiperVoice.load(voice_file), []
+    for text, length_scale in script:
+        parts = voice.synthesize(text, SynthesisConfig(length_scale=length_scale))
+        samples = np.concatenate([part.audio_float_array for part in parts])
+        samples = soxr.resample(samples, voice.config.sample_rate, RATE)
+        clips.append(np.pad(levelled(samples), RATE // 2))
+    np.savez(target, *clips)
+
+
+def spoken(inputs: Inputs, script: list[tuple[str, float]]) -> list[np.ndarray]:
+    """Return the commands as audio, which is synthesised once."""
+    voice_file = inputs.corpus("cori") / "en_GB-cori-high.onnx"
+    with np.load(inputs.derived("commands.npz", partial(synthesise, voice_file, script))) as saved:
+        return list(saved.values())
 
 
 def transcribe(samples: np.ndarray, grammar: Grammar) -> tuple[str, float]:
@@ -99,36 +114,43 @@ def transcribe(samples: np.ndarray, grammar: Grammar) -> tuple[str, float]:
     return transcriber.text, time.process_time() - began
 
 
-def main() -> None:
-    parser = ArgumentParser(description=__doc__)
-    for name in "voice", "noise", "librispeech":
-        parser.add_argument(name, type=Path, metavar=name.upper())
-    parser.add_argument("--count", type=int, default=100)
-    args, model, home, draw = parser.parse_args(), Model(), a_home(), random.Random(0)
+def score(
+    grammar: Grammar, hassil: Hassil, meanings: list[Meaning], clips: Iterable[np.ndarray]
+) -> list[object]:
+    """Return the percentages that are right, empty and the opposite, and the delays."""
+    right, empty, opposite, delays_ms = [], [], [], []
+    for meant, samples in zip(meanings, clips, strict=True):
+        text, delay_s = transcribe(samples, grammar)
+        heard = hassil.meaning(text) if text else None
+        right.append(heard == meant)
+        empty.append(not text)
+        opposite.append(heard and heard[0] == OPPOSITES.get(meant[0]))
+        delays_ms.append(1000 * delay_s)
+    shares = map(percent, (right, empty, opposite))
+    return [round(figure) for figure in (*shares, *np.percentile(delays_ms, [50, 95]))]
+
+
+def run(inputs: Inputs) -> Iterator[Table]:
+    model, home, draw, count = inputs.model, a_home(), random.Random(0), inputs.size(100, 5)
     began = time.process_time()
     grammar = Grammar.of(lambda: sentences_for(home, model), model, "the home")
-    print(f"The grammar was ready in {time.process_time() - began:.1f} s of CPU.\n")
-    hassil, voice, texts = Hassil(home), PiperVoice.load(args.voice), commands(home, draw)
-    spoken = [
-        (hassil.meaning(text), said_by(voice, text, draw))
-        for text in (next(texts) for _ in range(args.count))
+    ready_s = time.process_time() - began
+    script = [(text, draw.uniform(0.9, 1.3)) for text in islice(commands(home, draw), count)]
+    hassil, clips = Hassil(home), spoken(inputs, script)
+    meanings = [hassil.meaning(text) for text, _ in script]
+    assert all(meanings)
+    where = places(read_noises(inputs.corpus("noise")))
+    rows = [
+        [PLACES[place], *score(grammar, hassil, meanings, map(where[place], clips))]
+        for place in ("quiet", "noisy")
     ]
-    assert all(meant for meant, _ in spoken)
-    where, rows = places(read_noises(args.noise)), []
-    for place in "quiet", "noisy":
-        outcomes, delays = [], []
-        for meant, samples in spoken:
-            text, delay = transcribe(where[place](samples), grammar)
-            heard = hassil.meaning(text) if text else None
-            is_opposite = bool(heard) and heard[0] == OPPOSITES.get(meant[0])
-            outcomes.append((heard == meant, not text, is_opposite))
-            delays.append(1000 * delay)
-        rows.append([place, *(100 * np.mean(outcomes, axis=0)), *np.percentile(delays, [50, 95])])
-    print_table(["Commands", "right (%)", "empty", "opposite", "delay (ms)", "95%"], rows)
-    read = draw.sample(sorted(args.librispeech.rglob("*.flac")), args.count)
+    header = ["Commands", "Right (%)", "Empty (%)", "The opposite (%)"]
+    yield Table("home", [*header, "Median delay (ms)", "95th percentile (ms)"], rows)
+
+    read = draw.sample(sorted(each.path for each in inputs.recordings()), count)
     taken = sum(bool(transcribe(read_audio(path), grammar)[0]) for path in read)
-    print(f"{taken} of {len(read)} read sentences were taken for a command.")
-
-
-if __name__ == "__main__":
-    main()
+    measures = {
+        f"Read sentences taken for a command, of {count}": taken,
+        "CPU time to compile the grammar (s)": ready_s,
+    }
+    yield Table.of_measures("home-grammar", measures)

@@ -1,72 +1,92 @@
-"""Phrases from a grammar alone: coffee orders, AN4's dates and numbers, and false phrases.
-
-COFFEE is the `data` folder of Picovoice's speech-to-intent-benchmark, of which the orders whose
-names start with 0 to 7 are used. NOISE has 16 kHz FLAC files. SPEECH is a WAV of read speech.
-"""
+"""Phrases from a grammar alone: coffee orders, AN4's dates and numbers, and false phrases."""
 
 import re
-from argparse import ArgumentParser
+from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import soundfile
 
-from benchmarks.orders import read_orders
-from benchmarks.streams import add_noise, levelled, read_noises
-from benchmarks.tables import print_table
-from plosive import Grammar, Model, Phrase, Pipeline, read_audio
+from benchmarks.coffee import Order, read_orders
+from benchmarks.inputs import Inputs
+from benchmarks.streams import add_noise, levelled, read_noises, read_speech
+from benchmarks.tables import Table, percent
+from plosive import Grammar, Phrase, Pipeline, read_audio
 from plosive.analysis.oracle import edit_errors
+from plosive.units import RATE
 
 GRAMMARS = Path(__file__).with_name("grammars")
 MODES = {"Plosive": True, "`--no-verify`": False}
 
 
-def heard(grammar: Grammar, blocks, verify: bool, threshold: float = 0.5) -> list[Phrase]:
-    options = {"verify": verify, "threshold": threshold, "graph": None}
-    return list(Pipeline(model=grammar.model, grammar=grammar, **options).run(blocks))
+def listener(grammar: Grammar, verify: bool, threshold: float = 0.5) -> Pipeline:
+    return Pipeline(
+        model=grammar.model, grammar=grammar, verify=verify, threshold=threshold, graph=None
+    )
 
 
-def coffee(folder: Path, noise: Path, speech: Path, model: Model) -> None:
-    """An order is right if it gives one phrase, with every slot right and no other."""
-    grammar = Grammar.read(GRAMMARS / "coffee.txt", model)
-    quiet, wanted = zip(*read_orders(folder), strict=True)
-    draw, noises = np.random.RandomState(0), read_noises(noise)
-    noisy = [add_noise(levelled(clip), noises, draw) for clip in quiet]
-    hours, rows = soundfile.info(speech).duration / 3600, []
-    for name, verify in MODES.items():
-        right = (
-            [
-                [p.slots for p in heard(grammar, [clip], verify)] == [slots]
-                for clip, slots in zip(clips, wanted, strict=True)
-            ]
-            for clips in (quiet, noisy)
-        )
-        false = heard(grammar, soundfile.blocks(speech, 1 << 20, dtype="int16"), verify)
-        rows.append([name, *(100 * float(np.mean(each)) for each in right), len(false) / hours])
-    header = f"{len(quiet)} coffee orders", "right in quiet (%)", "at 10 dB (%)"
-    print_table([*header, f"false phrases per hour, of {hours:.1f}"], rows)
+def orders_right(grammar: Grammar, orders: list[Order]) -> list[float]:
+    """Return, for each mode, the percentage that give one phrase with just the right slots."""
+    right = {verify: [] for verify in MODES.values()}
+    for samples, slots in orders:
+        for verify, outcomes in right.items():
+            phrases = listener(grammar, verify).run([samples])
+            outcomes.append([phrase.slots for phrase in phrases] == [slots])
+    return [percent(outcomes) for outcomes in right.values()]
 
 
-def an4(folder: Path, model: Model) -> None:
-    """Every recording is known to be in the grammar, so the threshold is 0, as in the paper."""
+def false_phrases(grammar: Grammar, speech: np.ndarray) -> list[int]:
+    """Count the phrases for each mode. The modes take turns, so that the network runs once."""
+    counts = {listener(grammar, verify): 0 for verify in MODES.values()}
+    for start in range(0, len(speech), 10 * RATE):
+        for pipeline in counts:
+            counts[pipeline] += len(pipeline.push(speech[start : start + 10 * RATE]))
+    return [count + len(pipeline.finish()) for pipeline, count in counts.items()]
+
+
+def coffee(inputs: Inputs) -> Iterator[Table]:
+    grammar = Grammar.read(GRAMMARS / "coffee.txt", inputs.remembering_model)
+    draw, noises = np.random.RandomState(0), read_noises(inputs.corpus("noise"))
+    quiet = read_orders(inputs)
+    noisy = [Order(add_noise(levelled(clip), noises, draw), slots) for clip, slots in quiet]
+    minutes = inputs.size(30, 2)
+    speech = read_speech(inputs, 60 * minutes, "int16")
+    rows = [
+        ["Orders right in quiet (%)", *orders_right(grammar, quiet)],
+        ["Orders right in noise (%)", *orders_right(grammar, noisy)],
+        [f"False phrases in {minutes} minutes of read speech", *false_phrases(grammar, speech)],
+    ]
+    yield Table("phrases", ["Measure", *MODES], rows)
+
+
+def an4_transcripts(folder: Path) -> dict[str, list[str]]:
     texts = {}
     for part in "train", "test":
         for line in (folder / f"etc/an4_{part}.transcription").read_text().lower().splitlines():
             *words, name = re.sub("</?s>|[()]", "", line).split()
             texts[name] = words
+    return texts
+
+
+def an4(inputs: Inputs) -> Iterator[Table]:
+    """Every recording is known to be in the grammar, so the threshold is 0."""
+    folder = inputs.corpus("an4")
+    texts, counts = an4_transcripts(folder), defaultdict(lambda: np.zeros(3))
+    for kind, pattern in ("Dates", "cen8-*.wav"), ("Numbers", "cen[367]-*.wav"):
+        grammar = Grammar.read(GRAMMARS / f"{kind.lower()}.txt", inputs.remembering_model)
+        for path in sorted(folder.rglob(pattern))[:: inputs.size(1, 20)]:
+            samples, said = read_audio(path), texts[path.stem]
+            for mode, verify in MODES.items():
+                found = list(listener(grammar, verify, threshold=0).run([samples]))
+                outcome = len(said), *_word_errors(found, said)
+                counts[kind, mode] += outcome
+                counts["Both", mode] += outcome
     rows = []
-    for name, verify in MODES.items():
-        totals = []
-        for kind, pattern in ("dates", "cen8-*.wav"), ("numbers", "cen[367]-*.wav"):
-            grammar, counts = Grammar.read(GRAMMARS / f"{kind}.txt", model), np.zeros(3)
-            for path in folder.rglob(pattern):
-                found = heard(grammar, [read_audio(path)], verify, threshold=0)
-                best, oracle = _word_errors(found, texts[path.stem])
-                counts += len(texts[path.stem]), best, oracle
-            totals.append(counts)
-        totals.append(sum(totals))
-        rows.append([name, *("{:.1f} / {:.1f}".format(*100 * t[1:] / t[0]) for t in totals)])
-    print_table(["AN4 word error, best / 16-best (%)", "dates", "numbers", "both"], rows)
+    for kind in "Dates", "Numbers", "Both":
+        for column, label in (1, "best phrase"), (2, "best of 16"):
+            rates = (100 * counts[kind, mode][column] / counts[kind, mode][0] for mode in MODES)
+            rows.append([f"{kind}, {label}", *rates])
+    yield Table("an4", ["Word errors (%)", *MODES], rows)
 
 
 def _word_errors(found: list[Phrase], said: list[str]) -> tuple[int, int]:
@@ -80,18 +100,3 @@ def _word_errors(found: list[Phrase], said: list[str]) -> tuple[int, int]:
     errors = [edit_errors(" ".join(each).split(), said) for each in tries]
     counts = [each.missed + each.inserted for each in errors]
     return counts[0], min(counts)
-
-
-def main() -> None:
-    parser = ArgumentParser(description=__doc__)
-    parser.add_argument("--coffee", nargs=3, type=Path, metavar=("COFFEE", "NOISE", "SPEECH"))
-    parser.add_argument("--an4", type=Path)
-    args, model = parser.parse_args(), Model()
-    if args.an4:
-        an4(args.an4, model)
-    if args.coffee:
-        coffee(*args.coffee, model)
-
-
-if __name__ == "__main__":
-    main()

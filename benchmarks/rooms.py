@@ -1,15 +1,12 @@
-"""One daemon with a device, a camera, a Wyoming satellite and an /audio client, all on loopback.
-
-CLIP is a recording of a few seconds in which KEYWORD is said once.
-"""
+"""One daemon with a device, a camera, a Wyoming satellite and an /audio client, all on loopback."""
 
 import json
 import random
 import signal
 import tempfile
 import time
-from argparse import ArgumentParser
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -20,7 +17,9 @@ from websockets.exceptions import WebSocketException
 from websockets.sync.client import connect
 
 from benchmarks.cost import Speaker
-from benchmarks.tables import print_table
+from benchmarks.inputs import Inputs
+from benchmarks.streams import WAKE_WORD, clips_of
+from benchmarks.tables import Table
 from plosive import read_audio
 from plosive.service.integrations.actions import CLIP_MARGINS_S
 from plosive.units import HOP, RATE, frame_at
@@ -29,6 +28,7 @@ from tests.rig import Daemon, VirtualMicrophone, json_lines, pcm, plosive, wait_
 
 ROOMS = "device", "camera", "satellite", "client"
 CONFIGURATION = """
+model = {model}
 mqtt.url = "{broker}"
 wyoming.address = "tcp://127.0.0.1:0"
 clips.folder = "clips"
@@ -87,13 +87,13 @@ class Sender:
 class House:
     """The daemon, and all that feeds and hears it. `events` are (arrival, event)."""
 
-    def __init__(self, samples: np.ndarray, keyword: str, loop: bool, parts: ExitStack) -> None:
+    def __init__(self, samples: np.ndarray, model: str, loop: bool, parts: ExitStack) -> None:
         self.folder = Path(parts.enter_context(tempfile.TemporaryDirectory()))
         self.microphone = parts.enter_context(VirtualMicrophone(RATE))
         self.broker, self.camera = Broker(), Camera(Player(samples, loop), "rtsp")
         parts.callback(self.broker.close)
         parts.callback(self.camera.close)
-        self._keyword, self.events = keyword, []
+        self._model, self.events = model, []
         self.configure()
         self.daemon = Daemon(
             "--config", self.folder / "c.toml", microphone=self.microphone, verify=True
@@ -108,7 +108,9 @@ class House:
 
     def configure(self, more: str = "") -> None:
         names = {"broker": self.broker.url, "camera": self.camera.url, "log": self.folder / "log"}
-        text = CONFIGURATION.format(keyword=self._keyword, more=more, **names)
+        text = CONFIGURATION.format(
+            model=json.dumps(self._model), keyword=WAKE_WORD, more=more, **names
+        )
         (self.folder / "c.toml").write_text(text)
 
     def alerts(self, room: str) -> list[tuple[float, dict]]:
@@ -151,22 +153,22 @@ def _silence_before(house: House, recording: np.ndarray, period: int) -> int:
     return clip_start - (int(likeness.argmax()) - RATE)
 
 
-def _spotted(recording: np.ndarray, keyword: str, path: Path) -> list[dict]:
+def _spotted(recording: np.ndarray, model: str, path: Path) -> list[dict]:
     soundfile.write(path, np.frombuffer(pcm(recording), "<i2"), RATE)
-    return json_lines(plosive("spot", path, "-k", keyword, "--json"))
+    return json_lines(plosive("spot", path, "-k", WAKE_WORD, "--model", model, "--json"))
 
 
-def same_alerts(samples: np.ndarray, keyword: str) -> dict[str, object]:
+def same_alerts(samples: np.ndarray, model: str) -> Table:
     """The device is open before the recording begins, so `spot` gets the same silence first."""
     recording = np.frombuffer(pcm(np.tile(samples, 5)), "<i2") / 32767
-    results: dict[str, object] = {}
+    rows = []
     with ExitStack() as parts:
-        house = House(recording, keyword, False, parts)
+        house = House(recording, model, False, parts)
         time.sleep(len(recording) / RATE + 2)
         commanded = [json.loads(line) for line in (house.folder / "log").read_text().splitlines()]
         for room in ROOMS:
             silence = _silence_before(house, recording, len(samples)) if room == "device" else 0
-            spotted = _spotted(np.pad(recording, (silence, 0)), keyword, house.folder / "all.wav")
+            spotted = _spotted(np.pad(recording, (silence, 0)), model, house.folder / "all.wav")
             heard = [event for _, event in house.alerts(room)]
             others = (
                 [e for e in commanded if e["room"] == room],
@@ -176,11 +178,10 @@ def same_alerts(samples: np.ndarray, keyword: str) -> dict[str, object]:
             exact = sum(
                 all(a[f] == b[f] for f in fields) for a, b in zip(heard, spotted, strict=False)
             )
-            results[room] = (
-                f"{len(heard)} alerts, {exact} identical to the {len(spotted)} of `plosive spot`; "
-                f"the same to the command and the broker: {all(each == heard for each in others)}"
-            )
-    return results
+            is_passed_on = all(each == heard for each in others)
+            rows.append([room.capitalize(), len(heard), len(spotted), exact, is_passed_on])
+    header = ["Source", "Alerts", "Alerts of `plosive spot`", "Identical"]
+    return Table("rooms-alerts", [*header, "The command and the broker got the same"], rows)
 
 
 def _faults(house: House) -> dict[str, dict[str, object]]:
@@ -262,11 +263,11 @@ def _disturb_no_room(house: House, draw: random.Random) -> bool:
     return ("old settings" if kind == "bad reload" else "spare: ") in daemon.log[before:]
 
 
-def random_faults(samples: np.ndarray, keyword: str, count: int) -> dict[str, object]:
+def random_faults(samples: np.ndarray, model: str, count: int) -> Iterator[Table]:
     draw, period = random.Random(0), len(samples) / RATE
     reported, waits, windows = 0, [], defaultdict(list)
     with ExitStack() as parts:
-        house = House(samples, keyword, True, parts)
+        house = House(samples, model, True, parts)
         faults = _faults(house)
         time.sleep(35)  # The first tidying of memory, after the verifier has run.
         first = house.held()
@@ -295,18 +296,26 @@ def random_faults(samples: np.ndarray, keyword: str, count: int) -> dict[str, ob
                 if not any(start < later and earlier < end + 1 for start, end in windows[room]):
                     lost[room] += round((later - earlier) / period) - 1
         unexpected = house.daemon.log.count("unexpectedly")
-    return {
-        "faults, and those reported": f"{count}, {reported}",
-        "recovery: median, slowest (s)": f"{np.median(waits):.1f}, {max(waits):.1f}",
-        "alerts heard, and lost by a room with no fault": f"{heard}, {lost.total()}",
-        "unexpected exceptions": unexpected,
-        "descriptors, threads, children, MB: first, last": f"{first}, {last}",
+    measures = {
+        "Faults": count,
+        "Faults reported": reported,
+        "Median time until the room heard again (s)": np.median(waits),
+        "Longest time (s)": max(waits),
+        "Alerts heard": heard,
+        "Alerts lost by rooms with no fault": lost.total(),
+        "Unexpected exceptions": unexpected,
     }
+    yield Table.of_measures("rooms-faults", measures)
+    header = ["The daemon held", "File descriptors", "Threads", "Child processes", "Memory (MB)"]
+    yield Table("rooms-held", header, [["Before the faults", *first], ["After them", *last]])
 
 
-def backlog(samples: np.ndarray, keyword: str) -> dict[str, object]:
+def backlog(samples: np.ndarray, model: str) -> Table:
     """A live pipe hangs for 6 s. An alert's delay is from when the keyword was spoken."""
-    daemon, player = Daemon("-k", keyword, verify=True), Player(samples, loop=True)
+    daemon, player = (
+        Daemon("-k", WAKE_WORD, "--model", model, verify=True),
+        Player(samples, loop=True),
+    )
     subscriber = daemon.subscribe("?events=keyword")
 
     def play() -> None:
@@ -328,21 +337,13 @@ def backlog(samples: np.ndarray, keyword: str) -> dict[str, object]:
     while (late := delay())[0] > usual + 0.2 and late[1] < resumed + 20:
         pass
     daemon.kill()
-    return {"an alert is on time again after the backlog (s)": f"{late[1] - resumed:.1f}"}
+    label = "Time until alerts are on time again, after a stall of 6 s (s)"
+    return Table.of_measures("rooms-backlog", {label: late[1] - resumed})
 
 
-def main() -> None:
-    parser = ArgumentParser(description=__doc__)
-    parser.add_argument("clip", type=Path)
-    parser.add_argument("keyword")
-    parser.add_argument("--faults", type=int, default=200)
-    args = parser.parse_args()
-    samples = read_audio(args.clip)
+def run(inputs: Inputs) -> Iterator[Table]:
+    samples, model = read_audio(clips_of(inputs, WAKE_WORD)[0]), inputs.model.name
     samples = np.pad(samples, (0, -len(samples) % 1280))
-    results = same_alerts(samples, args.keyword) | backlog(samples, args.keyword)
-    results |= random_faults(samples, args.keyword, args.faults)
-    print_table(["Trial", "Result"], results.items())
-
-
-if __name__ == "__main__":
-    main()
+    yield same_alerts(samples, model)
+    yield backlog(samples, model)
+    yield from random_faults(samples, model, inputs.size(200, 5))

@@ -10,7 +10,8 @@ from hassil.expression import Alternative, ListReference, Permutation, RuleRefer
 from hassil.intents import RangeSlotList, TextSlotList
 from home_assistant_intents import get_intents, get_speech_to_phrase_intents
 
-from benchmarks.tables import print_table
+from benchmarks.inputs import Inputs
+from benchmarks.tables import Table
 from plosive import Grammar, Model
 
 NAMES = {
@@ -89,14 +90,11 @@ def agreement(stored: dict, model: Model, count: int) -> float:
     return same / count
 
 
-def main() -> None:
-    sets = {"for closed grammars": get_speech_to_phrase_intents("en"), "all": get_intents("en")}
+def run(inputs: Inputs) -> Iterator[Table]:
+    sets = {"For speech-to-phrase": get_speech_to_phrase_intents("en"), "All": get_intents("en")}
+    count = inputs.size(2000, 50)
     rows = [
-        [name, 100 * agreement(with_names(each, NAMES), Model(), 2000)]
+        [name, count, 100 * agreement(with_names(each, NAMES), inputs.model, count)]
         for name, each in sets.items()
     ]
-    print_table(["Templates", "read alike, of 2,000 (%)"], rows)
-
-
-if __name__ == "__main__":
-    main()
+    yield Table("sentences", ["Templates", "Sentences", "Read as hassil reads them (%)"], rows)

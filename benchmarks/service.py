@@ -1,4 +1,4 @@
-"""The daemon under load, faults, time and nonsense, all on loopback. SPEECH is a 16 kHz WAV."""
+"""The daemon under load, faults, time and nonsense, all on loopback."""
 
 import base64
 import json
@@ -9,18 +9,19 @@ import socket
 import tempfile
 import threading
 import time
-from argparse import ArgumentParser
 from collections import Counter
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import psutil
 import soundfile
 
-from benchmarks.tables import print_table
-from plosive import InputError, Model
+from benchmarks.inputs import Inputs
+from benchmarks.streams import read_speech
+from benchmarks.tables import Table
+from plosive import InputError
 from plosive.service.config.file import ConfigSource
 from plosive.service.websocket.commands import COMMANDS
 from plosive.units import RATE
@@ -29,6 +30,7 @@ from tests.rig import Daemon, Subscriber, VirtualMicrophone, json_lines, plosive
 KEYWORDS = "-k", "something", "-k", "little", "-k", "before"
 COMMON = (*KEYWORDS, *(f"-k{word}" for word in ("again", "through", "every", "thought", "into")))
 """For the trials that compare alerts, which need many."""
+HELD = "file descriptors", "threads", "child processes"
 
 
 def room(samples: int) -> np.ndarray:
@@ -58,14 +60,17 @@ def _bare_client(port: int, receive_buffer: int = 0) -> socket.socket:
     return client
 
 
-def fan_out(speech: np.ndarray) -> dict[str, object]:
+def fan_out(inputs: Inputs) -> Iterator[Table]:
     """Delay is from an event's first arrival anywhere to its arrival at each reader."""
-    daemon = Daemon(*KEYWORDS)
+    daemon, speech = (
+        Daemon(*KEYWORDS, "--model", inputs.model_name),
+        read_speech(inputs, inputs.size(60, 5)),
+    )
     stalled = [_bare_client(daemon.port, 2048) for _ in range(50)]
     selector, logs = selectors.DefaultSelector(), [[] for _ in range(500)]
     for log in logs:
         selector.register(_bare_client(daemon.port), selectors.EVENT_READ, log)
-    talker = threading.Thread(target=daemon.say, args=[speech[: 60 * RATE] / 32768])
+    talker = threading.Thread(target=daemon.say, args=[speech])
     talker.start()
     while ready := selector.select(3 if talker.is_alive() else 1):
         for key, _ in ready:
@@ -87,27 +92,28 @@ def fan_out(speech: np.ndarray) -> dict[str, object]:
     shared = range(max(min(seen) for seen in arrivals), last + 1)
     times = np.array([[seen.get(seq, np.nan) for seq in shared] for seen in arrivals])
     added = 1000 * (times - np.nanmin(times, axis=0))
-    return {
-        "readers, and stalled": f"{len(logs)}, {len(stalled)}",
-        "events to each reader": len(shared),
-        "events lost by readers": int(np.isnan(times).sum()),
-        "events dropped for the stalled": int(dropped),
-        "added delay, median and 99% (ms)": "{:.1f}, {:.1f}".format(
-            *np.nanpercentile(added, [50, 99])
-        ),
+    measures = {
+        "Subscribers that read": len(logs),
+        "Subscribers that stall": len(stalled),
+        "Events sent to each": len(shared),
+        "Events lost by those that read": int(np.isnan(times).sum()),
+        "Events dropped for those that stall": int(dropped),
+        "Median added delay (ms)": round(np.nanpercentile(added, 50)),
+        "99th percentile (ms)": round(np.nanpercentile(added, 99)),
     }
+    yield Table.of_measures("fan-out", measures)
 
 
-def replug(_: np.ndarray) -> dict[str, object]:
+def replug(inputs: Inputs) -> Iterator[Table]:
     with VirtualMicrophone() as microphone:
-        daemon = Daemon(*KEYWORDS, microphone=microphone)
+        daemon = Daemon(*KEYWORDS, "--model", inputs.model_name, microphone=microphone)
         subscriber, process = (
             daemon.subscribe("?since=0&events=status"),
             psutil.Process(daemon.process.pid),
         )
         subscriber.next("status", state="listening")
         held, waits = [], []
-        for cycle in range(100):
+        for cycle in range(inputs.size(100, 2)):
             microphone.unplug()
             subscriber.next("status", state="no_device")
             time.sleep(
@@ -121,11 +127,10 @@ def replug(_: np.ndarray) -> dict[str, object]:
                 (process.num_fds(), process.num_threads(), len(process.children(recursive=True)))
             )
         daemon.kill()
-    return {
-        "replugs recovered": len(waits),
-        "slowest recovery (s)": max(waits),
-        "descriptors, threads, children: first, last": f"{held[0]}, {held[-1]}",
-    }
+    measures = {"Replugs recovered from": len(waits), "Slowest recovery (s)": max(waits)}
+    for name, first, last in zip(HELD, held[0], held[-1], strict=True):
+        measures[f"Growth in {name}"] = last - first
+    yield Table.of_measures("replug", measures)
 
 
 def _alerts(subscriber: Subscriber, offset: float = 0) -> list[tuple[object, ...]]:
@@ -135,9 +140,10 @@ def _alerts(subscriber: Subscriber, offset: float = 0) -> list[tuple[object, ...
     ]
 
 
-def soak(speech: np.ndarray, hours: int) -> dict[str, object]:
+def soak(inputs: Inputs) -> Iterator[Table]:
     """Each hour has the same ten minutes of speech, 40 in a new order, and then a quiet room."""
-    daemon = Daemon("--no-microphone", *COMMON, verify=True)
+    speech, hours = read_speech(inputs, 3000, "int16"), inputs.size(24, 1)
+    daemon = Daemon("--no-microphone", *COMMON, "--model", inputs.model_name, verify=True)
     sender, process = (
         daemon.subscribe("audio?rate=16000&events=keyword,arcs", ping_interval=None),
         psutil.Process(daemon.process.pid),
@@ -155,16 +161,21 @@ def soak(speech: np.ndarray, hours: int) -> dict[str, object]:
         memory.append(process.memory_info().rss / 1e6)
     daemon.kill()
     assert alerts[0], "the speech has none of the keywords, so there is nothing to compare"
-    return {
-        f"growth from hour 1 to hour {hours} (MB)": memory[-1] - memory[0],
-        "alerts for the clip in hour 1": len(alerts[0]),
-        "the same in the last": alerts[0] == alerts[-1],
+    measures = {
+        "Hours of audio": hours,
+        "Growth in memory after the first hour (MB)": round(memory[-1] - memory[0]),
+        "Alerts for the repeated speech in the first hour": len(alerts[0]),
+        "The last hour gave the same alerts": alerts[0] == alerts[-1],
     }
+    yield Table.of_measures("soak", measures)
 
 
-def streams(speech: np.ndarray) -> dict[str, object]:
-    daemon, length = Daemon("--no-microphone", *COMMON, verify=True), 60 * RATE
-    clips, process = np.split(speech[: 20 * length], 20), psutil.Process(daemon.process.pid)
+def clients(inputs: Inputs) -> Iterator[Table]:
+    """Each client sends its own speech at real-time pace."""
+    count, seconds = inputs.size((20, 60), (3, 20))
+    clips = np.split(read_speech(inputs, count * seconds, "int16"), count)
+    daemon = Daemon("--no-microphone", *COMMON, "--model", inputs.model_name, verify=True)
+    process = psutil.Process(daemon.process.pid)
 
     def stream(clip: np.ndarray) -> tuple[list[tuple[object, ...]], float]:
         sender = Subscriber(f"{daemon.url}audio?rate=16000")
@@ -178,13 +189,18 @@ def streams(speech: np.ndarray) -> dict[str, object]:
     before = sum(process.cpu_times()[:2])
     with ThreadPoolExecutor(len(clips)) as pool:
         heard, lags = zip(*pool.map(stream, clips), strict=True)
-    share, memory = (sum(process.cpu_times()[:2]) - before) / 0.6, process.memory_info().rss / 1e6
+    cores, memory = (
+        (sum(process.cpu_times()[:2]) - before) / seconds,
+        process.memory_info().rss / 1e6,
+    )
     daemon.kill()
     with tempfile.TemporaryDirectory() as folder:
         paths = [f"{folder}/{number}.wav" for number in range(len(clips))]
         for path, clip in zip(paths, clips, strict=True):
             soundfile.write(path, clip, RATE)
-        spotted = json_lines(plosive("spot", *paths, *COMMON, "--json"))
+        spotted = json_lines(
+            plosive("spot", *paths, *COMMON, "--model", inputs.model_name, "--json")
+        )
     assert spotted, "the speech has none of the keywords, so there is nothing to compare"
     expected = [
         [
@@ -194,23 +210,25 @@ def streams(speech: np.ndarray) -> dict[str, object]:
         ]
         for path in paths
     ]
-    return {
-        "real-time streams": len(clips),
-        "alerts": len(spotted),
-        "identical to `spot`": list(heard) == expected,
-        "worst lag at the end (s)": max(lags),
-        "CPU (% of one core)": round(share),
-        "MB": round(memory),
+    measures = {
+        "Clients": len(clips),
+        "Alerts": len(spotted),
+        "All are identical to `plosive spot`'s": list(heard) == expected,
+        "Worst lag at the end (s)": max(lags),
+        "Cores used": cores,
+        "Memory (MB)": round(memory),
     }
+    yield Table.of_measures("clients", measures)
 
 
-def nonsense(_: np.ndarray) -> dict[str, object]:
+def bad_input(inputs: Inputs) -> Iterator[Table]:
     """Each case is a valid command or file with one thing made wrong, or cut off part-way."""
-    draw, outcomes, model = random.Random(0), Counter[str](), Model()
+    draw, outcomes, model = random.Random(0), Counter[str](), inputs.model
+    count = inputs.size(5000, 50)
     wrong = [[[]], {"a": {}}, [1], [None], [{"text": 3}], "\0"]
     daemon = Daemon("--no-microphone", "--config", _file("limits.commands_per_second = 1000000"))
     subscriber = daemon.subscribe("?events=error")
-    for _ in range(5000):
+    for _ in range(count):
         kind = draw.choice(list(COMMANDS))
         key = draw.choice([*COMMANDS[kind].__dataclass_fields__, "type", draw.randbytes(4).hex()])
         good = {"type": kind} | (
@@ -220,7 +238,7 @@ def nonsense(_: np.ndarray) -> dict[str, object]:
         subscriber.socket.send(
             draw.choice([text, text, text[: draw.randrange(len(text))], draw.randbytes(9)])
         )
-        outcomes["bad messages refused with an `error`"] += (
+        outcomes["Bad messages refused with an `error` event"] += (
             subscriber.next_any(5)["type"] == "error"
         )
     keys = (
@@ -243,19 +261,20 @@ def nonsense(_: np.ndarray) -> dict[str, object]:
         "[{text = 3}]",
         "9" * 5000,
     ]
-    for _ in range(5000):
+    for _ in range(count):
         key, value = draw.choice(keys), draw.choice(values)
         key = draw.choice(
             [key + "x"] if (key, value) == ("server.origins", '[""]') else [key, key, key + "x"]
         )
         try:
             ConfigSource(_file(f'model = "en"\n{key} = {value}\n')).load(model)
-            outcomes[f"accepted: {key} = {value}"] += 1
+            outcomes[f"Wrongly accepted: {key} = {value}"] += 1
         except InputError as error:
-            outcomes["bad configurations refused by file name"] += "bench.toml" in str(error)
+            outcomes["Bad configurations refused, naming the file"] += "bench.toml" in str(error)
     alive = daemon.get("/healthz")[0] == 200 and "Traceback" not in daemon.log
     daemon.kill()
-    return {**outcomes, "the daemon is well afterwards": alive}
+    measures = {"Cases of each kind": count, **outcomes, "The daemon is well afterwards": alive}
+    yield Table.of_measures("bad-input", measures)
 
 
 _SCRATCH = tempfile.TemporaryDirectory()
@@ -264,20 +283,3 @@ _SCRATCH = tempfile.TemporaryDirectory()
 def _file(text: str) -> Path:
     (path := Path(_SCRATCH.name, "bench.toml")).write_text(text)
     return path
-
-
-def main() -> None:
-    trials = {trial.__name__: trial for trial in (fan_out, replug, soak, streams, nonsense)}
-    parser = ArgumentParser(description=__doc__)
-    parser.add_argument("speech", type=Path, help="at least 50 minutes")
-    parser.add_argument("--only", nargs="+", choices=trials, default=list(trials))
-    parser.add_argument("--hours", type=int, default=24, help="of the soak")
-    args = parser.parse_args()
-    trials["soak"] = partial(soak, hours=args.hours)
-    speech = soundfile.read(args.speech, 3000 * RATE, dtype="int16")[0]
-    for name in args.only:
-        print_table([name, ""], trials[name](speech).items())
-
-
-if __name__ == "__main__":
-    main()

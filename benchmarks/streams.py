@@ -1,10 +1,6 @@
-"""Builds the wake-word benchmark's audio from clips, noise and LibriSpeech test-clean.
-
-CLIPS has a folder of 16 kHz FLAC files for each keyword, and NOISE has 16 kHz FLAC files.
-"""
+"""Mixes speech with noise or a talker, and makes the long recordings that benchmarks share."""
 
 import json
-from argparse import ArgumentParser
 from collections.abc import Callable, Iterable, Sequence
 from itertools import cycle
 from pathlib import Path
@@ -12,11 +8,15 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from benchmarks.inputs import Inputs
 from plosive.units import RATE
 
 SEED, PEAK, ROOM_LEVEL = 2013, 0.3, 1e-4
 NOISE_DB, TALKER_DB = 10, 6
-PLACES = "quiet", "noisy", "talk"
+PLACES = {"quiet": "In quiet", "noisy": "In noise", "talk": "Under a talker"}
+WAKE_WORDS = "alexa", "computer", "jarvis"
+WAKE_WORD = "computer"
+"""The one that is used where one is enough."""
 
 Place = Callable[[np.ndarray], np.ndarray]
 """Adds the sound of a place to speech."""
@@ -79,23 +79,34 @@ def record(target: Path, clips: Sequence[Path], where: Iterable[Place]) -> list[
     return ends
 
 
-def main() -> None:
-    parser = ArgumentParser(description=__doc__)
-    for name in "librispeech", "clips", "noise", "streams":
-        parser.add_argument(name, type=Path, metavar=name.upper())
-    args = parser.parse_args()
-    args.streams.mkdir(parents=True, exist_ok=True)
-    noises = read_noises(args.noise)
-    speech = sorted(args.librispeech.rglob("*.flac"))
-    around = places(noises)
-    record(args.streams / "background.wav", speech, [around["quiet"], around["noisy"]])
-    for keyword in sorted(args.clips.iterdir()):
-        clips = sorted(keyword.glob("*.flac"))
-        for place in PLACES:
-            target = args.streams / f"{keyword.name}.{place}.wav"
-            ends = record(target, clips, [places(noises, speech)[place]])
-        (args.streams / f"{keyword.name}.json").write_text(json.dumps(ends))
+def clips_of(inputs: Inputs, word: str) -> list[Path]:
+    """Return the recordings of a wake word."""
+    return sorted((inputs.corpus("wake-words") / word).glob("*.flac"))[: inputs.size(None, 12)]
 
 
-if __name__ == "__main__":
-    main()
+def wake_streams(inputs: Inputs) -> Path:
+    """Return a folder of `background.wav`, `WORD.PLACE.wav`, and clips' ends in `WORD.json`."""
+
+    def make(folder: Path) -> None:
+        folder.mkdir()
+        noises = read_noises(inputs.corpus("noise"))
+        speech = sorted(recording.path for recording in inputs.recordings())
+        around = places(noises)
+        record(folder / "background.wav", speech, [around["quiet"], around["noisy"]])
+        for word in WAKE_WORDS:
+            for place in PLACES:
+                target = folder / f"{word}.{place}.wav"
+                ends = record(target, clips_of(inputs, word), [places(noises, speech)[place]])
+            (folder / f"{word}.json").write_text(json.dumps(ends))
+
+    return inputs.derived("streams", make)
+
+
+def read_speech(inputs: Inputs, seconds: float, dtype: str = "float32") -> np.ndarray:
+    """Return the start of test-clean, with its utterances joined in order."""
+    pieces, wanted = [], round(seconds * RATE)
+    for path in sorted(inputs.corpus("test-clean").rglob("*.flac")):
+        pieces.append(soundfile.read(path, dtype=dtype)[0])
+        if sum(map(len, pieces)) >= wanted:
+            break
+    return np.concatenate(pieces)[:wanted]

@@ -1,9 +1,5 @@
-"""Alignment, segmentation and closures against TIMIT's labels, which phoneticians made.
+"""Alignment, segmentation and closures against TIMIT's labels, which phoneticians made."""
 
-TIMIT is a folder with .wav, .phn and .wrd files, such as NLTK's free sample.
-"""
-
-from argparse import ArgumentParser
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
@@ -12,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.tables import print_table
+from benchmarks.inputs import Inputs
+from benchmarks.tables import Table, percent
 from plosive import Model, Pipeline, read_audio
 from plosive.analysis import BoundaryScore, align, decode, score_boundaries, segment
 from plosive.analysis.segmenter import METHODS
@@ -49,27 +46,34 @@ def read_utterances(folder: Path) -> Iterator[Utterance]:
             yield Utterance(read_audio(path), *labels)
 
 
-def alignment(utterances: list[Utterance], model: Model) -> None:
+def alignment(utterances: list[Utterance], model: Model) -> Table:
     apart = []
     for samples, _, words in utterances:
         found = align(samples, " ".join(word.name for word in words), model=model)
         for ours, theirs in zip(found, words, strict=True):
             apart += [abs(ours.start - theirs.start), abs(ours.end - theirs.end)]
     within = (100 * np.mean(np.array(apart) <= limit) for limit in (NEAR_S, 0.05))
-    print_table(["Word boundaries", "within 20 ms (%)", "50 ms (%)"], [[len(apart), *within]])
+    header = ["Word boundaries", "Within 20 ms (%)", "Within 50 ms (%)"]
+    return Table("word-boundaries", header, [[len(apart), *map(round, within)]])
 
 
-def segmentation(utterances: list[Utterance], model: Model) -> None:
+def boundary_table(name: str, scores: dict[str, BoundaryScore]) -> Table:
+    """Tabulate each method's score, the best first."""
+    ranked = sorted(scores.items(), key=lambda pair: -pair[1].r_value)
+    rows = [[method, s.hit_rate, s.over_segmentation, f"{s.r_value:.2f}"] for method, s in ranked]
+    return Table(name, ["Method", "Hits (%)", "Over-segmentation (%)", "R-value"], rows)
+
+
+def segmentation(utterances: list[Utterance], model: Model) -> Table:
     scores = defaultdict(BoundaryScore)
     for samples, phones, _ in utterances:
-        found = {method: segment(samples, method=method) for method in METHODS}
-        found["graph"] = [timed.start for timed in decode(samples, model=model)[0].phones[1:]]
+        found = {f"`{method}`": segment(samples, method=method) for method in METHODS}
+        found["From the graph, with the model"] = [
+            timed.start for timed in decode(samples, model=model)[0].phones[1:]
+        ]
         for name, boundaries in found.items():
             scores[name] += score_boundaries(boundaries, [phone.start for phone in phones[1:]])
-    print_table(
-        ["Method", "hits (%)", "over-segmentation (%)", "R-value"],
-        ([name, s.hit_rate, s.over_segmentation, s.r_value] for name, s in scores.items()),
-    )
+    return boundary_table("segmentation", scores)
 
 
 def bursts_in(samples: np.ndarray, model: Model) -> dict[str, list[float]]:
@@ -87,7 +91,7 @@ def bursts_in(samples: np.ndarray, model: Model) -> dict[str, list[float]]:
     }
 
 
-def closures(utterances: list[Utterance], model: Model) -> None:
+def closures(utterances: list[Utterance], model: Model) -> Table:
     """A plosive for which the graph has no closure counts as a miss."""
     placed = defaultdict(list)
     for samples, phones, _ in utterances:
@@ -96,21 +100,12 @@ def closures(utterances: list[Utterance], model: Model) -> None:
             if burst.name in ("p", "t", "k") and closure.name == f"{burst.name}cl":
                 is_near = any(abs(t - burst.start) <= NEAR_S for t in bursts.get(burst.name, ()))
                 placed[burst.name].append(is_near)
-                placed["all"].append(is_near)
-    print_table(
-        ["Bursts", "count", "within 20 ms (%)"],
-        ([name, len(each), 100 * np.mean(each)] for name, each in sorted(placed.items())),
-    )
+                placed["All"].append(is_near)
+    rows = [[name, len(placed[name]), percent(placed[name])] for name in ("p", "t", "k", "All")]
+    return Table("bursts", ["Plosive consonant", "Bursts", "Within 20 ms (%)"], rows)
 
 
-def main() -> None:
-    parser = ArgumentParser(description=__doc__)
-    parser.add_argument("timit", type=Path)
-    utterances, model = list(read_utterances(parser.parse_args().timit)), Model()
-    print(len(utterances), "utterances")
-    for table in closures, alignment, segmentation:
-        table(utterances, model)
-
-
-if __name__ == "__main__":
-    main()
+def run(inputs: Inputs) -> Iterator[Table]:
+    utterances = list(read_utterances(inputs.corpus("timit")))[:: inputs.size(1, 12)]
+    for measure in alignment, closures, segmentation:
+        yield measure(utterances, inputs.model)

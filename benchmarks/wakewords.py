@@ -1,135 +1,140 @@
-"""Misses against false alarms, for Plosive and its peers, on what `benchmarks.streams` built.
+"""Misses against false alarms on three wake words, for Plosive and its peers.
 
-Alerts are kept in STREAMS/alerts. Delete an engine's folder there to run it again.
+Alerts are kept in the work folder. Plosive's are made again when its code or its model changes.
 """
 
 import json
-from argparse import ArgumentParser
 from bisect import bisect_left
-from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
-from benchmarks.engines import ENGINES, FRAME, can_hear
-from benchmarks.streams import PLACES
-from benchmarks.tables import print_table
+from benchmarks.engines import FRAME, PEERS, Engine, can_hear
+from benchmarks.inputs import Inputs
+from benchmarks.streams import PLACES, WAKE_WORDS, wake_streams
+from benchmarks.tables import Table, percent
+from plosive import Pipeline
 from plosive.plots import plot_lines
-from plosive.storage import write_text
 from plosive.units import RATE
 
 ALLOWED = 2
 """False alarms for each keyword in the whole background, at the table's operating point."""
+DEFAULT_THRESHOLD = 0.5
 SAME_S = 1.0
+"""Alerts this close together are one burst."""
 
-Alerts = list[tuple[float, float]]
+Alerts = dict[str, list[tuple[float, float]]]
+"""Each keyword's (time, confidence)."""
 
 
-def alerts_of(engine: str, stream: Path, keywords: list[str]) -> dict[str, Alerts]:
-    """Return each keyword's (time, confidence), with each burst merged into its surest."""
-    kept = stream.parent / "alerts" / engine / f"{stream.stem}.json"
-    if not kept.exists():
-        hear, found, time = ENGINES[engine](keywords, True), defaultdict[str, Alerts](list), 0.0
-        size = FRAME * (10 if "." in stream.stem else 60)
-        for block in soundfile.blocks(stream, size, dtype="int16", fill_value=0):
-            time += size / RATE
-            for keyword, confidence in hear(block):
-                if found[keyword] and time - found[keyword][-1][0] < SAME_S:
-                    found[keyword][-1] = max(
-                        found[keyword][-1], (time, confidence), key=lambda a: a[1]
-                    )
-                else:
-                    found[keyword].append((time, confidence))
-        kept.parent.mkdir(parents=True, exist_ok=True)
-        write_text(kept, json.dumps(found))
-    return json.loads(kept.read_text())
+def start(inputs: Inputs, engine: str) -> Engine:
+    if engine in PEERS:
+        return PEERS[engine](WAKE_WORDS)
+    pipeline = Pipeline(
+        WAKE_WORDS, model=inputs.model, threshold=0, graph=None, verify=inputs.verify
+    )
+    return lambda block: ((alert.keyword, alert.confidence) for alert in pipeline.push(block))
+
+
+def listen(hear: Engine, stream: Path) -> Alerts:
+    """Return the alerts in a stream, with each burst merged into its surest."""
+    alerts: Alerts = {word: [] for word in WAKE_WORDS}
+    size, time = FRAME * (60 if stream.stem == "background" else 10), 0.0
+    for block in soundfile.blocks(stream, size, dtype="int16", fill_value=0):
+        time += size / RATE
+        for keyword, confidence in hear(block):
+            found = alerts[keyword]
+            if not found or time - found[-1][0] >= SAME_S:
+                found.append((time, confidence))
+            elif confidence > found[-1][1]:
+                found[-1] = time, confidence
+    return alerts
+
+
+def alerts_in(inputs: Inputs, engine: str, stream: str) -> Alerts:
+    """Return an engine's alerts in one of the streams, listening only if they were not kept."""
+
+    def make(path: Path) -> None:
+        alerts = listen(start(inputs, engine), wake_streams(inputs) / f"{stream}.wav")
+        path.write_text(json.dumps(alerts))
+
+    owner = engine if engine in PEERS else f"Plosive-{inputs.fingerprint}"
+    return json.loads(inputs.derived(f"alerts/{owner}/{stream}.json", make).read_text())
+
+
+def clip_confidences(inputs: Inputs, engine: str, word: str, place: str) -> np.ndarray:
+    """Return the confidence of the best alert for each recording of a word."""
+    ends = json.loads((wake_streams(inputs) / f"{word}.json").read_text())
+    best = np.full(len(ends), -np.inf)
+    for time, confidence in alerts_in(inputs, engine, f"{word}.{place}")[word]:
+        clip = min(bisect_left(ends, time - 0.4), len(best) - 1)
+        best[clip] = max(best[clip], confidence)
+    return best
 
 
 class Results:
-    def __init__(self, engine: str, streams: Path) -> None:
-        ends = {path.stem: json.loads(path.read_text()) for path in sorted(streams.glob("*.json"))}
-        keywords = [name.replace("-", " ") for name in ends]
-        background = alerts_of(engine, streams / "background.wav", keywords)
-        self.false, self.best = {}, {}
-        for name, keyword in zip(ends, keywords, strict=True):
-            if not can_hear(engine, keyword):
-                continue
-            self.false[keyword] = sorted((c for _, c in background.get(keyword, [])), reverse=True)
-            for place in PLACES:
-                alerts = alerts_of(engine, streams / f"{name}.{place}.wav", keywords)
-                best = self.best[keyword, place] = np.full(len(ends[name]), -np.inf)
-                for time, confidence in alerts.get(keyword, []):
-                    clip = min(bisect_left(ends[name], time - 0.4), len(best) - 1)
-                    best[clip] = max(best[clip], confidence)
+    """One engine's confidences: of its false alarms, and of each clip in each place."""
 
-    def missed(self, keyword: str, place: str, allowed: int) -> float:
-        bar = [*self.false[keyword], *[-np.inf] * (allowed + 1)][allowed]
-        return float(100 * np.mean(self.best[keyword, place] <= bar))
+    def __init__(self, inputs: Inputs, engine: str) -> None:
+        self.words = [word for word in WAKE_WORDS if can_hear(engine, word)]
+        background = alerts_in(inputs, engine, "background")
+        self.false = {w: sorted((c for _, c in background[w]), reverse=True) for w in self.words}
+        self.best = {
+            (word, place): clip_confidences(inputs, engine, word, place)
+            for word in self.words
+            for place in PLACES
+        }
+
+    def missed(self, word: str, place: str, allowed: int) -> float:
+        """Return the percentage missed at the threshold that allows so many false alarms."""
+        threshold = [*self.false[word], *[-np.inf] * (allowed + 1)][allowed]
+        return percent(self.best[word, place] <= threshold)
 
     def mean_missed(self, place: str, allowed: int) -> float:
-        return float(np.mean([self.missed(keyword, place, allowed) for keyword in self.false]))
+        return float(np.mean([self.missed(word, place, allowed) for word in self.words]))
 
 
-def main() -> None:
-    parser = ArgumentParser(description=__doc__)
-    parser.add_argument("streams", type=Path)
-    parser.add_argument("--engines", nargs="+", choices=ENGINES, default=list(ENGINES))
-    parser.add_argument("--plot", type=Path)
-    args = parser.parse_args()
-    results = {engine: Results(engine, args.streams) for engine in args.engines}
-    keywords = sorted({keyword for result in results.values() for keyword in result.false})
-    hours = soundfile.info(args.streams / "background.wav").duration / 3600
+def at_default_threshold(ours: Results, hours: float) -> Table:
+    measures: dict[str, object] = {}
+    for place, label in PLACES.items():
+        missed = [percent(ours.best[word, place] < DEFAULT_THRESHOLD) for word in WAKE_WORDS]
+        measures[f"Missed {label.lower()} (%)"] = np.mean(missed)
+    false = sum(c >= DEFAULT_THRESHOLD for each in ours.false.values() for c in each)
+    measures["False alarms per keyword-hour"] = f"{false / hours / len(WAKE_WORDS):.2f}"
+    return Table.of_measures("wake-words-default", measures)
 
-    def cells(result: Results) -> list[str]:
-        each = [
-            [result.missed(k, p, ALLOWED) for p in PLACES] if k in result.false else None
-            for k in keywords
+
+def at_equal_false_alarms(results: dict[str, Results]) -> Table:
+    rows = []
+    for engine, result in results.items():
+        for place, label in PLACES.items():
+            each = [
+                result.missed(w, place, ALLOWED) if w in result.words else "" for w in WAKE_WORDS
+            ]
+            mean = "" if "" in each else result.mean_missed(place, ALLOWED)
+            rows.append([engine, label, *each, mean])
+    header = ["Engine", "Missed (%)", *WAKE_WORDS, "Mean"]
+    return Table("wake-words", header, rows, skipped=[p for p in PEERS if p not in results])
+
+
+def plot(results: dict[str, Results], hours: float, path: Path) -> None:
+    lines = {
+        f"{engine} ({', '.join(result.words)})": [
+            (n / hours, result.mean_missed("noisy", n)) for n in (1, 2, 3, 5, 8, 13, 21)
         ]
-        mean = [result.mean_missed(p, ALLOWED) for p in PLACES] if all(each) else None
-        return [" / ".join(f"{share:.1f}" for share in shares or ()) for shares in [*each, mean]]
-
-    swept = {name: r for name, r in results.items() if not name.endswith("-default")}
-    print_table(
-        ["Missed, quiet / noisy / talk (%)", *keywords, "mean"],
-        ([name, *cells(r)] for name, r in swept.items()),
-    )
-    by_default = {n: r for n, r in results.items() if n.startswith("plosive") or n not in swept}
-    print_table(
-        [
-            "At the default threshold",
-            "missed in quiet (%)",
-            "in noise (%)",
-            "under a talker (%)",
-            "false alarms per keyword-hour",
-        ],
-        (
-            [
-                name,
-                *(
-                    float(100 * np.mean([np.mean(r.best[k, p] < 0.5) for k in r.false]))
-                    for p in PLACES
-                ),
-                sum(c >= 0.5 for cs in r.false.values() for c in cs) / hours / len(r.false),
-            ]
-            for name, r in by_default.items()
-        ),
-    )
-    if args.plot:
-        lines = {
-            name if len(r.false) == len(keywords) else f"{name} ({', '.join(r.false)})": [
-                (n / hours, r.mean_missed("noisy", n)) for n in (1, 2, 3, 5, 8, 13, 21)
-            ]
-            for name, r in swept.items()
-        }
-        plot_lines(
-            args.plot,
-            lines,
-            xlabel="false alarms per keyword-hour",
-            ylabel="missed in noise (%)",
-            xscale="log",
-        )
+        for engine, result in results.items()
+    }
+    labels = {"xlabel": "false alarms per keyword-hour", "ylabel": "missed in noise (%)"}
+    plot_lines(path, lines, xscale="log", **labels)
 
 
-if __name__ == "__main__":
-    main()
+def run(inputs: Inputs) -> Iterator[Table]:
+    hours = soundfile.info(wake_streams(inputs) / "background.wav").duration / 3600
+    results = {"Plosive": Results(inputs, "Plosive")}
+    yield at_default_threshold(results["Plosive"], hours)
+    if inputs.peers:
+        results |= {engine: Results(inputs, engine) for engine in PEERS}
+    yield at_equal_false_alarms(results)
+    plot(results, hours, inputs.path("wake-words.png"))

@@ -43,7 +43,8 @@ class Event:
     room: str | None = field(default=None, kw_only=True)
 
     def __init_subclass__(cls) -> None:
-        EVENT_TYPES[cls.type] = cls
+        if hasattr(cls, "type"):  # An event with none is never sent.
+            EVENT_TYPES[cls.type] = cls
 
     def to_json(self, **extra: object) -> str:
         return to_json({"type": self.type, **_wire_fields(self), **extra})
@@ -110,6 +111,8 @@ class Alert(Event):
     confidence: float
     phones: tuple[TimedPhone, ...] = ()
     time: str | None = None
+    unverified: bool | None = None
+    """True if it was in doubt, and the verifier was absent or had no time for it."""
 
 
 @dataclass(frozen=True)
@@ -124,7 +127,7 @@ class Alternative:
 
 @dataclass(frozen=True)
 class Phrase(Event):
-    """A sentence of the grammar was said. `time` is as in an `Alert`."""
+    """A sentence of the grammar was said. `time` and `unverified` are as in an `Alert`."""
 
     type = "phrase"
     text: str
@@ -135,6 +138,7 @@ class Phrase(Event):
     alternatives: tuple[Alternative, ...] = ()
     intent: str | None = None
     time: str | None = None
+    unverified: bool | None = None
 
 
 @dataclass(frozen=True)

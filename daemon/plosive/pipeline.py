@@ -1,8 +1,7 @@
-"""Samples in, events out. It is synchronous, does no I/O, and ignores how blocks were cut."""
+"""Samples in, events out. It is synchronous, and ignores how the samples were cut into blocks."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,48 +10,25 @@ from plosive.acoustic.posteriors import Posteriors
 from plosive.audio.recent import RecentAudio
 from plosive.errors import InputError
 from plosive.events import Event
-from plosive.frontend.resample import Resampler, to_mono
+from plosive.frontend.channels import ChannelMixer
+from plosive.frontend.resample import Resampler
 from plosive.graph.builder import Thresholds
 from plosive.graph.stage import GraphStage
+from plosive.listener import Listener
 from plosive.model import Model, ModelLike
 from plosive.phrases.grammar import Grammar
-from plosive.phrases.listener import PhraseListener, check_openers
 from plosive.scoring.verifier import Verifier
 from plosive.scoring.whisper.cache import cached_verifier
-from plosive.scoring.whisper.network import Whisper
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword
-from plosive.spotting.spotter import Spotter, targets_for
+from plosive.spotting.keyword_set import KeywordSet, targets_for
+from plosive.step import Stage, Step
 from plosive.units import RATE, Samples
+from plosive.watchlist import Phrases, Watchlist, check_openers
 
 __all__ = ["Pipeline"]
 
 _PIECE = 24 * 1280
 """Samples taken at a time, few enough that a candidate's audio is still there to check."""
-
-
-class Follower(Protocol):
-    """A stage that reads the posteriors after the spotter, and knows of its alerts."""
-
-    @property
-    def is_under_way(self) -> bool:
-        """Whether it may have an event within a few steps."""
-
-    def notice(self, alerts: Sequence[Event]) -> None: ...
-
-    def push(self, posteriors: Posteriors, verifier: Verifier) -> Sequence[Event]: ...
-
-    def finish(self, verifier: Verifier) -> Sequence[Event]: ...
-
-
-@dataclass(frozen=True)
-class Stages:
-    """What reads a pipeline's posteriors, in order. `whisper` is the verifier's network."""
-
-    graph: Thresholds | None = None
-    best_path: bool = False
-    spotter: Spotter | None = None
-    followers: Sequence[Follower] = ()
-    whisper: Whisper | None = None
 
 
 class Pipeline:
@@ -83,21 +59,18 @@ class Pipeline:
         openers = check_openers([after] if isinstance(after, str) else after, targets)
         self.rate = rate
         self.audio = RecentAudio()
-        self._verifier = Verifier(self.audio, None, model.manifest.language)
-        self._graph = GraphStage(model)
-        self._stages = Stages()
-        self._start(0)
-        self.change(
-            Stages(
-                graph,
-                spotter=Spotter(model, targets, threshold) if targets else None,
-                followers=[PhraseListener(grammar, threshold, openers)] if grammar else [],
-                whisper=cached_verifier() if verify and (targets or grammar) else None,
+        self._stages: list[Stage] = [GraphStage(model, graph)] if graph else []
+        if targets or grammar:
+            phrases = Phrases(grammar, threshold, openers) if grammar else None
+            watchlist = Watchlist(KeywordSet(targets, model), threshold, phrases)
+            self._stages.append(
+                Listener(watchlist, Verifier(cached_verifier() if verify else None))
             )
-        )
+        self._start(0)
 
     @classmethod
-    def of(cls, model: Model, stages: Stages, rate: int = RATE) -> Self:
+    def of(cls, model: Model, stages: Sequence[Stage], rate: int = RATE) -> Self:
+        """Return a pipeline that has these stages, in this order."""
         pipeline = cls(model=model, rate=rate)
         pipeline.change(stages)
         return pipeline
@@ -115,17 +88,11 @@ class Pipeline:
     @property
     def is_under_way(self) -> bool:
         """Whether a keyword or a phrase may end soon. If not, audio can wait a little."""
-        stages = self._stages
-        return any(stage.is_under_way for stage in (stages.spotter, *stages.followers) if stage)
+        return any(stage.is_under_way for stage in self._stages)
 
-    def change(self, stages: Stages) -> None:
+    def change(self, stages: Sequence[Stage]) -> None:
         """Use these stages from the next frame on. Call it where `push` is called."""
-        earlier = self._stages.spotter
-        if stages.spotter and earlier and stages.spotter is not earlier:
-            stages.spotter.continue_from(earlier)
-        self._graph.configure(stages.graph, stages.best_path)
-        self._verifier.whisper = stages.whisper
-        self._stages = stages
+        self._stages = list(stages)
 
     def push(self, samples: ArrayLike) -> list[Event]:
         """Take floats from -1 to 1 or integer PCM, mono or samples × channels, of any length."""
@@ -137,7 +104,7 @@ class Pipeline:
                 "give integer samples their type, such as np.int16, so their scale is known"
             )
         self._pushed += len(block)
-        return self._hear(self._resampler.push(to_mono(block)))
+        return self._hear(self._resampler.push(self._mixer.push(block)))
 
     def finish(self, rate: int | None = None) -> list[Event]:
         """Flush what is in flight.
@@ -146,16 +113,12 @@ class Pipeline:
         """
         events = self._hear(self._resampler.finish())
         events += self._read(self._estimator.finish())
-        events += self._graph.finish()
-        spotter = self._stages.spotter
-        alerts = spotter.finish(self._verifier) if spotter else []
-        events += alerts
-        for follower in self._stages.followers:
-            follower.notice(alerts)
-            events += follower.finish(self._verifier)
+        flushed: list[Event] = []
+        for stage in self._stages:
+            flushed += stage.finish(Step(Posteriors.empty(self.frames), self.audio, tuple(flushed)))
         self.rate = rate or self.rate
         self._start(self.frames)
-        return events
+        return events + flushed
 
     def run(self, blocks: Iterable[ArrayLike]) -> Iterator[Event]:
         """Push every block, then finish, yielding events as they come."""
@@ -165,6 +128,7 @@ class Pipeline:
 
     def _start(self, frame: int) -> None:
         self._resampler = Resampler(self.rate)
+        self._mixer = ChannelMixer(self.rate)
         self._estimator = self._model.estimator(start=frame)
         self._fresh, self._pushed = True, 0
 
@@ -180,12 +144,9 @@ class Pipeline:
 
     def _read(self, steps: list[Posteriors]) -> list[Event]:
         events: list[Event] = []
-        spotter = self._stages.spotter
         for posteriors in steps:
-            events += self._graph.push(posteriors)
-            alerts = spotter.push(posteriors, self._verifier) if spotter else []
-            events += alerts
-            for follower in self._stages.followers:
-                follower.notice(alerts)
-                events += follower.push(posteriors, self._verifier)
+            of_step: list[Event] = []
+            for stage in self._stages:
+                of_step += stage.push(Step(posteriors, self.audio, tuple(of_step)))
+            events += of_step
         return events

@@ -19,6 +19,9 @@ Frames: TypeAlias = NDArray[np.float32]
 
 Array: TypeAlias = NDArray[Any]
 
+Features: TypeAlias = dict[str, float]
+"""Named measurements of one candidate, or the weight that each of them has."""
+
 
 def seconds(frame: int) -> float:
     """Frames are counted in integers, which never lose precision; only events carry seconds."""

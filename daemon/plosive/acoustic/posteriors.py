@@ -36,6 +36,12 @@ class Posteriors:
         return self.first + len(self.phones)
 
     @classmethod
+    def empty(cls, frame: int) -> Self:
+        """Return no frames at all, at this place in a stream."""
+        nothing = np.zeros((0, 0), np.float32)
+        return cls(frame, nothing, nothing, nothing)
+
+    @classmethod
     def joined(cls, steps: Sequence["Posteriors"]) -> Self:
         return cls(
             steps[0].first,
@@ -55,12 +61,12 @@ class RecentPosteriors:
     """The last `frames` of a stream, or a few more."""
 
     def __init__(self, frames: int) -> None:
-        self._frames = frames
+        self.frames = frames
         self.steps: list[Posteriors] = []
 
     def push(self, step: Posteriors) -> None:
         self.steps.append(step)
-        while self.steps[0].end < step.end - self._frames:
+        while self.steps[0].end < step.end - self.frames:
             del self.steps[0]
 
     def since(self, frame: int) -> list[Posteriors]:

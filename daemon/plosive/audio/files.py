@@ -68,8 +68,6 @@ class AudioFile:
         rate, resampler, mixer = RATE, Resampler(RATE), ChannelMixer(RATE, self._channel)
         with self._named_errors():
             for block, its_rate in self._blocks():
-                if self._channel and self._channel > (block.shape[1] if block.ndim == 2 else 1):
-                    raise InputError(f"it has no channel {self._channel}")
                 if its_rate != rate:
                     yield from filter(len, [resampler.finish()])
                     rate, resampler = its_rate, Resampler(its_rate)

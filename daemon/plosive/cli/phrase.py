@@ -6,11 +6,13 @@ from plosive.cli.batch import blocks_with_progress, for_each_recording, show
 from plosive.cli.display import phrase_line
 from plosive.errors import InputError
 from plosive.events import Phrase
+from plosive.listener import Listener
 from plosive.model import Model
 from plosive.phrases.grammar import Grammar
-from plosive.phrases.listener import PhraseListener
-from plosive.pipeline import Pipeline, Stages
+from plosive.pipeline import Pipeline
+from plosive.scoring.verifier import Verifier
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, check_threshold
+from plosive.watchlist import Phrases, Watchlist
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -29,12 +31,12 @@ def run(args: Namespace) -> int:
     threshold = check_threshold(DEFAULT_THRESHOLD if args.threshold is None else args.threshold)
     today, model = _day(args.today), Model(args.model)
     grammar = Grammar.read(args.grammar, model, args.examples)
+    watchlist = Watchlist.of_phrases(Phrases(grammar, threshold, today=today))
     whisper = options.verifier(args)
     model.estimator()  # A bad model is one error, and not one for each file.
 
     def hear(file: str) -> None:
-        listener = PhraseListener(grammar, threshold, today=today)
-        pipeline = Pipeline.of(model, Stages(followers=[listener], whisper=whisper))
+        pipeline = Pipeline.of(model, [Listener(watchlist, Verifier(whisper))])
         for event in pipeline.run(blocks_with_progress(file, args)):
             if isinstance(event, Phrase):
                 show(event.to_json(file=file) if args.json else f"{file}  {phrase_line(event)}")

@@ -6,11 +6,14 @@ from plosive.cli import options
 from plosive.cli.batch import blocks_with_progress, for_each_recording, show
 from plosive.cli.display import alert_line
 from plosive.events import Alert
+from plosive.listener import Listener
 from plosive.model import Model
-from plosive.pipeline import Pipeline, Stages
+from plosive.pipeline import Pipeline
+from plosive.scoring.verifier import Verifier
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword, check_threshold
+from plosive.spotting.keyword_set import KeywordSet, targets_for
 from plosive.spotting.lists import read_keywords
-from plosive.spotting.spotter import Spotter, targets_for
+from plosive.watchlist import Watchlist
 
 log = logging.getLogger(__name__)
 
@@ -36,11 +39,11 @@ def run(args: Namespace) -> int:
     for warning in filter(None, (target.warning(model) for target in targets)):
         log.warning("%s", warning)
     whisper = options.verifier(args) if any(t.keyword.is_typed for t in targets) else None
+    watchlist = Watchlist(KeywordSet(targets, model), threshold)
     model.estimator()  # A bad model is one error, and not one for each file.
 
     def spot(file: str) -> None:
-        stages = Stages(spotter=Spotter(model, targets, threshold), whisper=whisper)
-        pipeline = Pipeline.of(model, stages)
+        pipeline = Pipeline.of(model, [Listener(watchlist, Verifier(whisper))])
         for event in pipeline.run(blocks_with_progress(file, args)):
             if isinstance(event, Alert):
                 show(event.to_json(file=file) if args.json else f"{file}  {alert_line(event)}")

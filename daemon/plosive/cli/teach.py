@@ -11,11 +11,13 @@ from plosive.cli import examples
 from plosive.cli.batch import show
 from plosive.errors import InputError
 from plosive.events import Alert, Score
+from plosive.listener import Listener
 from plosive.model import Model
-from plosive.scoring.verifier import Verifier
 from plosive.spotting.enrolled.teaching import locate, teach
 from plosive.spotting.keyword import Keyword, Target
-from plosive.spotting.spotter import Spotter
+from plosive.spotting.keyword_set import KeywordSet
+from plosive.step import replay
+from plosive.watchlist import Watchlist
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +54,9 @@ def run(args: Namespace) -> None:
     )
     if not (right or wrong):
         right = examples.record(keyword.text, args, model, cut)
-    lesson = teach(keyword, [word for _, word in right], [word for _, word in wrong], model)
+    words, wrong_words = ([word for _, word in takes] for takes in (right, wrong))
+    clips = [Posteriors.joined(steps) for steps, _ in right]
+    lesson = teach(keyword, words, wrong_words, model, clips)
     lesson.voice.write(output)
     taught = Target.of(lesson.keyword, model)
     names = (args.clips or [f"take {n + 1}" for n in range(len(right))]) + args.wrong
@@ -86,9 +90,7 @@ def _taught_before(keyword: Keyword, path: Path) -> Keyword:
 
 
 def _confidence(target: Target, steps: list[Posteriors], model: Model) -> float:
-    """That of the network alone."""
-    spotter = Spotter(model, [target], threshold=1, scores=True)
-    verifier = Verifier(RecentAudio(), None, model.manifest.language)
-    events = [event for step in steps for event in spotter.push(step, verifier)]
-    events += spotter.finish(verifier)
+    """Return the keyword's best confidence in a recording, without the verifier."""
+    listener = Listener(Watchlist(KeywordSet([target], model), threshold=1), reports=True)
+    events = replay(listener, steps, RecentAudio())
     return max((e.confidence for e in events if isinstance(e, Alert | Score)), default=0)

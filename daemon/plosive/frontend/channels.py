@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 
+from plosive.errors import InputError
 from plosive.frontend.resample import as_floats, to_mono
 from plosive.units import Array, Samples
 
@@ -27,7 +28,7 @@ class ChannelMixer:
 
     def __init__(self, rate: int, channel: int | None = None) -> None:
         self.advice = ""
-        self._channel = channel
+        self._asked = self._channel = channel
         self._window = round(rate * WINDOW_S)
         self._held: Array | None = None
         self._recent: Array | float = 0.0
@@ -35,31 +36,41 @@ class ChannelMixer:
         self._windows = 0
 
     def push(self, block: Array) -> Samples:
+        """Take samples × channels, or mono. The result does not depend on the block's size."""
         channels = block.shape[1] if block.ndim == 2 else 1
-        if channels == 2 and not self._channel and block[:, 0].tobytes() == block[:, 1].tobytes():
-            return to_mono(block, 0)  # As a sound server gives a mono microphone.
-        if channels > 1 and not self._channel:
-            block = as_floats(block)
-            self._examine(block)
-        is_there = self._channel and self._channel <= channels
-        return to_mono(block, self._channel - 1 if self._channel and is_there else None)
+        if self._asked and self._asked > channels:
+            raise InputError(f"it has no channel {self._asked}, only {channels}")
+        if self._channel and self._channel <= channels:
+            return to_mono(block, self._channel - 1)
+        if channels == 1:
+            return to_mono(block)
+        block = as_floats(block)
+        mixed = self._examine(block)
+        if mixed is None:
+            return to_mono(block)
+        return np.concatenate([to_mono(block[:mixed]), self.push(block[mixed:])])
 
-    def _examine(self, block: Array) -> None:
+    def _examine(self, block: Array) -> int | None:
+        """Judge each whole window. If a channel is chosen, return the sample at which it was."""
         held = self._held
-        if held is not None and held.shape[1] == block.shape[1]:
-            block = np.concatenate([held, block])
+        if held is None or held.shape[1] != block.shape[1]:
+            held = block[:0]
+        block = np.concatenate([held, block]) if len(held) else block
         whole = len(block) - len(block) % self._window
-        self._held = block[whole:]
+        self._held = block[whole:].copy()
         windows = block[:whole].reshape(-1, self._window, block.shape[1])[:, ::4]
-        # The channels' products with each other give their own powers, and their mean's.
-        products = windows.mT @ windows / windows.shape[1]
-        for product in products[np.isfinite(products).all(axis=(1, 2))]:
-            self._judge(np.append(product.diagonal(), product.mean()))
-            if self._channel:
-                return
+        # A sound server gives a mono microphone as identical channels, which need no judging.
+        for number in np.flatnonzero((windows[..., 1:] != windows[..., :1]).any(axis=(1, 2))):
+            # The channels' products with each other give their own powers, and their mean's.
+            product = windows[number].T @ windows[number] / windows.shape[1]
+            if np.isfinite(product).all() and self._judge(
+                np.append(product.diagonal(), product.mean())
+            ):
+                return int(number + 1) * self._window - len(held)
+        return None
 
-    def _judge(self, powers: Array) -> None:
-        """`powers` has each channel's, and then their mean's."""
+    def _judge(self, powers: Array) -> bool:
+        """Return whether the mean cancels. `powers` has each channel's, and then their mean's."""
         if self._levels and len(self._levels[-1]) != len(powers):
             self._levels.clear()
             self._recent = 0.0
@@ -70,11 +81,12 @@ class ChannelMixer:
             self.advice = (
                 f"its channels cancel each other, so channel {self._channel} is used alone"
             )
-            return
+            return True
         self._levels.append(powers)
         self._windows += 1
         if self._windows % (JUDGED_WINDOWS // 3) == 0 and len(self._levels) == JUDGED_WINDOWS:
             self._look_for_buried_speech()
+        return False
 
     def _look_for_buried_speech(self) -> None:
         levels = np.sort(10 * np.log10(np.maximum(self._levels, 0) + _LEAST_POWER), axis=0)

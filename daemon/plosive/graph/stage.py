@@ -1,23 +1,30 @@
 """The graph as a stage of a pipeline, which can be turned off while nobody wants it."""
 
-from plosive.acoustic.posteriors import CLOSURE, Posteriors
+from plosive.acoustic.posteriors import CLOSURE
 from plosive.events import Arcs, Event
 from plosive.graph.builder import GraphBuilder, Thresholds
 from plosive.graph.decoder import PhoneStream
 from plosive.model import Model
+from plosive.step import Step
 
 
 class GraphStage:
     """Gives `Arcs`, and `Phone`s of the best path. After a time off, they start at a new node."""
 
-    def __init__(self, model: Model) -> None:
+    is_under_way = False
+
+    def __init__(
+        self, model: Model, thresholds: Thresholds | None = None, best_path: bool = False
+    ) -> None:
         self._model = model
         self._builder = GraphBuilder(model.phones, model.manifest.plosives, Thresholds())
         self._decoder: PhoneStream | None = None
         self._is_on = False
         self._next_frame = 0
+        self.configure(thresholds, best_path)
 
     def configure(self, thresholds: Thresholds | None, best_path: bool) -> None:
+        """Take other settings from the next step on. Without thresholds, the stage is off."""
         self._is_on = thresholds is not None
         self._builder.thresholds = thresholds or self._builder.thresholds
         if not (best_path and thresholds):
@@ -25,7 +32,9 @@ class GraphStage:
         elif not self._decoder:
             self._decoder = PhoneStream(self._model.phonotactics)
 
-    def push(self, posteriors: Posteriors) -> list[Event]:
+    def push(self, step: Step) -> list[Event]:
+        """Take a step, and return the spans and phones that became final."""
+        posteriors = step.posteriors
         if not self._is_on:
             return []
         if posteriors.first != self._next_frame:
@@ -33,7 +42,8 @@ class GraphStage:
         self._next_frame = posteriors.end
         return self._with_phones(self._builder.push(posteriors.phones, posteriors.cues[:, CLOSURE]))
 
-    def finish(self) -> list[Event]:
+    def finish(self, step: Step) -> list[Event]:
+        """Flush the frames that are still in the window."""
         if not self._is_on:
             return []
         events = self._with_phones(self._builder.finish())

@@ -100,6 +100,16 @@ class Lexicon:
             token for chunk in self._fold(text).split() for token in self._chunk(chunk, shouted)
         ]
 
+    def split_humps(self, word: str) -> list[str]:
+        """Return the words in "heyComputer". One that the dictionary has stays whole."""
+        return [word] if self.dictionary.lookup(word.lower()) else _CAMEL_HUMP.split(word)
+
+    def is_said_as_letters(self, word: str) -> bool:
+        """Return whether a word, such as "tv" or "usb", is usually spelled out."""
+        if not (word.isascii() and word.isalpha() and 1 < len(word) <= 5):
+            return False
+        return usual_phones(self.read(word.lower())) == usual_phones([(self._letters(word),)])
+
     def _fold(self, text: str) -> str:
         kept = self.language.kept_letters + self.language.kept_letters.upper()
         letters = unicodedata.normalize("NFC", text).translate(_FOLDS)
@@ -124,8 +134,7 @@ class Lexicon:
             elif piece["dotted"]:
                 yield (self._letters(text.replace(".", "")),)
             elif piece["word"]:
-                known = self.dictionary.lookup(text.lower())
-                for part in [text] if known else _CAMEL_HUMP.split(text):
+                for part in self.split_humps(text):
                     yield self._spelling(part, shouted, in_code=following.isdigit())
             elif text in self.language.symbols:
                 yield self._phrases(self.language.symbols[text], text)

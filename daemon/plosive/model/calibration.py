@@ -1,71 +1,67 @@
-"""`calibration.json`: the weights by which evidence adds up to a confidence."""
+"""`calibration.json`: the weights by which a candidate's features add up to a confidence."""
 
 import json
-import math
-from dataclasses import asdict, dataclass, field, fields
-from typing import Self
+import logging
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any, Self
 
 from plosive.acoustic.manifest import read_versioned
 from plosive.errors import InputError
-from plosive.model import Model
+from plosive.model import Model, released
+from plosive.model.weights import Weights
 from plosive.storage import write_text
 
-FORMAT = 1
-NAME = "calibration.json"
+log = logging.getLogger(__name__)
 
-Evidence = dict[str, float]
+FORMAT = 2
+NAME = "calibration.json"
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """Logistic weights. Each `verified` set is for where the verifier has been asked too."""
+    """A model's weights for each kind of candidate."""
 
-    network: Evidence
-    verified: Evidence
-    """For a typed keyword, in a model that has no phone matcher."""
-    enrolled: Evidence
-    phrase: Evidence
-    verified_phrase: Evidence
-    bar: Evidence = field(default_factory=dict)
-    """How much nearer ordinary talk comes to a keyword than to the average one."""
-    talk: Evidence = field(default_factory=dict)
-    verified_talk: Evidence = field(default_factory=dict)
-    """Is it more like the keyword than talk in general is?"""
-    veto: Evidence = field(default_factory=dict)
-    verified_veto: Evidence = field(default_factory=dict)
-    """Is it more like the keyword than something very close to it is?"""
-    phrase_veto: Evidence = field(default_factory=dict)
+    keyword: Weights
+    """For a typed keyword, and for the ways to say it that it was taught."""
+    unmatched_keyword: Weights
+    """The same for a model that has no phone matcher."""
+    enrolled: Weights
+    """For a keyword that was found by the templates of a voice."""
+    phrase: Weights
+    """For a sentence of a grammar."""
 
     @classmethod
     def of(cls, model: Model) -> Self:
-        """What a folder has no weights of its own for, it borrows from the English model."""
-        parts: dict[str, Evidence] = {}
-        for path in filter(None, (Model().file(NAME), model.file(NAME))):
-            stored = read_versioned(path, FORMAT)
-            for part in (item.name for item in fields(cls) if item.name in stored):
-                try:
-                    parts[part] = {name: float(value) for name, value in stored[part].items()}
-                except (AttributeError, TypeError, ValueError):
-                    raise InputError(f'{path}: "{part}" must map names to numbers') from None
-        return cls(**parts)
+        """Read a model's file. The parts that it lacks are the shipped English model's."""
+        path = model.file(NAME)
+        stored = read_versioned(path, FORMAT) if path else {"format": 1}
+        try:
+            parts = _parts(stored, model)
+            if len(parts) < len(fields(cls)):
+                parts = _parts(read_versioned(Model().folder / NAME, FORMAT), model) | parts
+            calibration = cls(**parts)
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{path}: its weights can't be read ({error})") from None
+        if "fingerprint" in stored and stored["fingerprint"] != model.fingerprint:
+            log.warning("%s was fitted for another network, so its confidences may be off", path)
+        return calibration if model.has_matcher else calibration._without_matcher()
 
-    def write(self, model: Model) -> None:
-        stored = {"format": FORMAT, **asdict(self)}
-        write_text(model.folder / NAME, json.dumps(stored, indent=2) + "\n")
-
-
-def logit(evidence: Evidence, weights: Evidence) -> float:
-    return sum(weight * evidence.get(name, 0) for name, weight in weights.items())
+    def _without_matcher(self) -> Self:
+        return replace(self, keyword=self.unmatched_keyword, phrase=self.phrase.without_veto())
 
 
-def probability(log_odds: float) -> float:
-    return round((1 + math.tanh(log_odds / 2)) / 2, 6)
+def write_calibration(model: Model, parts: Mapping[str, Weights]) -> None:
+    """Store these parts, and keep the others that the model has."""
+    path = model.folder / NAME
+    kept = _parts(read_versioned(path, FORMAT), model) if path.exists() else {}
+    stored = {name: asdict(weights) for name, weights in (kept | dict(parts)).items()}
+    head = {"format": FORMAT, "fingerprint": model.fingerprint}
+    write_text(path, json.dumps(head | stored, indent=2) + "\n")
 
 
-def odds_of(chance: float) -> float:
-    """Return the log odds: the inverse of `probability`."""
-    return math.log(chance / (1 - chance))
-
-
-def confidence(evidence: Evidence, weights: Evidence) -> float:
-    return probability(logit(evidence, weights))
+def _parts(stored: Mapping[str, Any], model: Model) -> dict[str, Weights]:
+    if stored["format"] == 1:
+        return released.calibration(stored, model.has_matcher)
+    names = [part.name for part in fields(Calibration)]
+    return {name: Weights.parse(stored[name]) for name in names if name in stored}

@@ -20,6 +20,7 @@ from plosive.units import Array, Samples
 
 __all__ = ["Model"]
 
+MATCHER = "matcher.npz"
 _SHIPPED = Path(plosive_models.__file__).parent
 
 
@@ -58,6 +59,11 @@ class Model:
     def phonotactics(self) -> Phonotactics:
         return Phonotactics.read(self.file("decoder.json"), self.file("phones.arpa.gz"))
 
+    @property
+    def has_matcher(self) -> bool:
+        """Whether the folder has a phone matcher, the small network that reads a candidate."""
+        return self.file(MATCHER) is not None
+
     def posteriors(self, blocks: Iterable[Samples]) -> Iterator[Posteriors]:
         """Run the network over a whole recording."""
         estimator = self.estimator()
@@ -81,7 +87,7 @@ class Model:
 
     @cached_property
     def fingerprint(self) -> str:
-        """The SHA-256 of the network, by which an index tells what made its graphs."""
+        """The SHA-256 of the network, by which indexes and weights say what they are for."""
         with (self.folder / "model.onnx").open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
 

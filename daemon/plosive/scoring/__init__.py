@@ -1,1 +1,1 @@
-"""From a candidate to a confidence: its features, the verifier, and the scorer."""
+"""Turns a candidate into a confidence: named features, then one scorer with a model's weights."""

@@ -1,21 +1,29 @@
-"""Rationing costly work."""
+"""The CPU budget of a live stream's verifier. A file has none, so its results never vary."""
 
 from plosive.units import FRAMES_PER_SECOND
 
+CHECKS_PER_SECOND = 3.0
+"""A check takes about 50 ms of one core, so more could make a small machine fall behind."""
+BURST = 20.0
+LIKELY = 0.3
+"""Under this confidence, a candidate may use only the top half of the token bucket."""
 
-class Allowance:
-    """A token bucket that fills with audio time, so a file gives what the daemon would."""
 
-    def __init__(self, per_second: float, burst: float) -> None:
+class Budget:
+    """A token bucket that fills with audio time. Each check takes one token."""
+
+    def __init__(self, per_second: float = CHECKS_PER_SECOND, burst: float = BURST) -> None:
         self._per_frame, self._burst = per_second / FRAMES_PER_SECOND, burst
-        self._left = burst
+        self._tokens = burst
         self._frame = 0
 
-    def take(self, frame: int, urgency: float) -> bool:
-        """`urgency` is the share of the burst that it may use up, from 0 to 1."""
-        self._left = min(self._burst, self._left + max(0, frame - self._frame) * self._per_frame)
+    def take(self, frame: int, confidence: float) -> bool:
+        """Take a token for a candidate that ends at `frame`. Return whether there was one."""
+        earned = max(0, frame - self._frame) * self._per_frame
+        self._tokens = min(self._burst, self._tokens + earned)
         self._frame = max(self._frame, frame)
-        if self._left < max(1, (1 - urgency) * self._burst):
+        reserve = 0 if confidence >= LIKELY else self._burst / 2
+        if self._tokens < reserve + 1:
             return False
-        self._left -= 1
+        self._tokens -= 1
         return True

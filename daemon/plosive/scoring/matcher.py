@@ -1,28 +1,29 @@
 """The phone matcher: a small network that reads a candidate's path, one row for each phone.
 
-It answers two questions, as logits. `talk`: is this more like the keyword than talk in general
-is? `near`: is it more like the keyword than something that differs by a sound or a small word?
+It gives two log odds. `matcher_detection` is for the keyword against other speech in general, and
+`matcher_veto` for it against words that differ by a sound, a small word, a prefix or an ending.
 """
 
-import math
 from collections.abc import Mapping
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 
 from plosive.acoustic.posteriors import WORD_END, WORD_START, Posteriors
+from plosive.acoustic.weights import read_weights
+from plosive.model.folder import MATCHER, Model
 from plosive.paths.trellis import Path
 from plosive.paths.word_network import PAUSE
 from plosive.scoring.neighbours import MEASURES, Neighbours
 from plosive.spotting.candidate import LEAD, LONG_CONTEXT
-from plosive.units import Array
+from plosive.units import Array, Features
 
-NAME = "matcher.npz"
 LAYERS = 3
-FLOOR = -8.0
+LOWEST_FRAME_SCORE = -8.0
 CONTEXT_ROWS = 2
 """On each side of the path, so that a word can be told from a part of a longer one."""
-OUTPUTS = "talk", "near"
+OUTPUTS = "matcher_detection", "matcher_veto"
 _STARTS_WORD, _ENDS_WORD = -3, -2
 """Columns of the measures."""
 
@@ -56,7 +57,7 @@ def _fits(path: Path, posteriors: Posteriors) -> Array:
     tracks = np.column_stack(
         [posteriors.scores[frames, path.states], np.log(posteriors.phones[frames, own])]
     )
-    tracks = np.maximum(tracks, FLOOR) / 3
+    tracks = np.maximum(tracks, LOWEST_FRAME_SCORE) / 3
     tags = [PAUSE, *(arc.tag for arc in path.arcs), PAUSE]
     changes = [earlier != later for earlier, later in pairwise(tags)]
     return np.column_stack(
@@ -82,7 +83,10 @@ def with_neighbours(kinds: Array, measures: Array, neighbours: Neighbours, phone
 
 
 class PhoneMatcher:
-    """Each layer sees a row, its neighbours and the mean row, which tells how noisy it all is."""
+    """The network, in NumPy.
+
+    Each layer sees a row, the rows beside it, and the mean row, which tells how noisy it all is.
+    """
 
     def __init__(self, weights: Mapping[str, Array]) -> None:
         self._weights = dict(weights)
@@ -92,13 +96,15 @@ class PhoneMatcher:
             spellings = self._weights.pop("spellings").astype(np.uint8).tobytes()
             self.neighbours = Neighbours(words, weights["familiarity"], self._phones, spellings)
 
-    def read(self, path: Path, posteriors: Posteriors) -> dict[str, float]:
+    def read(self, path: Path, posteriors: Posteriors) -> Features:
+        """Return the matcher's two features for a path."""
         kinds, measures = rows_of(path, posteriors)
         if self.neighbours:
             measures = with_neighbours(kinds, measures, self.neighbours, self._phones)
         return dict(zip(OUTPUTS, self.logits(kinds, measures), strict=True))
 
     def logits(self, kinds: Array, measures: Array) -> list[float]:
+        """Run the network on one candidate's rows."""
         hidden = np.maximum(
             self._linear("measures", measures) + self._weights["kinds.weight"][kinds], 0
         )
@@ -119,16 +125,16 @@ class PhoneMatcher:
         outputs: Array = inputs @ self._weights[f"{name}.weight"].T + self._weights[f"{name}.bias"]
         return outputs
 
-    def describe(self, phones: list[int], words: float) -> dict[str, float]:
-        """Return what tells how near ordinary talk comes to a keyword, from its phones alone."""
+    def surprisal(self, phones: list[int]) -> float:
+        """Return minus the log probability of these phones in ordinary speech, by a trigram."""
         trigram = self._weights["surprise"]
         unknown = len(trigram) - 1
         padded = [unknown, unknown, *phones]
-        surprise = float(trigram[padded[:-2], padded[1:-1], padded[2:]].sum())
-        return {
-            "bias": 1.0,
-            "length": math.log(len(phones)),
-            "surprise": math.log1p(surprise),
-            "root_surprise": math.sqrt(surprise),
-            "words": math.log(words),
-        }
+        return float(trigram[padded[:-2], padded[1:-1], padded[2:]].sum())
+
+
+@lru_cache(8)
+def matcher_of(model: Model) -> PhoneMatcher | None:
+    """Return a model's matcher, if it has one. Streams and threads share it."""
+    path = model.file(MATCHER)
+    return PhoneMatcher(read_weights(path)) if path else None

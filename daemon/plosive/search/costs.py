@@ -1,40 +1,33 @@
-"""`search.json`: how the decoder errs, and what the evidence for a hit is worth."""
+"""`search.json`: how the decoder errs, and the weights of a hit's features."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass
 from typing import Self
 
 import numpy as np
 
 from plosive.acoustic.manifest import read_versioned
 from plosive.errors import InputError
-from plosive.model import Model
-from plosive.model.calibration import Evidence
+from plosive.model import Model, released
+from plosive.model.weights import Weights
 from plosive.storage import write_text
 from plosive.units import Array
 
-FORMAT = 1
+FORMAT = 2
 NAME = "search.json"
-_WEIGHTS = "network", "verified", "matched", "verified_matched"
+_PARTS = "indexed", "heard_again"
 
 
 @dataclass(frozen=True)
 class Costs:
-    """`confusion[heard, said]` counts phones, with deletions and insertions last."""
+    """What term search knows of one model."""
 
     confusion: Array
-    network: Evidence
-    verified: Evidence
-    matched: Evidence = field(default_factory=dict)
-    verified_matched: Evidence = field(default_factory=dict)
-    """For a hit that the phone matcher has heard again, without the verifier and with it."""
-
-    def weights_for(self, second_look: Evidence) -> Evidence:
-        """Return the weights for what a second look found, or none if it found nothing."""
-        is_verified = "spelled" in second_look
-        if "talk" in second_look and self.matched:
-            return self.verified_matched if is_verified else self.matched
-        return self.verified if is_verified else {}
+    """`confusion[heard, said]` counts phones, with deletions and insertions last."""
+    indexed: Weights
+    """For a hit as the index has it."""
+    heard_again: Weights | None = None
+    """For a hit whose audio the network and the phone matcher have heard again."""
 
     @property
     def meant(self) -> Array:
@@ -52,25 +45,29 @@ class Costs:
 
     @classmethod
     def of(cls, model: Model) -> Self:
-        """A folder without the file takes all errors as alike, and the English model's weights."""
-        own, size = model.file(NAME), len(model.phones) + 1
-        path = own or Model().folder / NAME
+        """Read a model's file. Without one, all errors count as alike, with standard weights."""
+        path, size = model.file(NAME), len(model.phones) + 1
+        if not path:
+            return cls(1 + 20 * np.eye(size), **released.search(None))
         stored = read_versioned(path, FORMAT)
         try:
-            confusion = np.array(stored["confusion"], float) if own else 1 + 20 * np.eye(size)
+            confusion = np.array(stored["confusion"], float)
             if confusion.shape != (size, size) or not confusion.min() >= 0:
                 raise ValueError
-            parts = (part for part in _WEIGHTS if part in stored)
-            return cls(confusion, **{p: {k: float(v) for k, v in stored[p].items()} for p in parts})
+            if stored["format"] == 1:
+                return cls(confusion, **released.search(stored))
+            parts = {part: Weights.parse(stored[part]) for part in _PARTS if part in stored}
+            return cls(confusion, **parts)
         except (KeyError, TypeError, ValueError, AttributeError):
             raise InputError(
-                f"{path}: expected {size} × {size} confusion counts, and two sets of weights"
+                f"{path}: expected {size} × {size} confusion counts, and the weights of a hit"
             ) from None
 
     def write(self, model: Model) -> None:
+        """Store them in the model's folder, with a row of the confusion matrix to a line."""
         rows = ",\n".join(f"    {row}" for row in self.confusion.astype(int).tolist())
-        weights = {part: getattr(self, part) for part in _WEIGHTS}
-        head = json.dumps({"format": FORMAT, **weights}, indent=2)
+        parts = {part: asdict(getattr(self, part)) for part in _PARTS if getattr(self, part)}
+        head = json.dumps({"format": FORMAT, "fingerprint": model.fingerprint, **parts}, indent=2)
         write_text(model.folder / NAME, f'{head[:-2]},\n  "confusion": [\n{rows}\n  ]\n}}\n')
 
 

@@ -9,17 +9,17 @@ from functools import lru_cache
 import numpy as np
 
 from plosive.acoustic.posteriors import CUES, Posteriors
-from plosive.model.calibration import Evidence
 from plosive.model.ngram import NGram
 from plosive.paths.trellis import START, Trellis
 from plosive.paths.word_network import PAUSE, WordNetwork
-from plosive.scoring.features import weigh
+from plosive.scoring.features import has_long_pause, path_features
 from plosive.search.chunks import UNITS_PER_NAT, posteriors_of
 from plosive.search.costs import Costs
 from plosive.search.scan import Pattern, scan
 from plosive.search.store import Store
-from plosive.spotting.candidate import BONUS, CONTEXT, FLOOR, LEAD, Candidate
+from plosive.spotting.candidate import BONUS, CONTEXT, LEAD, LOWEST_FRAME_SCORE, Candidate
 from plosive.spotting.keyword import Target
+from plosive.units import Features
 
 _TOUCHING = 5
 """Frames that two hits may share, when a term is said twice in a row."""
@@ -35,7 +35,7 @@ class Place:
     recording: int
     start: int
     end: int
-    evidence: Evidence
+    features: Features
 
     def overlaps(self, start: int, end: int) -> bool:
         return min(self.end, end) - max(self.start, start) > _TOUCHING
@@ -68,13 +68,14 @@ class Finder:
                 if any(other.start + _TOUCHING < end < other.end + 15 for other in kept[recording]):
                     continue
                 candidate = self._rescore(target, trellis, pattern.end, recording, end)
-                if (
-                    candidate
-                    and (evidence := weigh(candidate, self._model))
-                    and not any(o.overlaps(candidate.start, end) for o in kept[recording])
-                ):
-                    evidence |= {"edits": -cost / UNITS_PER_NAT, "rarity": rarity}
-                    kept[recording].append(Place(target, recording, candidate.start, end, evidence))
+                if not candidate or has_long_pause(candidate.path):
+                    continue
+                if not any(other.overlaps(candidate.start, end) for other in kept[recording]):
+                    features = path_features(
+                        candidate.path, candidate.posteriors.scores, self._model
+                    )
+                    features |= {"edits": -cost / UNITS_PER_NAT, "rarity": rarity}
+                    kept[recording].append(Place(target, recording, candidate.start, end, features))
             yield [place for places in kept.values() for place in places]
 
     def _rarity(self, target: Target) -> float:
@@ -93,7 +94,9 @@ class Finder:
         first = max(0, end - LEAD - 20 - 14 * len(target.phones))
         heard = self._heard(recording, first, end + CONTEXT)
         path = trellis.best_path(
-            np.maximum(heard.scores[: end - first], FLOOR) + BONUS, [node], restart=True
+            np.maximum(heard.scores[: end - first], LOWEST_FRAME_SCORE) + BONUS,
+            [node],
+            restart=True,
         )
         return Candidate(target, path, heard) if path else None
 

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 from plosive.audio.formats import MEDIA_SUFFIXES
 from plosive.errors import InputError
 from plosive.search.query import Hit
+from plosive.spotting.keyword import key_of
 from plosive.storage import read_text
 
 SIZE_LIMIT = 256 << 20
@@ -161,13 +162,13 @@ def write_stdlist(
         defaultdict(list),
     )
     for hit in hits:
-        by_text[hit.term.casefold()].append(hit)
+        by_text[key_of(hit.term)].append(hit)
     for name, text in terms.items():
         took = f"{search_s / len(terms):.3f}"
         group = ElementTree.SubElement(
             root, "detected_termlist", termid=name, term_search_time=took, oov_term_count="NA"
         )
-        for hit in by_text[text.casefold()]:
+        for hit in by_text[key_of(text)]:
             times = {"tbeg": f"{hit.start:.2f}", "dur": f"{hit.end - hit.start:.2f}"}
             verdict = {"score": str(hit.confidence), "decision": "YES" if hit.decision else "NO"}
             ElementTree.SubElement(

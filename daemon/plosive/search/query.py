@@ -13,15 +13,16 @@ from plosive.events import Arcs
 from plosive.graph.decoder import best_paths
 from plosive.lexicon.lexicon import Word
 from plosive.model import Model, ModelLike
-from plosive.model.calibration import Evidence, confidence, logit
 from plosive.pipeline import Pipeline
+from plosive.scoring.recogniser import Recogniser
+from plosive.scoring.scorer import confidence
 from plosive.scoring.whisper.cache import cached_verifier
 from plosive.search.costs import Costs
 from plosive.search.finder import Finder, Place
-from plosive.search.second_look import second_looks
+from plosive.search.second_look import second_look
 from plosive.search.store import Store, open_store
 from plosive.spotting.keyword import Keyword, Target, check_threshold
-from plosive.spotting.spotter import targets_for
+from plosive.spotting.keyword_set import targets_for
 from plosive.units import FRAMES_PER_SECOND, SILENCE, seconds
 
 log = logging.getLogger(__name__)
@@ -29,9 +30,14 @@ log = logging.getLogger(__name__)
 BETA = 999.9
 """NIST's weight of a false alarm against a miss."""
 LEAST_CONFIDENCE = 0.01
+"""A hit under this is not listed."""
+HIGHEST_THRESHOLD = 0.5
+"""A term that was more likely said than not gets a yes, however common it is."""
 WORTH_HEARING_AGAIN = 0.003
-HIGHEST_THRESHOLD = 0.9
 MOST_HEARD_AGAIN = 50
+"""So many of a term's places with that confidence are always heard again."""
+MISSES_IN_A_ROW = 3
+"""Those further down are heard until so many in a row turn out not to be the term."""
 SPARE_PLACES = 150
 """Places rescored beyond the limit, since the scan ranks them only roughly."""
 LONGEST_EXAMPLE_S = 10
@@ -71,7 +77,7 @@ def plural_of(target: Target, model: Model) -> Target:
 def _surest(places: list[Place], costs: Costs) -> list[Place]:
     """Of places that overlap, keep the one that the network is surest of."""
     kept = defaultdict[int, list[Place]](list)
-    for place in sorted(places, key=lambda p: -confidence(p.evidence, costs.network)):
+    for place in sorted(places, key=lambda p: -confidence(p.features, costs.indexed)):
         if not any(other.overlaps(place.start, place.end) for other in kept[place.recording]):
             kept[place.recording].append(place)
     return [place for some in kept.values() for place in some]
@@ -99,25 +105,18 @@ def spoken_example(path: str | os.PathLike[str], model: Model) -> Keyword:
     return Keyword(name, tuple(dict.fromkeys(" ".join(phones) for phones in heard if phones)))
 
 
-def on_second_look(place: Place, evidence: Evidence, costs: Costs) -> Evidence:
-    """Return all the evidence for a place that was heard again."""
-    return place.evidence | evidence | {"graph": logit(place.evidence, costs.network)}
-
-
 def _confidences(
-    found: list[list[Place]], store: Store, costs: Costs, verify: bool
-) -> dict[int, float]:
-    """Return each place's confidence by its `id`. Each term's best are heard again."""
-    sure = {id(p): confidence(p.evidence, costs.network) for places in found for p in places}
-    if not (verify or costs.matched):
-        return sure
-    best: list[Place] = []
-    for places in found:
-        ranked = sorted(places, key=lambda place: -sure[id(place)])[:MOST_HEARD_AGAIN]
-        best += [place for place in ranked if sure[id(place)] >= WORTH_HEARING_AGAIN]
-    for place, evidence in second_looks(best, store, cached_verifier() if verify else None):
-        if weights := costs.weights_for(evidence):
-            sure[id(place)] = confidence(on_second_look(place, evidence, costs), weights)
+    places: list[Place], store: Store, costs: Costs, recogniser: Recogniser | None
+) -> list[float]:
+    """Return the confidence of each of one term's places. The best are heard again."""
+    sure = [confidence(place.features, costs.indexed) for place in places]
+    misses = 0
+    for rank, index in enumerate(sorted(range(len(places)), key=lambda index: -sure[index])):
+        is_worthwhile = rank < MOST_HEARD_AGAIN and sure[index] >= WORTH_HEARING_AGAIN
+        if not is_worthwhile and misses >= MISSES_IN_A_ROW:
+            break
+        sure[index] = second_look(places[index], store, costs, recogniser).confidence(costs)
+        misses = 0 if sure[index] >= HIGHEST_THRESHOLD else misses + 1
     return sure
 
 
@@ -157,15 +156,16 @@ def search(
                 index,
                 stale,
             )
-        sure = _confidences(found, store, costs, verify)
+        recogniser = cached_verifier() if verify else None
         hits, duration = [], store.frames() / FRAMES_PER_SECOND
         for places in found:
+            sure = _confidences(places, store, costs, recogniser)
             needed = threshold
             if needed is None:  # Whoever searches for a term expects it at least once.
-                expected = max(1, sum(sure[id(place)] for place in places))
-                needed = min(term_threshold(expected, duration), HIGHEST_THRESHOLD)
-            for place in sorted(places, key=lambda place: -sure[id(place)])[:limit]:
-                if (chance := sure[id(place)]) >= min(needed, LEAST_CONFIDENCE):
+                needed = min(term_threshold(max(1, sum(sure)), duration), HIGHEST_THRESHOLD)
+            ranked = sorted(zip(sure, places, strict=True), key=lambda pair: -pair[0])
+            for chance, place in ranked[:limit]:
+                if chance >= min(needed, LEAST_CONFIDENCE):
                     term, file = place.target.keyword.text, store.recording(place.recording)[0]
                     times = seconds(place.start), seconds(place.end)
                     hits.append(Hit(term, file, *times, chance, chance >= needed))

@@ -1,55 +1,89 @@
-"""Hears a hit's audio again, and judges it as the spotter would a keyword."""
+"""Hears a hit's audio again, and scores it as `spot` would a keyword."""
 
-from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
 from plosive.acoustic.posteriors import Posteriors
 from plosive.audio.files import excerpt
 from plosive.errors import InputError
-from plosive.model import Model
-from plosive.model.calibration import Evidence
-from plosive.scoring.assessor import Judge
-from plosive.scoring.verifier import AFTER, BEFORE, second_opinion
-from plosive.scoring.whisper.network import LANGUAGES, Whisper
+from plosive.scoring.keywords import KeywordScorer
+from plosive.scoring.recogniser import Recogniser
+from plosive.scoring.scorer import confidence, log_odds
+from plosive.scoring.verifier import (
+    FRAMES_AFTER,
+    FRAMES_BEFORE,
+    Verifier,
+    text_features,
+    text_prior,
+)
+from plosive.search.costs import Costs
 from plosive.search.finder import Place
 from plosive.search.indexer import stamp_of
 from plosive.search.store import Store
-from plosive.spotting.candidate import LONG_CONTEXT, KeywordSearch
-from plosive.units import HOP, Samples
+from plosive.spotting.candidate import LONG_CONTEXT, Candidate, KeywordSearch
+from plosive.spotting.keyword import DEFAULT_THRESHOLD
+from plosive.units import HOP, Features, Samples
 
-LEAD_IN = 70
-"""Frames that the network hears first, to know the voice and the room."""
-SLACK = 8
-"""Frames by which the term may end sooner or later than the index has it."""
+LEAD_IN_FRAMES = 70
+"""The network hears so much first, to know the voice and the room."""
+SLACK_FRAMES = 8
+"""The term may end so much sooner or later than the index has it."""
 
 
-def second_looks(
-    places: Iterable[Place], store: Store, whisper: Whisper | None
-) -> Iterator[tuple[Place, Evidence]]:
-    """Yield what the phone matcher and the verifier find, where the model has or is given them.
+@dataclass(frozen=True)
+class SecondLook:
+    """What was found of a place in its audio."""
 
-    A recording that has gone or changed is passed over.
-    """
+    features: Features
+    """The place's own, with the matcher's and the verifier's if they heard it."""
+    as_keyword: float = 0.0
+    """The confidence that `spot` would give it without the verifier."""
+
+    @property
+    def is_matched(self) -> bool:
+        return "matcher_detection" in self.features
+
+    @property
+    def is_verified(self) -> bool:
+        return "text_logp" in self.features
+
+    def confidence(self, costs: Costs) -> float:
+        """Return the probability that the term was said. What `spot` would hear is not doubted."""
+        weights = costs.heard_again if costs.heard_again and self.is_matched else costs.indexed
+        own = confidence(self.features, weights, self.is_verified and weights.verified is not None)
+        return max(own, self.as_keyword) if self.as_keyword >= DEFAULT_THRESHOLD else own
+
+
+def second_look(
+    place: Place, store: Store, costs: Costs, recogniser: Recogniser | None
+) -> SecondLook:
+    """Hear a place again. If its recording has gone or changed, nothing new is found."""
     model, language = store.model, store.model.manifest.language
-    if language not in LANGUAGES:
-        whisper = None
-    if not (whisper or Judge.of(model).matcher):
-        return
-    for place in places:
-        first = max(0, place.start - LEAD_IN)
-        last = place.end + SLACK + LONG_CONTEXT + model.manifest.lookahead_frames
-        samples = _audio(store, place.recording, first, last)
-        if len(samples) < (place.end - first) * HOP:
-            continue
-        evidence = _matched(place, samples, first, model)
-        keyword = place.target.keyword
-        if whisper and not keyword.pronunciations:
-            start, end = max(0, place.start - BEFORE - first), place.end + AFTER - first
-            clip = samples[start * HOP : end * HOP]
-            evidence |= second_opinion(whisper, clip, keyword.text, language, with_prior=True) or {}
-        yield place, evidence
+    first = max(0, place.start - LEAD_IN_FRAMES)
+    last = place.end + SLACK_FRAMES + LONG_CONTEXT + model.manifest.lookahead_frames
+    samples = _audio(store, place.recording, first, last)
+    if len(samples) < (place.end - first) * HOP:
+        return SecondLook(place.features)
+
+    def cut(start: int, end: int) -> Samples:
+        return samples[max(0, start - first) * HOP : (end - first) * HOP]
+
+    features = place.features | {"graph": float(log_odds(place.features, costs.indexed))}
+    scorer, as_keyword = KeywordScorer.of(model), 0.0
+    candidate = _find_again(place, samples, first, store)
+    heard = scorer.features(candidate) if candidate else None
+    if heard:
+        features = heard | features
+        as_keyword = confidence(heard, scorer.calibration.keyword)
+    spellings = place.target.spellings
+    granted = Verifier(recogniser).grant(language, place.end, as_keyword)
+    if granted and spellings:
+        clip = cut(place.start - FRAMES_BEFORE, place.end + FRAMES_AFTER)
+        features |= text_features(granted, clip, spellings, language)
+        features["text_prior"] = text_prior(granted, spellings, language)
+    return SecondLook(features, as_keyword)
 
 
 def _audio(store: Store, recording: int, start: int, end: int) -> Samples:
@@ -60,14 +94,11 @@ def _audio(store: Store, recording: int, start: int, end: int) -> Samples:
     return np.zeros(0, np.float32)
 
 
-def _matched(place: Place, samples: Samples, first: int, model: Model) -> Evidence:
-    if not (matcher := Judge.of(model).matcher):
-        return {}
-    estimator = model.estimator(sleep=False, start=first)
+def _find_again(place: Place, samples: Samples, first: int, store: Store) -> Candidate | None:
+    estimator = store.model.estimator(sleep=False, start=first)
     steps = estimator.push(samples)
-    if not steps or steps[-1].end < place.end + SLACK:
+    if not steps or steps[-1].end < place.end + SLACK_FRAMES:
         steps += estimator.finish()
     heard = Posteriors.joined(steps)
-    search = KeywordSearch(place.target, model)
-    found = search.find(heard, place.end - SLACK, min(place.end + SLACK, heard.end))
-    return matcher.read(found.path, found.posteriors) if found else {}
+    ends = place.end - SLACK_FRAMES, min(place.end + SLACK_FRAMES, heard.end)
+    return KeywordSearch(place.target, store.model).find(heard, *ends)

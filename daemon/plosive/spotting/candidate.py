@@ -11,9 +11,9 @@ from plosive.paths.sweep import Sweep
 from plosive.paths.trellis import START, Path
 from plosive.paths.word_network import WordNetwork
 from plosive.spotting.keyword import Target
-from plosive.units import SILENCE, Array, Frames
+from plosive.units import SILENCE, Array, Features, Frames
 
-FLOOR = -5.0
+LOWEST_FRAME_SCORE = -5.0
 """The least that a frame can score: one burst of noise must not sink a whole keyword."""
 BONUS = 0.8
 """What a frame of speech earns. Without it, a slow word would score worse than a quick one."""
@@ -29,13 +29,16 @@ STRAY_FRAMES = 25
 
 @dataclass(frozen=True)
 class Candidate:
-    """`path` counts frames from the first of `posteriors`, which reach a little past both ends."""
+    """A place where a keyword may have been said.
+
+    `path` counts frames from the first of `posteriors`, which reach a little past both its ends.
+    """
 
     target: Target
     path: Path
     posteriors: Posteriors
-    likeness: dict[str, float] | None = None
-    """The evidence for a keyword that was found by its templates."""
+    template_features: Features | None = None
+    """For a keyword that was found by a template, how well that matched."""
 
     @property
     def start(self) -> int:
@@ -70,7 +73,14 @@ def rewarded(scores: Frames, model: Model) -> Frames:
     """Turn state scores into what each frame adds to a keyword's path."""
     phones = model.phones
     bonuses = _bonuses(len(phones), phones.index(SILENCE), model.manifest.states_per_phone)
-    return np.maximum(scores, FLOOR) + bonuses
+    return np.maximum(scores, LOWEST_FRAME_SCORE) + bonuses
+
+
+def keyword_score(path: Path, scores: Frames, model: Model) -> float:
+    """Return what any path through these state scores would score as a keyword's."""
+    frames = rewarded(scores[path.bounds[0] : path.bounds[-1]], model)
+    total = frames[np.arange(len(frames)), path.states].sum()
+    return float(total) - sum(arc.cost for arc in path.arcs)
 
 
 def longest_frames(phones: int) -> int:

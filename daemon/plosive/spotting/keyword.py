@@ -5,15 +5,16 @@ import os
 import re
 import unicodedata
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import groupby
 from pathlib import Path
 from typing import Self
 
 from plosive.errors import InputError
-from plosive.lexicon.lexicon import Token, Word, usual_phones
+from plosive.lexicon.lexicon import Lexicon, Token, Word, usual_phones
 from plosive.model import Model
 from plosive.spotting.enrolled.templates import WordTemplates
+from plosive.spotting.spelling import plain_text, spellings_of
 from plosive.units import SILENCE
 
 __all__ = ["Keyword"]
@@ -34,6 +35,12 @@ def check_threshold(threshold: float) -> float:
     if not 0 <= threshold <= 1:
         raise InputError(f"a threshold must be from 0 to 1, not {threshold}")
     return threshold
+
+
+@lru_cache(2 * MOST_KEYWORDS)
+def key_of(text: str) -> str:
+    """Return a keyword's text without its capitals, hyphens, quotes and other unspoken marks."""
+    return (plain_text(text) or text).casefold()
 
 
 @dataclass(frozen=True)
@@ -87,8 +94,8 @@ class Keyword:
 
     @property
     def key(self) -> str:
-        """What two spellings of the same keyword share."""
-        return self.text.casefold()
+        """What two ways to type the same keyword share."""
+        return key_of(self.text)
 
 
 @dataclass(frozen=True)
@@ -98,9 +105,12 @@ class Target:
     keyword: Keyword
     tokens: tuple[Token, ...]
     is_taught: bool = False
+    spellings: tuple[str, ...] = ()
+    """How the verifier may write it. It has none if its text does not say how it sounds."""
 
     @classmethod
     def of(cls, keyword: Keyword, model: Model) -> Self:
+        """Pronounce a keyword: by its voice, by the phones that it was given, or by its text."""
         if voice := keyword.voice:
             voice.check(model)
         if voice and not keyword.is_typed:
@@ -111,7 +121,10 @@ class Target:
             given = tuple(_phones(keyword.text, phones, model) for phones in keyword.pronunciations)
             target = cls(keyword, (((Word(keyword.text, given),),),))
         else:
-            target = cls(keyword, tuple(model.lexicon.read(keyword.text)))
+            tokens = _read(keyword.text, model.lexicon)
+            words = [word for token in tokens for word in token[0]]
+            spellings = spellings_of(keyword.text, words, model.lexicon)
+            target = cls(keyword, tokens, spellings=spellings)
         if not target.tokens:
             raise InputError(
                 f"keyword {keyword.text!r} has nothing to pronounce; use letters or digits"
@@ -124,19 +137,16 @@ class Target:
         if not (self.keyword.voice and (ways := self.keyword.voice.ways)):
             return None
         spoken = self.of(Keyword(self.keyword.text, ways), model)
-        return replace(self, tokens=spoken.tokens, is_taught=True)
-
-    @property
-    def is_spelled(self) -> bool:
-        """Whether it sounds as its text is written, so that the verifier can check it."""
-        return not (self.keyword.pronunciations or self.is_taught)
+        return replace(self, tokens=spoken.tokens, is_taught=True, spellings=())
 
     @property
     def words(self) -> float:
-        """Those that are spoken. A keyword given as phones may have more than its name shows."""
+        """How many are spoken. A keyword given as phones may have more than its name shows."""
         spoken = sum(len(token[0]) for token in self.tokens)
+        if self.spellings:
+            return spoken
         guessed = len(self.phones) / PHONES_PER_WORD if self.keyword.pronunciations else 0
-        return max(spoken, guessed, len(self.keyword.text.split()))
+        return max(spoken, guessed, len(self.keyword.key.split()))
 
     @property
     def leniency(self) -> float:
@@ -155,6 +165,12 @@ class Target:
         advice = f'A longer phrase, such as "hey {text}", is more reliable'
         if self.keyword.ignore:
             return None
+        if self.spellings and re.search(r"[|\[\]{}<>]", text):
+            spoken = " ".join(word.text for token in self.tokens for word in token[0])
+            return (
+                f'"{text}" is a keyword and no grammar, so it is listened for as "{spoken}". '
+                "Give each choice as a keyword of its own, or use --grammar"
+            )
         if len(self.phones) < RELIABLE_PHONES:
             return (
                 f'"{text}" is short ({len(self.phones)} phones), so it is easily misheard. {advice}'
@@ -162,6 +178,16 @@ class Target:
         if model.lexicon.is_common(text) and self.keyword.is_typed:
             return f'"{text}" is common in everyday speech, so it will fire often. {advice}'
         return None
+
+
+def _read(text: str, lexicon: Lexicon) -> tuple[Token, ...]:
+    """Read a hyphen as a space, unless the dictionary says it otherwise, as it does "wi-fi"."""
+    tokens: list[Token] = []
+    shouted = text.isupper() and len(plain_text(text).split()) > 1
+    for chunk in text.split():
+        as_typed, spaced = (lexicon.read(each, shouted) for each in (chunk, plain_text(chunk)))
+        tokens += spaced if usual_phones(spaced) == usual_phones(as_typed) else as_typed
+    return tuple(tokens)
 
 
 def _check_length(text: str, phones: int) -> None:

@@ -1,134 +1,138 @@
-"""Learns, on the tuning set, what each piece of evidence is worth, and reports what that gives."""
+"""Fits, on the tuning set, the weights of `calibration.json`, and reports what they give."""
 
 import logging
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from tqdm import tqdm
 
 from plosive.audio.files import read_audio
-from plosive.errors import PlosiveError
 from plosive.model import Model
-from plosive.model.calibration import Calibration, Evidence
-from plosive.scoring.assessor import Judge
-from plosive.scoring.verifier import AFTER, BEFORE, second_opinion
-from plosive.scoring.whisper.cache import cached_verifier
-from plosive.scoring.whisper.network import Whisper
-from plosive.spotting.spotter import targets_for
-from plosive.units import HOP, Array, Samples
+from plosive.model.calibration import Calibration, write_calibration
+from plosive.model.weights import Weights
+from plosive.scoring.keywords import KeywordScorer
+from plosive.scoring.recogniser import Recogniser
+from plosive.spotting.keyword_set import targets_for
+from plosive.storage import write_text
+from plosive.units import Array, Features, Samples
 from plosive_training.scoring.calibrate_enrolled import calibrate_enrolled
 from plosive_training.scoring.calibrate_keywords import (
-    fit_bar,
-    fit_keywords,
-    log_odds,
-    set_bars,
-    worth_asking,
+    POLICY,
+    UNMATCHED_POLICY,
+    fit_impostor_level,
+    fit_matched,
+    fit_unmatched,
+    worth_verifying,
 )
 from plosive_training.scoring.calibrate_phrase_veto import fit_phrase_veto
 from plosive_training.scoring.calibrate_phrases import calibrate_phrases
-from plosive_training.scoring.hearings import Hearings
-from plosive_training.scoring.scenes import PLACES
-from plosive_training.scoring.tuning import TuningSet
+from plosive_training.scoring.memory import RememberingRecogniser
+from plosive_training.scoring.report import report
+from plosive_training.scoring.table import CandidateTable
+from plosive_training.scoring.tuning import TuningSet, cutter
 
 log = logging.getLogger(__name__)
 
-THRESHOLDS = 0.1, 0.3, 0.5, 0.7, 0.9
-LENGTHS = (3, 4), (5, 6), (7, 99)
+SLACK = 0.3
+"""Candidates are verified from so much further out, in log odds, as a fit on half may ask."""
+
+Fitter = Callable[[CandidateTable, Weights, bool], Weights]
+"""Fits a table's unverified weights, or given True, its verified ones."""
 
 
 def ask_verifier(
-    heard: Hearings, wanted: Array, audio: Mapping[str, Samples], whisper: Whisper, language: str
+    table: CandidateTable,
+    wanted: Array,
+    audio: Mapping[str, Samples],
+    recogniser: Recogniser,
+    model: Model,
 ) -> None:
-    def opinion_of(number: int) -> Evidence:
-        row = heard.rows[number]
-        clip = audio[row.recording][max(0, row.start - BEFORE) * HOP : (row.end + AFTER) * HOP]
-        return second_opinion(whisper, clip, row.keyword, language, row.rivals) or {}
+    """Add the verifier's features to the wanted rows. The prior helps only without a matcher."""
+    scorer = KeywordScorer(model)
 
-    numbers = np.flatnonzero(wanted).tolist()
+    def features_of(number: int) -> Features:
+        row = table.rows[number]
+        assert row.candidate
+        cut = cutter(audio[row.recording])
+        return scorer.verifier_features(row.candidate, recogniser, cut, not model.has_matcher)
+
+    numbers = [number for number in np.flatnonzero(wanted).tolist() if table.rows[number].candidate]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        opinions = tqdm(pool.map(opinion_of, numbers), "verifying", len(numbers), disable=None)
-        heard.add(dict(zip(numbers, opinions, strict=True)))
-    log.info("%d of %d candidates were checked", len(numbers), len(heard.rows))
+        opinions = tqdm(pool.map(features_of, numbers), "verifying", len(numbers), disable=None)
+        table.add(dict(zip(numbers, opinions, strict=True)))
+    log.info("%d of %d candidates were verified", len(numbers), len(table.rows))
 
 
-def fit_alone(model: Model, tuning: TuningSet, heard: Hearings) -> Calibration:
-    """Fit all that needs no verifier."""
-    judge = Judge(model)
-    weights = judge.calibration
-
-    def describe(text: str) -> Evidence:
-        return judge.describe(targets_for([text], model)[0])
-
-    if heard.has_matcher:
-        bar = fit_bar(heard, {text: describe(text) for text in tuning.keywords})
-        set_bars(heard, bar, describe)
-        weights = fit_keywords(heard, replace(weights, bar=bar), verify=False)
-    return fit_keywords(replace(heard, has_matcher=False), weights, verify=False)
+def fitter_for(model: Model, tuning: TuningSet, table: CandidateTable) -> tuple[Fitter, Weights]:
+    """Return how this model's keywords are fitted, and the weights to begin from."""
+    if not model.has_matcher:
+        return fit_unmatched, UNMATCHED_POLICY
+    scorer, targets = KeywordScorer(model), targets_for(tuning.keywords, model)
+    level = fit_impostor_level(table, {t.keyword.text: scorer.keyword_features(t) for t in targets})
+    return partial(fit_matched, impostor_level=level), POLICY
 
 
-def cross_validated(tuning: TuningSet, heard: Hearings, weights: Calibration) -> dict[bool, Array]:
-    """Return each candidate's log odds, alone and verified, as fitted on the other speakers."""
-    halves = np.array([row.said.half for row in heard.rows])
-    words = tuning.said["running"]
-    odds = {verify: np.zeros(len(halves)) for verify in (False, True)}
+def cross_validated(tuning: TuningSet, table: CandidateTable, fit: Fitter, start: Weights) -> Array:
+    """Return each row's log odds without the verifier and with it, as the other speakers fit."""
+    halves, words = np.array([row.said.half for row in table.rows]), tuning.said["running"]
+    odds = np.zeros((2, len(halves)))
     for half in 0, 1:
-        share = np.average(
-            [w.half == half for w in words], weights=[w.end - w.start for w in words]
-        )
-        fitted, others = weights, halves != half
+        frames = [word.end - word.start for word in words]
+        share = float(np.average([word.half == half for word in words], weights=frames))
+        own, weights, others = table.of_half(half, share), start, halves != half
         for verify in False, True:
-            fitted = fit_keywords(heard.of_half(half, float(share)), fitted, verify)
-            odds[verify][others] = log_odds(heard, fitted, verify)[others]
+            weights = fit(own, weights, verify)
+            odds[int(verify), others] = table.log_odds(weights, verify)[others]
     return odds
 
 
-def report(heard: Hearings, odds: Array) -> Iterator[str]:
-    """Yield Markdown tables: by threshold, and by corpus at the default."""
-
-    def percentages(shares: Iterator[float]) -> str:
-        return " / ".join(f"{100 * share:.1f}" for share in shares)
-
-    recordings = "isolated", "running"
-    yield (
-        f"| Threshold | False alarms per keyword-hour: 3-4 / 5-6 / 7 or more phones | "
-        f"Missed alone: {' / '.join(PLACES)} | Missed in a sentence | "
-        "Near misses that fire in quiet: alone / in a sentence |"
-    )
-    yield "|---" * 5 + "|"
-    for threshold in THRESHOLDS:
-        fires = odds >= np.log(threshold / (1 - threshold))
-        cells = [" / ".join(f"{heard.false_alarms(fires, *band):.2f}" for band in LENGTHS)]
-        for name in recordings:
-            cells.append(percentages(1 - heard.fired(fires, True, place, name) for place in PLACES))
-        cells.append(percentages(heard.fired(fires, False, "quiet", name) for name in recordings))
-        yield f"| {threshold} | {' | '.join(cells)} |"
-    yield "\n| Corpus | Missed in quiet | Near misses that fire |\n|---|---|---|"
-    for corpus in sorted({trial.said.corpus for _, trial in heard.trials.values()}):
-        said, near = (heard.fired(odds >= 0, each, "quiet", "", [corpus]) for each in (True, False))
-        yield f"| {corpus} | {100 * (1 - said):.1f} | {100 * near:.1f} |"
+def calibrate_keywords(
+    model: Model,
+    tuning: TuningSet,
+    table: CandidateTable,
+    audio: Mapping[str, Samples],
+    recogniser: Recogniser,
+) -> tuple[dict[str, Weights], str]:
+    """Return the keywords' parts of a calibration, and a report of what they give."""
+    fit, start = fitter_for(model, tuning, table)
+    weights = fit(table, start, False)
+    ask_verifier(table, worth_verifying(table, weights, SLACK), audio, recogniser, model)
+    parts = {"keyword": fit(table, weights, True)} if model.has_matcher else {}
+    unmatched = fit_unmatched(table, UNMATCHED_POLICY, verify=False)
+    parts["unmatched_keyword"] = fit_unmatched(table, unmatched, verify=True)
+    unverified, verified = cross_validated(tuning, table, fit, start)
+    lines = ["With the verifier:\n", *report(table, verified), "\nWithout it:\n"]
+    return parts, "\n".join([*lines, *report(table, unverified), ""])
 
 
 def calibrate(model: Model, folder: Path, only: str | None = None) -> None:
-    """Write the model's `calibration.json`, or `only` one part of it."""
-    if not (whisper := cached_verifier()):
-        raise PlosiveError("calibration needs the verifier; run `plosive download`")
+    """Write the model's `calibration.json`, or `only` one part of it.
+
+    What the keywords' weights give is printed, and kept in the tuning folder as `report.md`.
+    """
     tuning = TuningSet.read(folder)
-    audio = {name: read_audio(folder / f"{name}.wav") for name in tuning.said}
-    steps = {name: list(model.posteriors([samples])) for name, samples in audio.items()}
-    if only in (None, "keywords"):
-        heard = Hearings.gather(model, tuning, steps)
-        weights = fit_alone(model, tuning, heard)
-        wanted = worth_asking(heard, weights, slack=0.3)
-        ask_verifier(heard, wanted, audio, whisper, model.manifest.language)
-        weights = fit_keywords(replace(heard, has_matcher=False), weights, verify=True)
-        fit_phrase_veto(heard, fit_keywords(heard, weights, verify=True)).write(model)
-        for verify, odds in cross_validated(tuning, heard, weights).items():
-            print("With the verifier" if verify else "Alone", *report(heard, odds), sep="\n")
-    if only in (None, "enrolled"):
-        calibrate_enrolled(model, tuning, steps).write(model)
-    if only in (None, "phrases"):
-        calibrate_phrases(model, tuning, steps["running"], audio["running"], whisper).write(model)
+    with closing(RememberingRecogniser(folder)) as recogniser:
+        audio = {name: read_audio(folder / f"{name}.wav") for name in tuning.said}
+        steps = {name: list(model.posteriors([samples])) for name, samples in audio.items()}
+        earlier, parts = Calibration.of(model).phrase, dict[str, Weights]()
+        vetoes = earlier.unverified.veto, earlier.verified.veto if earlier.verified else {}
+        if only in (None, "keywords"):
+            table = CandidateTable.gather(model, tuning, steps)
+            parts, text = calibrate_keywords(model, tuning, table, audio, recogniser)
+            print(text)
+            write_text(folder / "report.md", text)
+            vetoes = fit_phrase_veto(table) if model.has_matcher else vetoes
+            parts["phrase"] = earlier.with_vetoes(*vetoes)
+        if only in (None, "enrolled"):
+            parts["enrolled"] = calibrate_enrolled(model, tuning, steps)
+        if only in (None, "phrases"):
+            running = steps["running"], audio["running"]
+            parts["phrase"] = calibrate_phrases(model, tuning, *running, recogniser).with_vetoes(
+                *vetoes
+            )
+    write_calibration(model, parts)

@@ -1,126 +1,126 @@
-"""Learns a typed keyword's confidence: its bar, the two questions, and the verifier's say."""
+"""Fits a typed keyword's weights: its detection and its veto, without the verifier and with it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from plosive.model.calibration import Calibration, Evidence, logit
-from plosive.scoring.assessor import combined, is_in_doubt
-from plosive.units import Array
-from plosive_training.scoring.hearings import OTHER_TALK, Hearings
-from plosive_training.scoring.regression import FALSE_ALARMS_AT_HALF, logistic
+from plosive.model.weights import BIAS, Tables, Weights
+from plosive.scoring.scorer import needs_verifier
+from plosive.units import Array, Features
+from plosive_training.scoring.near_misses import INSIDE, KINDS
+from plosive_training.scoring.regression import (
+    FALSE_ALARMS_AT_HALF,
+    fit_columns,
+    with_highest_bias,
+)
 from plosive_training.scoring.scenes import SAID
+from plosive_training.scoring.table import OTHER_TALK, CandidateTable
 
-BAR_WEIGHT = 0.5
-"""At 1, every keyword has the same false alarms, and short ones are missed far more often."""
-BAR_RANKS = slice(2, 10)
-BAR_FLOOR = -10.0
 NEAR_MISSES_AT_HALF = 0.05
 """The share of near misses in quiet that may fire at a confidence of 0.5."""
-NOISY_NEAR_MISS_WEIGHT = 0.4
+NOISY_NEAR_MISS_COUNT = 0.4
 """In noise a true keyword looks like a near miss, and missing it is the commoner complaint."""
+INSIDE_COUNT = 1.0
+"""What a keyword inside a longer word counts for, since all of its own sounds are there."""
 COMMAND_EXPONENT = 1.5
 """A near miss counts as its words to this power: that of a command may well be its opposite."""
+UNMATCHED_NEAR_MISS_COUNT = 0.3
+"""Without a matcher there is no veto, so the detection learns a little from near misses."""
+NORMALISATION = 0.5
+"""At 1, every keyword has the same false alarms, and short ones are missed far more often."""
+IMPOSTOR_RANKS = slice(2, 10)
+"""A keyword's impostor level is the mean score of its false alarms of these ranks."""
+LOWEST_IMPOSTOR = -10.0
+POLICY = Weights(Tables({}), sure_detection=0.97, sure_veto=0.85)
+UNMATCHED_POLICY = replace(POLICY, verify_from=0.01)
+"""When the verifier is asked. Without a matcher, a low confidence says less."""
 
-PLAIN = """bias mean_phone all_phones worst_pair worst_word edges phones_heard length squeezed
-    duration paused quiet_before quiet_after""".split()
-TALK = "bias talk quiet_before quiet_after stands_alone".split()
-VETO = "bias near talk words".split()
-OPINION = "spelled_log regret worst_regret word_ends".split()
-VERIFIED_TALK = [*TALK, *OPINION, "words", "overruled"]
-VERIFIED_VETO = [*VETO, *OPINION, "beaten", "overruled"]
-
-
-def _answers(heard: Hearings, weights: Calibration, verified: bool) -> tuple[Array, Array]:
-    if not heard.has_matcher:
-        talk = heard.logits(weights.verified if verified else weights.network)
-        return talk, np.full_like(talk, np.inf)
-    talk = heard.logits(weights.verified_talk if verified else weights.talk)
-    return talk, heard.logits(weights.verified_veto if verified else weights.veto)
-
-
-def log_odds(heard: Hearings, weights: Calibration, verify: bool) -> Array:
-    """Return what `Judge.confidence` would, for all candidates at once."""
-    talk, veto = _answers(heard, weights, verified=False)
-    if verify:
-        is_asked = worth_asking(heard, weights) & heard.is_verified
-        talk, veto = np.where(is_asked, _answers(heard, weights, verified=True), (talk, veto))
-    return combined(talk, veto)
+PATH = """mean_phone all_phones worst_pair worst_word edges phones_heard log_phones squeezed
+    log_duration paused silence_before silence_after""".split()
+DETECTION = "matcher_detection silence_before silence_after silence_around".split()
+VETO = "matcher_veto matcher_detection log_words".split()
+TEXT = "text_logp_squashed text_llr worst_token_llr word_end_logp".split()
+VERIFIED_DETECTION = [*DETECTION, *TEXT, "log_words", "rival_lead"]
+VERIFIED_VETO = [*VETO, *TEXT, "rival_margin", "rival_lead"]
 
 
-def worth_asking(heard: Hearings, weights: Calibration, slack: float = 0) -> Array:
-    """With `slack`, also those that would be in doubt if their log odds moved by so much."""
-    talk, veto = _answers(heard, weights, verified=False)
-    raised, lowered = (
-        is_in_doubt(talk + by, veto + by, heard.has_matcher) for by in (slack, -slack)
-    )
+def worth_verifying(table: CandidateTable, weights: Weights, slack: float) -> Array:
+    """Return the rows that are in doubt, or would be if their log odds moved by `slack`."""
+    asking = replace(weights, verified=weights.unverified)
+    raised, lowered = (needs_verifier(table.columns, asking, by) for by in (slack, -slack))
     return np.asarray(raised | lowered)
 
 
-def _fit(heard: Hearings, names: Sequence[str], counts: Array) -> Evidence:
-    used = counts > 0
-    inputs = np.column_stack([heard.column(name)[used] for name in names])
-    weights = logistic(inputs, heard.kinds[used] == SAID, counts[used])
-    return dict(zip(names, weights.round(4).tolist(), strict=True))
-
-
-def _with_bias(
-    weights: Calibration, part: str, is_too_many: Callable[[Calibration], bool]
-) -> Calibration:
-    """Return the weights with the highest bias for this part at which not too many fire."""
-    own: Evidence = getattr(weights, part)
-    low, high = own["bias"] - 20, own["bias"] + 20
-    for _ in range(18):
-        middle = (low + high) / 2
-        tried = replace(weights, **{part: own | {"bias": middle}})
-        low, high = (low, middle) if is_too_many(tried) else (middle, high)
-    return replace(weights, **{part: own | {"bias": round(low, 4)}})
-
-
-def fit_bar(heard: Hearings, described: dict[str, Evidence]) -> Evidence:
-    """Predict, from a keyword's phones, how high the best of other talk scores against it."""
+def fit_impostor_level(table: CandidateTable, keywords: Mapping[str, Features]) -> Features:
+    """Predict, from a keyword's own features, how high other talk scores against it."""
     scores = defaultdict(list)
-    for index in np.flatnonzero(heard.kinds == OTHER_TALK):
-        scores[heard.keywords[index]].append(max(heard.evidence[index]["talk"], BAR_FLOOR))
-    ranked = (sorted(scores[text], reverse=True) + [BAR_FLOOR] * 10 for text in described)
-    levels = np.array([np.mean(each[BAR_RANKS]) for each in ranked])
-    inputs = np.array([list(each.values()) for each in described.values()])
-    ridge = 0.1 * np.eye(inputs.shape[1])
+    for index in np.flatnonzero(table.kinds == OTHER_TALK):
+        score = table.features[index]["matcher_detection"]
+        scores[table.keywords[index]].append(max(score, LOWEST_IMPOSTOR))
+    ranked = (sorted(scores[text], reverse=True) + [LOWEST_IMPOSTOR] * 10 for text in keywords)
+    levels = np.array([np.mean(each[IMPOSTOR_RANKS]) for each in ranked])
+    names = [BIAS, *next(iter(keywords.values()))]
+    inputs = np.array([[1, *each.values()] for each in keywords.values()])
+    ridge = 0.1 * np.eye(len(names))
     weights = np.linalg.solve(inputs.T @ inputs + ridge, inputs.T @ (levels - levels.mean()))
-    return dict(zip(next(iter(described.values())), weights.round(4).tolist(), strict=True))
+    return dict(zip(names, weights.tolist(), strict=True))
 
 
-def fit_keywords(heard: Hearings, weights: Calibration, verify: bool) -> Calibration:
-    """Fit the weights for the network alone, or else those for when the verifier is asked."""
-    used = heard.is_verified if verify else np.ones(len(heard.kinds), bool)
-    is_said, is_talk = heard.kinds == SAID, heard.kinds == OTHER_TALK
-    near = (~is_said & ~is_talk) * np.where(heard.places == "quiet", 1, NOISY_NEAR_MISS_WEIGHT)
-    said_or_talk = used * (is_said + is_talk) * heard.balance()
+def fit_matched(
+    table: CandidateTable, weights: Weights, verify: bool, impostor_level: Features
+) -> Weights:
+    """Return `weights` with new unverified tables, or with `verify`, new verified ones."""
+    is_said, against_talk, near_misses = _counts(table, verify)
+    names = (VERIFIED_DETECTION, VERIFIED_VETO) if verify else (DETECTION, VETO)
+    detection = fit_columns(table.columns, names[0], is_said, against_talk)
+    for name, weight in impostor_level.items():
+        detection[name] = round(detection.get(name, 0) - NORMALISATION * weight, 4)
+    near_misses *= np.exp(table.columns["log_words"]) ** COMMAND_EXPONENT
+    used = is_said & (against_talk > 0)
+    veto = fit_columns(table.columns, names[1], is_said, used + near_misses)
+    fires = _firing(table, weights, verify)
 
-    def many_false_alarms(tried: Calibration) -> bool:
-        return heard.false_alarms(log_odds(heard, tried, verify) >= 0) > FALSE_ALARMS_AT_HALF
+    def many_false_alarms(tried: Features) -> bool:
+        return table.false_alarms(fires(Tables(tried, veto))) > FALSE_ALARMS_AT_HALF
 
-    def many_near_misses(tried: Calibration) -> bool:
-        fired = heard.fired(log_odds(heard, tried, verify) >= 0, is_said=False, place="quiet")
-        return fired > NEAR_MISSES_AT_HALF
+    def many_near_misses(tried: Features) -> bool:
+        fired = fires(Tables(detection, tried))
+        return table.share_fired(fired, KINDS, "quiet") > NEAR_MISSES_AT_HALF
 
-    if not heard.has_matcher:
-        part, names = ("verified", [*PLAIN, *OPINION, "spelled"]) if verify else ("network", PLAIN)
-        fitted = _fit(heard, names, said_or_talk + used * 0.3 * near)
-        return _with_bias(replace(weights, **{part: fitted}), part, many_false_alarms)
-    talk, veto = ("verified_talk", "verified_veto") if verify else ("talk", "veto")
-    against_talk = _fit(heard, VERIFIED_TALK if verify else TALK, said_or_talk)
-    costs = near * np.exp(heard.column("words")) ** COMMAND_EXPONENT
-    against_near = _fit(heard, VERIFIED_VETO if verify else VETO, used * (is_said + costs))
-    weights = replace(weights, **{talk: against_talk | {"bar": -BAR_WEIGHT}, veto: against_near})
-    for _ in range(2):
-        weights = _with_bias(weights, talk, many_false_alarms)
-        weights = _with_bias(weights, veto, many_near_misses)
-    return _with_bias(weights, talk, many_false_alarms)
+    for _ in range(2):  # Each bias changes what the other lets through.
+        detection = with_highest_bias(detection, many_false_alarms)
+        veto = with_highest_bias(veto, many_near_misses)
+    return _with(weights, Tables(with_highest_bias(detection, many_false_alarms), veto), verify)
 
 
-def set_bars(heard: Hearings, bar: Evidence, describe: Callable[[str], Evidence]) -> None:
-    bars = {text: logit(describe(text), bar) for text in set(heard.keywords)}
-    heard.add(dict(enumerate({"bar": bars[text]} for text in heard.keywords)))
+def fit_unmatched(table: CandidateTable, weights: Weights, verify: bool) -> Weights:
+    """The same for a model that has no phone matcher, and so no veto."""
+    is_said, against_talk, near_misses = _counts(table, verify)
+    opinion = [name for name in [*TEXT, "text_logp", "text_prior"] if name in table.columns]
+    counts = against_talk + UNMATCHED_NEAR_MISS_COUNT * near_misses
+    detection = fit_columns(table.columns, PATH + opinion * verify, is_said, counts)
+    fires = _firing(table, weights, verify)
+    detection = with_highest_bias(
+        detection, lambda tried: table.false_alarms(fires(Tables(tried))) > FALSE_ALARMS_AT_HALF
+    )
+    return _with(weights, Tables(detection), verify)
+
+
+def _counts(table: CandidateTable, verify: bool) -> tuple[Array, Array, Array]:
+    """Return which rows were said, and what each counts for: as said or talk, and as near miss."""
+    used = table.is_verified if verify else np.ones(len(table.rows), bool)
+    is_said, is_talk = table.kinds == SAID, table.kinds == OTHER_TALK
+    near_misses = np.where(table.places == "quiet", 1, NOISY_NEAR_MISS_COUNT)
+    near_misses *= np.where(table.kinds == INSIDE, INSIDE_COUNT, 1) * (used & ~is_said & ~is_talk)
+    return is_said, (used & (is_said | is_talk)) * table.balance(), near_misses
+
+
+def _firing(table: CandidateTable, weights: Weights, verify: bool) -> Callable[[Tables], Array]:
+    """Return a function that says which rows reach a confidence of 0.5 with some tables."""
+    return lambda tables: table.log_odds(_with(weights, tables, verify), verify) >= 0
+
+
+def _with(weights: Weights, tables: Tables, verify: bool) -> Weights:
+    return replace(weights, verified=tables) if verify else replace(weights, unverified=tables)

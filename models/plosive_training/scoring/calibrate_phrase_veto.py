@@ -1,41 +1,47 @@
-"""Sets the strictness of a grammar's veto, from the near misses of keywords that are commands."""
+"""Fits the veto of a grammar's sentence, on the trials of keywords that are commands."""
 
-from dataclasses import replace
+import numpy as np
 
-from plosive.model.calibration import Calibration, Evidence
-from plosive_training.scoring.hearings import COMMAND_WORDS, Hearings
-from plosive_training.scoring.regression import letting_through
+from plosive.model.weights import BIAS
+from plosive.units import Array, Features
+from plosive_training.scoring.near_misses import KINDS
+from plosive_training.scoring.regression import fit_columns, with_highest_bias
 from plosive_training.scoring.scenes import SAID
+from plosive_training.scoring.table import COMMAND_WORDS, CandidateTable
 
 NEAR_COMMANDS_AT_HALF = 0.08
 """The share that may pass in quiet. It is over a keyword's, as a grammar holds most rivals."""
-PIECES_WEIGHT = 3.0
-"""A sentence that is read in two pieces has more chances of one slurred word."""
-BEATEN_WEIGHT = -0.3
-"""What the verifier's liking for a rival counts for, as it was fitted for keywords."""
+LENGTH_ALLOWANCES = {"log_pieces": 3.0, "is_long": 100.0}
+"""These two are chosen, since no trial is so long. A sentence that is read in two pieces has more
+chances of one slurred word, and one that the matcher does not read has no veto."""
 
 
-def _bias(heard: Hearings, weights: Evidence) -> float:
-    """Return the bias at which the allowed share pass, each by its best candidate."""
-    commands = {
+def fit_phrase_veto(table: CandidateTable) -> tuple[Features, Features]:
+    """Return the veto without the verifier, and with it. `matcher_veto` sets their scale."""
+    is_command = np.array([len(text.split()) >= COMMAND_WORDS for text in table.keywords])
+    is_used = is_command & (table.trial_numbers >= 0) & table.is_verified
+    names = "matcher_veto", "rival_margin"
+    fitted = fit_columns(table.columns, names, table.kinds == SAID, is_used.astype(float))
+    margin_weight = round(fitted["rival_margin"] / fitted["matcher_veto"], 4)
+    vetoes, margins = table.columns["matcher_veto"], np.nan_to_num(table.columns["rival_margin"])
+    bias, with_rivals = _bias(table, vetoes), _bias(table, vetoes + margin_weight * margins)
+    unverified = {BIAS: bias, "matcher_veto": 1.0, **LENGTH_ALLOWANCES}
+    opinion = {"has_rivals": round(with_rivals - bias, 4), "rival_margin": margin_weight}
+    return unverified, unverified | opinion
+
+
+def _bias(table: CandidateTable, odds: Array) -> float:
+    """Return the bias at which the allowed share of commands' near misses pass."""
+    commands = [
         number
-        for number, (_, trial) in heard.trials.items()
-        if trial.kind != SAID
+        for number, (_, trial) in table.trials.items()
+        if trial.kind in KINDS
         and trial.said.place == "quiet"
         and len(trial.keyword.split()) >= COMMAND_WORDS
-    }
-    best: dict[int, Evidence] = {}
-    for index in heard.logits(weights).argsort().tolist():
-        if (number := heard.rows[index].trial) in commands:
-            best[number] = heard.evidence[index]
-    allowed = round(NEAR_COMMANDS_AT_HALF * len(commands))
-    return letting_through(allowed, list(best.values()), weights | {"bias": 0})["bias"]
+    ]
 
+    def passes_too_many(tried: Features) -> bool:
+        passed = np.isin(commands, table.trial_numbers[odds + tried[BIAS] >= 0])
+        return bool(passed.sum() > NEAR_COMMANDS_AT_HALF * len(commands))
 
-def fit_phrase_veto(heard: Hearings, weights: Calibration) -> Calibration:
-    if not heard.has_matcher:
-        return weights
-    both = {"near": 1.0, "pieces": PIECES_WEIGHT, "beaten": BEATEN_WEIGHT}
-    alone, checked = _bias(heard, {"near": 1.0}), _bias(heard, both)
-    biases = {"bias": alone, "checked": round(checked - alone, 4)}
-    return replace(weights, phrase_veto=both | biases)
+    return with_highest_bias({BIAS: 0}, passes_too_many)[BIAS]

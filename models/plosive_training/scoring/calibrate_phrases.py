@@ -15,21 +15,26 @@ import numpy as np
 from plosive.acoustic.posteriors import Posteriors
 from plosive.analysis.oracle import edit_errors
 from plosive.model import Model
-from plosive.model.calibration import Calibration, Evidence, confidence
+from plosive.model.weights import Tables, Weights
+from plosive.phrases.endpointer import Endpointer, Sentence
 from plosive.phrases.grammar import Grammar
-from plosive.phrases.listener import WORTH_CHECKING, Endpointer, Sentence, clip_frames, verified
-from plosive.scoring.whisper.network import Whisper
-from plosive.units import HOP, Samples
-from plosive_training.scoring.regression import fit_weights, letting_through
+from plosive.scoring.phrases import PhraseScorer
+from plosive.scoring.recogniser import Recogniser
+from plosive.scoring.scorer import needs_verifier, weighted_sum
+from plosive.units import Features, Samples
+from plosive_training.scoring.calibrate_keywords import PATH
+from plosive_training.scoring.regression import fit_rows, letting_through
 from plosive_training.scoring.scenes import Said
-from plosive_training.scoring.tuning import TuningSet
+from plosive_training.scoring.tuning import TuningSet, cutter
 
 SENTENCES = 200
 FALSE_PHRASES_AT_HALF = 3
 """Per hour, for this grammar, whose short and common sentences are far more tempting than most."""
 _PAUSE = 25
-_FOR_THE_VETO = "checked", "beaten"
-"""Evidence that only a sentence with rivals has."""
+POLICY = Weights(Tables({}), veto_slope=1, verify_from=0.01)
+"""The verifier chooses among a sentence's readings too, so it is asked however sure they are."""
+DETECTION = [*PATH, "choices"]
+VERIFIED_DETECTION = [*DETECTION, "token_logp", "token_llr"]
 
 
 def stretches(said: Sequence[Said]) -> list[Sequence[Said]]:
@@ -42,6 +47,7 @@ def stretches(said: Sequence[Said]) -> list[Sequence[Said]]:
 
 
 def draw_grammar(said: Sequence[Said]) -> str:
+    """Return a grammar of sentences that were said, with rival words, and of some that were not."""
     random = np.random.default_rng(0)
     counts = Counter(word.text for word in said if word.text.isalpha())
     common = [text for text, _ in counts.most_common(600)]
@@ -59,6 +65,7 @@ def draw_grammar(said: Sequence[Said]) -> str:
 
 
 def sentences(grammar: Grammar, heard: Sequence[Posteriors]) -> Iterator[Sentence]:
+    """Yield every sentence that the search proposes, however poor."""
     endpointer = Endpointer(grammar, lambda _: True)
     for step in heard:
         yield from endpointer.push(step)
@@ -84,29 +91,32 @@ def verdict(sentence: Sentence, said: Sequence[Said]) -> bool | None:
     return True if accuracy >= 80 and is_whole else None
 
 
-def _weights(trials: list[tuple[Evidence, bool | None]], hours: float, name: str) -> Evidence:
-    trials = [({k: v for k, v in e.items() if k not in _FOR_THE_VETO}, was) for e, was in trials]
-    right, false = ([e for e, was in trials if was is wanted] for wanted in (True, False))
-    weights = letting_through(
-        round(FALSE_PHRASES_AT_HALF * hours), false, fit_weights(right, false)
-    )
-    kept = sum(confidence(evidence, weights) >= 0.5 for evidence in right)
-    print(f"Phrases, {name}: {kept} of {len(right)} right ones reach 0.5")
-    return weights
-
-
-def _checked(sentence: Sentence, audio: Samples, whisper: Whisper) -> Sentence:
-    start, end = clip_frames(sentence)
-    return verified(sentence, whisper, audio[max(0, start) * HOP : end * HOP])
+def _fit(trials: list[tuple[Features, bool | None]], names: list[str], hours: float) -> Tables:
+    right, false = ([each for each, was in trials if was is wanted] for wanted in (True, False))
+    allowed = round(FALSE_PHRASES_AT_HALF * hours)
+    table = letting_through(allowed, false, fit_rows(right, false, names))
+    kept = sum(weighted_sum(features, table) >= 0 for features in right)
+    print(f"Phrases, by {len(names)} features: {kept} of {len(right)} right ones reach 0.5")
+    return Tables(table)
 
 
 def calibrate_phrases(
-    model: Model, tuning: TuningSet, heard: Sequence[Posteriors], audio: Samples, whisper: Whisper
-) -> Calibration:
-    said, hours = tuning.said["running"], tuning.hours
-    found = list(sentences(Grammar(draw_grammar(said), model), heard))
-    alone = _weights([(s.evidence, verdict(s, said)) for s in found], hours, "alone")
-    likely = (s for s in found if confidence(s.evidence, alone) >= WORTH_CHECKING)
-    checked = [_checked(sentence, audio, whisper) for sentence in likely]
-    weights = _weights([(s.evidence, verdict(s, said)) for s in checked], hours, "verified")
-    return replace(Calibration.of(model), phrase=alone, verified_phrase=weights)
+    model: Model,
+    tuning: TuningSet,
+    steps: Sequence[Posteriors],
+    audio: Samples,
+    recogniser: Recogniser,
+) -> Weights:
+    """Fit a sentence's detection, on the running speech. Its veto is fitted with the keywords."""
+    said, scorer = tuning.said["running"], PhraseScorer(model, POLICY)
+    found = sentences(Grammar(draw_grammar(said), model), steps)
+    measured = [(sentence, scorer.detection_features(sentence.alignment)) for sentence in found]
+    trials = [(features, verdict(sentence, said)) for sentence, features in measured]
+    unverified = _fit(trials, DETECTION, tuning.hours)
+    weights = replace(POLICY, unverified=unverified, verified=unverified)
+    trials = []
+    for sentence, features in measured:
+        if needs_verifier(features, weights):
+            ranked, opinion = scorer.verify(sentence, recogniser, cutter(audio))
+            trials.append((features | opinion, verdict(ranked, said)))
+    return replace(weights, verified=_fit(trials, VERIFIED_DETECTION, tuning.hours))

@@ -12,12 +12,18 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from plosive.acoustic.weights import read_weights, write_weights
-from plosive.model import Model
-from plosive.scoring.matcher import CONTEXT_ROWS, LAYERS, NAME, OUTPUTS, with_neighbours
+from plosive.model.folder import MATCHER, Model
+from plosive.scoring.matcher import CONTEXT_ROWS, LAYERS, OUTPUTS, with_neighbours
 from plosive.scoring.neighbours import LONGEST, NO_PHONE, Neighbours
 from plosive.units import Array
 from plosive_training.precision import PRECISION
-from plosive_training.scoring.matcher_examples import NEAR_MISS, OTHER_TALK, RIGHT
+from plosive_training.scoring.matcher_examples import (
+    IN_LONGER_WORD,
+    LABELS,
+    NEAR_MISS,
+    OTHER_TALK,
+    RIGHT,
+)
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +32,8 @@ BATCH = 192
 RATE, RESUMED_RATE = 3e-3, 1e-3
 KIND_DROPOUT = 0.15
 """Hiding a row's phone keeps it from judging a keyword by how usual its phones are."""
+IN_LONGER_WORD_COUNT = 3.0
+"""What a keyword inside a longer word counts for, beside the other near misses. It is rarer."""
 RAREST, FAMILIAR = -6.6, -3.0
 """Log10 probabilities of words: the least that makes a neighbour, and one that counts in full."""
 
@@ -87,8 +95,9 @@ class _Examples:
 
 def _loss(logits: Tensor, labels: Tensor) -> Tensor:
     """Each question is asked of its own wrong answers. The veto also sees a little other talk."""
-    counts = torch.zeros(3, len(OUTPUTS))
+    counts = torch.zeros(len(LABELS), len(OUTPUTS))
     counts[RIGHT], counts[NEAR_MISS, 1], counts[OTHER_TALK] = 1, 1, torch.tensor([2, 0.15])
+    counts[IN_LONGER_WORD, 1] = IN_LONGER_WORD_COUNT
     right = (labels == RIGHT)[:, None].float().expand_as(logits)
     losses = functional.binary_cross_entropy_with_logits(logits, right, reduction="none")
     return (losses * counts[labels]).sum() / BATCH
@@ -129,7 +138,7 @@ def _vocabulary(model: Model) -> dict[str, Array]:
 
 
 def _restore(matcher: Matcher, model: Model) -> None:
-    stored = read_weights(model.folder / NAME)
+    stored = read_weights(model.folder / MATCHER)
     matcher.load_state_dict({name: torch.from_numpy(stored[name]) for name in matcher.state_dict()})
 
 
@@ -163,4 +172,4 @@ def train_matcher(paths: Sequence[Path], model: Model, epochs: int, resume: bool
             losses.append(loss.item())
         log.info("epoch %d: loss %.4f", epoch + 1, np.mean(losses))
     weights = {name: value.numpy() for name, value in matcher.state_dict().items()}
-    write_weights(model.folder / NAME, weights | vocabulary | {"surprise": _surprise(model)})
+    write_weights(model.folder / MATCHER, weights | vocabulary | {"surprise": _surprise(model)})

@@ -11,18 +11,19 @@ import numpy as np
 from plosive.model import Model
 from plosive.scoring.matcher import rows_of
 from plosive.spotting.candidate import LONG_CONTEXT, Candidate
-from plosive.spotting.detector import Detector
-from plosive.spotting.spotter import targets_for
+from plosive.spotting.detector import Detector, TypedKeywords
+from plosive.spotting.keyword_set import targets_for
 from plosive.storage import replacing
 from plosive.units import HOP, SILENCE
 from plosive_training.acoustic.examples import VOCABULARY, Speech
 from plosive_training.corpora.store import Corpus
+from plosive_training.scoring.near_misses import INSIDE
 from plosive_training.scoring.proposals import is_false_alarm, on_trial, proposed
 from plosive_training.scoring.scenes import PLACES, SAID, Scene, Studio, margins_of, words_of
 
 log = logging.getLogger(__name__)
 
-RIGHT, NEAR_MISS, OTHER_TALK = range(3)
+LABELS = RIGHT, NEAR_MISS, OTHER_TALK, IN_LONGER_WORD = range(4)
 PLACE_SHARES = 0.35, 0.25, 0.1, 0.3
 ALONE_SHARE = 0.6
 SENTENCE_FRAMES = 450
@@ -72,7 +73,8 @@ def _labelled(work: Path, model: Model, hours: float, seed: int) -> Iterator[tup
         trials = [trial._replace(said=trial.said.shifted(frame)) for trial in scene.trials]
         for trial, candidates in on_trial(model, trials, steps).items():
             if trial.kind != SAID:
-                yield from ((candidate, NEAR_MISS) for candidate in candidates)
+                label = IN_LONGER_WORD if trial.kind == INSIDE else NEAR_MISS
+                yield from ((candidate, label) for candidate in candidates)
             elif candidates:
                 yield max(candidates, key=lambda candidate: candidate.path.score), RIGHT
         words = [word.shifted(frame) for word in scene.words]
@@ -81,7 +83,9 @@ def _labelled(work: Path, model: Model, hours: float, seed: int) -> Iterator[tup
             yield from ((candidate, OTHER_TALK) for candidate in false)
         strangers += [trial.keyword for trial in trials if trial.kind == SAID]
         if number % SCENES_PER_DETECTOR == 0:
-            detector = Detector(model, targets_for(_uncommon(strangers, model), model), 1.5)
+            detector = Detector(
+                TypedKeywords(targets_for(_uncommon(strangers, model), model), model)
+            )
         frame += len(scene.samples) // HOP
         if frame > hours * 360_000:
             return
@@ -92,6 +96,7 @@ def _uncommon(texts: Iterable[str], model: Model) -> list[str]:
 
 
 def write_examples(work: Path, model: Model, hours: float, seed: int, path: Path) -> None:
+    """Store the matcher's rows for the candidates in so many hours of scenes, with their labels."""
     random, silence = np.random.default_rng(seed), model.phones.index(SILENCE)
     kinds, measures, labels = [], [], []
     for candidate, label in _labelled(work, model, hours, seed):
@@ -108,7 +113,8 @@ def write_examples(work: Path, model: Model, hours: float, seed: int, path: Path
         measures.append(row_measures.astype(np.float16))
         labels.append(label)
     counts = Counter(labels)
-    log.info("%d right, %d near misses, %d of other talk", *(counts[n] for n in range(3)))
+    summary = "%d right, %d near misses, %d of other talk, %d inside a longer word"
+    log.info(summary, *(counts[label] for label in LABELS))
     with replacing(path) as file:
         np.savez(
             file,

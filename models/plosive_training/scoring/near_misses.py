@@ -7,9 +7,10 @@ import numpy as np
 
 from plosive.lexicon.dictionary import Pronunciation
 from plosive.lexicon.lexicon import Lexicon
-from plosive.scoring.near_misses import is_inflection
+from plosive.scoring.rivals import is_inflection
 
-KINDS = "one sound", "small word", "unfinished", "inside"
+INSIDE = "inside"
+KINDS = "one sound", "small word", "unfinished", INSIDE
 SMALL_WORDS = 120
 
 

@@ -2,22 +2,22 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 
 from plosive.acoustic.posteriors import Posteriors
 from plosive.model import Model
+from plosive.scoring.rivals import is_inflection
 from plosive.spotting.candidate import Candidate
-from plosive.spotting.detector import Detector
+from plosive.spotting.detector import LOWEST_GATE, Detector, TypedKeywords
 from plosive.spotting.enrolled.detector import TemplateDetector
-from plosive.spotting.spotter import targets_for
-from plosive_training.scoring.scenes import Said, Trial
-
-UNLIMITED = 1e6
-"""Searches a second, for a detector that stands in for many with one keyword each."""
+from plosive.spotting.keyword_set import targets_for
+from plosive_training.scoring.scenes import Said, Trial, joined
 
 
 def proposed(
     detector: Detector | TemplateDetector, steps: Sequence[Posteriors]
 ) -> Iterator[Candidate]:
+    """Yield all that a detector proposes in a recording."""
     for step in steps:
         yield from detector.push(step)
     yield from detector.finish()
@@ -30,7 +30,9 @@ def on_trial(
     found: dict[Trial, list[Candidate]] = {trial: [] for trial in trials}
     if not trials:
         return found
-    detector = Detector(model, targets_for([t.keyword for t in trials], model), UNLIMITED)
+    # One detector stands in for many that have one keyword each, so it has their gate.
+    targets = targets_for([trial.keyword for trial in trials], model)
+    detector = Detector(TypedKeywords(targets, model, LOWEST_GATE))
     for candidate in proposed(detector, steps):
         for trial in trials:
             said = trial.said
@@ -42,12 +44,14 @@ def on_trial(
 
 
 def is_false_alarm(candidate: Candidate, words: Sequence[Said]) -> bool:
-    """One on the keyword, a homophone or an inflection is not. One deep inside a word is."""
+    """Return whether the keyword was not said there, as whole words.
+
+    A homophone or an inflection counts as the keyword. "Plane" on "planet" is a false alarm.
+    """
     first = bisect_left(words, candidate.start - 10, key=lambda word: word.end)
     there = [word for word in words[first : first + 14] if word.start < candidate.end + 10]
     text, phones = candidate.target.keyword.text, " ".join(candidate.target.phones)
-    for word in there:
-        if phones in word.phones and len(word.phones) > len(phones) + 5 and " " not in word.text:
-            return True
-    written, spoken = " ".join(w.text for w in there), " ".join(w.phones for w in there)
-    return text not in written and phones not in spoken
+    runs = (joined(there[start:end]) for start, end in combinations(range(len(there) + 1), 2))
+    return not any(
+        run.text == text or run.phones == phones or is_inflection(run.text, text) for run in runs
+    )

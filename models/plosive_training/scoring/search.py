@@ -4,31 +4,32 @@ import logging
 import tempfile
 from bisect import bisect_left
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from plosive.audio.files import AudioFile
-from plosive.errors import PlosiveError
 from plosive.events import Arcs
 from plosive.graph.decoder import best_paths
 from plosive.model import Model
-from plosive.model.calibration import Evidence, confidence
+from plosive.model.weights import Tables, Weights
 from plosive.pipeline import Pipeline
-from plosive.scoring.whisper.cache import cached_verifier
+from plosive.scoring.scorer import confidence
 from plosive.search.chunks import chunks_of
 from plosive.search.costs import Costs
 from plosive.search.finder import Finder, Place
 from plosive.search.indexer import GENEROUS, stamp_of
-from plosive.search.query import WORTH_HEARING_AGAIN, on_second_look
-from plosive.search.second_look import second_looks
+from plosive.search.query import WORTH_HEARING_AGAIN
+from plosive.search.second_look import second_look
 from plosive.search.store import open_store
-from plosive.spotting.spotter import targets_for
-from plosive.units import Array, frame_at
+from plosive.spotting.keyword_set import targets_for
+from plosive.units import Array, Features, frame_at
 from plosive_training.corpora.store import UNLABELLED, corpora_in
-from plosive_training.scoring.calibrate_keywords import OPINION
-from plosive_training.scoring.regression import logistic
+from plosive_training.scoring.calibrate_keywords import PATH, TEXT
+from plosive_training.scoring.memory import RememberingRecogniser
+from plosive_training.scoring.regression import fit_rows
 from plosive_training.scoring.scenes import Said
 from plosive_training.scoring.tuning import TuningSet
 
@@ -36,8 +37,9 @@ log = logging.getLogger(__name__)
 
 CONFUSION_EVERY = 4
 PLACES_PER_TERM = 25
-MATCHED = "bias", "graph", "talk", "near", "rarity", "length"
-VERIFIED = *OPINION, "spelled", "unprompted"
+INDEXED = [*PATH, "edits", "rarity"]
+HEARD_AGAIN = ["graph", "matcher_detection", "matcher_veto", "rarity", "log_phones"]
+VERIFIED = [*TEXT, "text_logp", "text_prior"]
 
 
 def count_confusions(work: Path, model: Model) -> Array:
@@ -76,42 +78,37 @@ def _is_right(place: Place, said: list[Said]) -> bool:
     )
 
 
-def _fit(evidence: Sequence[Evidence], right: Sequence[bool], names: Sequence[str]) -> Evidence:
-    inputs = np.array([[each.get(name, 0) for name in names] for each in evidence])
-    weights = logistic(inputs, np.array(right), np.ones(len(right)))
-    return dict(zip(names, weights.round(4).tolist(), strict=True))
+def _fit(trials: Sequence[tuple[Features, bool]], names: Sequence[str]) -> Tables:
+    right, false = ([each for each, was in trials if was is wanted] for wanted in (True, False))
+    return Tables(fit_rows(right, false, names))
 
 
 def learn_search(work: Path, folder: Path, model: Model) -> None:
     """Write the model's `search.json`."""
-    if not (whisper := cached_verifier()):
-        raise PlosiveError("calibration needs the verifier; run `plosive download`")
     tuning, path = TuningSet.read(folder), str((folder / "running.wav").absolute())
-    costs, said = Costs(count_confusions(work, model), {}, {}), tuning.said["running"]
+    said = tuning.said["running"]
     with (
+        closing(RememberingRecogniser(folder)) as recogniser,
         tempfile.TemporaryDirectory() as scratch,
         open_store(Path(scratch, "index"), model, writable=True) as store,
     ):
+        costs = Costs(count_confusions(work, model), Weights(Tables({})))
         with AudioFile(path) as audio:
-            spans = (
-                e for e in Pipeline(model=model, graph=GENEROUS).run(audio) if isinstance(e, Arcs)
-            )
+            events = Pipeline(model=model, graph=GENEROUS).run(audio)
+            spans = (event for event in events if isinstance(event, Arcs))
             store.put(path, stamp_of(path), list(chunks_of(spans, model, costs)))
         found = Finder(store, costs).places(targets_for(tuning.keywords, model), PLACES_PER_TERM)
         places = [place for each in found for place in each]
-        right = [_is_right(place, said) for place in places]
-        network = _fit([place.evidence for place in places], right, [*places[0].evidence])
-        costs = replace(costs, network=network)
-        likely = (p for p in places if confidence(p.evidence, network) >= WORTH_HEARING_AGAIN)
-        looks = [look for look in second_looks(likely, store, whisper) if "spelled" in look[1]]
-    log.info("%d places, %d of them right, %d heard again", len(places), sum(right), len(looks))
-    evidence = [on_second_look(place, found, costs) for place, found in looks]
-    right = [_is_right(place, said) for place, _ in looks]
-    costs = replace(costs, verified=_fit(evidence, right, [*network, *VERIFIED]))
-    if "talk" in evidence[0]:
-        costs = replace(
-            costs,
-            matched=_fit(evidence, right, MATCHED),
-            verified_matched=_fit(evidence, right, [*MATCHED, *VERIFIED]),
-        )
+        indexed = _fit([(place.features, _is_right(place, said)) for place in places], INDEXED)
+        costs = replace(costs, indexed=Weights(indexed))
+        likely = [p for p in places if confidence(p.features, costs.indexed) >= WORTH_HEARING_AGAIN]
+        looks = [second_look(place, store, costs, recogniser) for place in likely]
+    log.info("%d places, of which %d were heard again", len(places), len(looks))
+    judged = [(look, _is_right(p, said)) for look, p in zip(looks, likely, strict=True)]
+    trials = [(look.features, was) for look, was in judged if look.is_verified]
+    costs = replace(costs, indexed=Weights(indexed, _fit(trials, INDEXED + VERIFIED)))
+    if model.has_matcher:
+        trials = [(each, was) for each, was in trials if "matcher_detection" in each]
+        tables = _fit(trials, HEARD_AGAIN), _fit(trials, HEARD_AGAIN + VERIFIED)
+        costs = replace(costs, heard_again=Weights(*tables))
     costs.write(model)

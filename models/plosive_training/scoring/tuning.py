@@ -20,9 +20,10 @@ import soundfile
 
 from plosive.errors import InputError
 from plosive.lexicon.lexicon import Lexicon
+from plosive.scoring.keywords import CutAudio
 from plosive.spotting.keyword import RELIABLE_PHONES
 from plosive.storage import write_text
-from plosive.units import HOP, RATE
+from plosive.units import HOP, RATE, Samples
 from plosive_training.scoring.repeats import Take, foreign, repeated
 from plosive_training.scoring.scenes import (
     PLACES,
@@ -63,6 +64,11 @@ class TuningSet:
             for name, scenes in stored["trials"].items()
         }
         return cls(**stored | {"said": said, "trials": trials})
+
+
+def cutter(recording: Samples) -> CutAudio:
+    """Return a function that gives a recording's samples between two frames."""
+    return lambda start, end: recording[max(0, start) * HOP : end * HOP]
 
 
 def _record(path: Path, scenes: Iterable[Scene]) -> tuple[list[Said], list[list[Trial]]]:

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from plosive.acoustic.features import LogMel
 from plosive.acoustic.runtime import CORES, open_session
+from plosive.scoring.recogniser import Fit
 from plosive.scoring.whisper.tokeniser import Tokeniser, Tokens
 from plosive.units import HOP, Array, Samples
 
@@ -23,35 +24,28 @@ LEAD_IN = 20
 SHORTEST_AUDIO = 400
 """In frames, of the 3,000 that Whisper was trained on. Less is faster, and confuses it more."""
 LONGEST_AUDIO = 1400
+MOST_TOKENS = 80
 
 _FRONT_END = LogMel(BANDS, floor=1e-10)
 
 
-@dataclass(frozen=True)
-class Fit:
-    """Natural logs, for one spelling."""
-
-    chances: list[float]
-    """Of each token, given those before it."""
-    best: list[float]
-    """Of the token that Whisper would have chosen in each place."""
-    word_ends: float
-    """That the last word stops there, and is not the start of a longer one."""
-    sentence_ends: float
-    """That no more words follow."""
-
-
 class Whisper:
-    """Threads can share one."""
+    """whisper-tiny as a `Recogniser`. Threads can share one."""
+
+    languages = LANGUAGES.keys()
 
     def __init__(self, folder: Path) -> None:
         self._session = open_session(folder / "whisper.onnx", arena=False)
         self._embeddings = os.open(folder / "embeddings.npy", os.O_RDONLY)
         self._first_row = np.load(folder / "embeddings.npy", mmap_mode="r").offset
         self._positions = np.load(folder / "positions.npy")
-        self.tokenise = Tokeniser(folder).tokenise
+        self.tokenise = lru_cache(4096)(Tokeniser(folder).tokenise)
 
-    def fit(self, clip: Samples, spellings: Sequence[Tokens], language: str) -> list[Fit]:
+    def score(self, clip: Samples, texts: Sequence[str], language: str) -> list[Fit]:
+        """Return how well each text fits a clip."""
+        return self._fit(clip, [self.tokenise(text)[:MOST_TOKENS] for text in texts], language)
+
+    def _fit(self, clip: Samples, spellings: Sequence[Tokens], language: str) -> list[Fit]:
         """The spellings form a tree under the prompt, so that what they share is computed once."""
         prompt = _START, LANGUAGES[language], _TRANSCRIBE, _NO_TIMES
         texts = [prompt + spelling for spelling in spellings]

@@ -17,15 +17,15 @@ from plosive.errors import InputError
 from plosive.model import Model
 from plosive.phrases.grammar import Grammar
 from plosive.phrases.home import Home, sentences_for
-from plosive.phrases.listener import PhraseListener, check_openers
 from plosive.schema import Place, SchemaError, load
 from plosive.service.config.settings import AudioSettings, KeywordSettings, Settings
 from plosive.spotting.enrolled.teaching import with_stored_lesson
 from plosive.spotting.enrolled.templates import WordTemplates
 from plosive.spotting.keyword import Keyword, Target
+from plosive.spotting.keyword_set import targets_for
 from plosive.spotting.lists import read_keywords
-from plosive.spotting.spotter import targets_for
 from plosive.storage import read_text
+from plosive.watchlist import Phrases, check_openers
 
 log = logging.getLogger(__name__)
 
@@ -88,13 +88,15 @@ class Config:
         warnings = (target.warning(self.model) for some in targets for target in some)
         return list(dict.fromkeys(filter(None, warnings)))
 
-    def phrase_listener(self) -> PhraseListener | None:
+    @cached_property
+    def phrases(self) -> Phrases | None:
+        """The grammar, with its threshold and the keywords that open it."""
         if not self.grammar:
             return None
         phrases = self.settings.phrases
         threshold = self.settings.threshold if phrases.threshold is None else phrases.threshold
         after = {Keyword.parse(text).key for text in phrases.after}
-        return PhraseListener(self.grammar, threshold, after, phrases.open_seconds)
+        return Phrases(self.grammar, threshold, after, phrases.open_seconds)
 
 
 @dataclass(frozen=True)

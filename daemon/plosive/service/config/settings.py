@@ -11,10 +11,10 @@ from plosive.audio.pcm import PcmFormat
 from plosive.audio.urls import is_url
 from plosive.errors import InputError
 from plosive.graph.builder import Thresholds
-from plosive.phrases.listener import OPEN_S
 from plosive.schema import SchemaError, ranged
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword
 from plosive.turns.speech import LONGEST_S
+from plosive.watchlist import OPEN_S
 
 FORMAT = 1
 DAY_S = 86_400

@@ -54,7 +54,7 @@ class LiveIndex:
         if isinstance(event, Arcs) and path:
             is_speech = event.arcs[0].phone != SILENCE
             if is_speech and room not in self._open:
-                began = room.stream.wall_time(event.start)
+                began = room.stream.publisher.began + event.start
                 when = datetime.fromtimestamp(began, UTC).isoformat(timespec="milliseconds")
                 where = f"{room.name}:" if room.config.is_listed else ""
                 self._open[room] = _Stretch(path, f"live:{where}{when}", began)

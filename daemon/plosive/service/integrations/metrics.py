@@ -71,7 +71,7 @@ class Metrics(Collector):
             "plosive_audio_streams", "Clients sending their own audio.", len(house.private)
         )
         yield GaugeMetricFamily(
-            "plosive_verifier", "1 if the verifier is in use.", bool(house.whisper)
+            "plosive_verifier", "1 if the verifier is in use.", bool(house.recogniser)
         )
         alerts = CounterMetricFamily(
             "plosive_alerts", "Alerts, by keyword.", labels=["keyword", *label]

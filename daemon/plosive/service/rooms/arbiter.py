@@ -1,64 +1,56 @@
-"""Lets only the best room act when several hear one utterance."""
+"""Lets the rooms' bids meet, so that only the best room acts when several hear one utterance."""
 
 import asyncio
-import time
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
 from plosive.audio.recent import RecentAudio
-from plosive.events import Alert, Phrase
-from plosive.units import HOP, frame_at
+from plosive.deciding import Bid, loses
+from plosive.units import HOP
 
 WINDOW_S = 0.35
-"""How long an alert waits for other rooms'. It covers their strides, and most networks."""
-SAME_UTTERANCE_S = 1.2
-SURE = 0.9
-"""Past this, a higher confidence does not mean a nearer speaker."""
-BACKGROUND_S = 2.0
+"""How long an action waits for other rooms' bids. It covers their batching, and most networks."""
+BACKGROUND_FRAMES = 200
+_REMEMBERED = 256
 _LEAST_POWER = 1e-10
 
 
-def signal_to_noise(audio: RecentAudio, event: Alert | Phrase) -> float:
-    """Return the power of the words over that of the quietest moments up to their end."""
-    start, end = frame_at(event.start), frame_at(event.end)
-    samples = audio.cut(max(0, start - frame_at(BACKGROUND_S)), end)
+def signal_to_noise(audio: RecentAudio, start: int, end: int) -> float:
+    """Return the power between two frames, over that of the quietest moments up to their end."""
+    samples = audio.cut(max(0, start - BACKGROUND_FRAMES), end)
     powers = np.square(samples).reshape(-1, HOP).mean(axis=1)
     return float(powers[start - end :].mean() / (np.quantile(powers, 0.1) + _LEAST_POWER))
 
 
-@dataclass
-class _Bid:
-    room: str
-    said: str
-    ended: float
-    merit: tuple[float, float]
-    has_won: bool = False
-
-
 class Arbiter:
-    """Compares the rooms' alerts and phrases by confidence, and sure ones by their clarity."""
+    """Holds each room's latest winning bids. They compete by the rules of `plosive.deciding`."""
 
     def __init__(self) -> None:
-        self._bids: list[_Bid] = []
+        self._bids: deque[Bid] = deque(maxlen=_REMEMBERED)
+        self._acted: deque[Bid] = deque(maxlen=_REMEMBERED)
 
-    async def allows(
-        self, room: str, event: Alert | Phrase, ended: float, audio: RecentAudio
-    ) -> bool:
-        """`ended` is when the words did, as `time.time()`. `audio` is the room's."""
-        if isinstance(event, Alert):
-            said = event.keyword.casefold()
-        else:  # Two rooms may hear one command in other words.
-            said = repr((event.intent, event.slots)) if event.intent else event.text
-        merit = min(event.confidence, SURE), signal_to_noise(audio, event)
-        bid = _Bid(room, said, ended, merit)
-        self._bids = [*(b for b in self._bids if b.ended > time.time() - 30), bid]
-        await asyncio.sleep(WINDOW_S)
-        rivals = [
-            other
-            for other in self._bids
-            if other.room != room and other.said == said
-            if abs(other.ended - ended) < SAME_UTTERANCE_S
-        ]
-        bid.has_won = not any(r.has_won or r.merit > bid.merit for r in rivals)
-        return bid.has_won
+    async def losers(self, bids: Sequence[Bid]) -> list[Bid]:
+        """Take one room's new bids, and return those whose action must give way to another room."""
+        self._bids += bids
+        acting = [bid for bid in bids if bid.reaches_threshold]
+        if acting:
+            await asyncio.sleep(WINDOW_S)
+        losers = []
+        for bid in acting:
+            rivals, acted = (
+                [other for other in some if other.room != bid.room]
+                for some in (self._bids, self._acted)
+            )
+            if loses(bid, rivals, acted):
+                losers.append(bid)
+                self._withdraw(bid)
+            else:
+                self._acted.append(bid)
+        return losers
+
+    def _withdraw(self, bid: Bid) -> None:
+        """Of two equal bids, the first gives way, and must not then silence the second."""
+        if bid in self._bids:
+            self._bids.remove(bid)

@@ -21,7 +21,7 @@ class Feeder:
     @property
     def silent_s(self) -> float:
         """How long it has sent no audio."""
-        is_being_heard = self.stream.busy_since is not None
+        is_being_heard = self.stream.worker.busy_since is not None
         return 0 if is_being_heard else time.monotonic() - max(self._began, self.stream.last_audio)
 
     async def feed(self, item: AudioBlock | Fault) -> None:

@@ -11,8 +11,8 @@ from functools import partial
 from typing import Any, TypeVar
 
 from plosive.errors import InputError
-from plosive.events import Alert, Event, Phrase
-from plosive.scoring.whisper.network import Whisper
+from plosive.events import Event
+from plosive.scoring.recogniser import Recogniser
 from plosive.service.config.file import Config
 from plosive.service.config.settings import AudioSettings, IndexSettings
 from plosive.service.rooms.arbiter import Arbiter
@@ -23,7 +23,8 @@ from plosive.service.rooms.sources import STALL_S, Fault
 from plosive.service.rooms.stream import Stream
 from plosive.service.system.tasks import logged
 from plosive.spotting.keyword import Keyword
-from plosive.spotting.spotter import Spotter, targets_for
+from plosive.spotting.keyword_set import KeywordSet, targets_for
+from plosive.watchlist import Watchlist
 
 log = logging.getLogger(__name__)
 
@@ -38,15 +39,20 @@ class BusyError(InputError):
     """There is no place for a client's audio just now."""
 
 
-def spotter_for(config: Config, asked: Sequence[Keyword] = (), only_those: bool = False) -> Spotter:
-    """A keyword that is `asked` for and configured too keeps its threshold and pronunciations."""
+def watchlist_for(
+    config: Config, asked: Sequence[Keyword] = (), only_those: bool = False
+) -> Watchlist:
+    """Compile what a stream listens for, with any keywords that its client has `asked` for.
+
+    One that is asked for and configured too keeps its threshold and pronunciations.
+    """
     targets = config.targets
     if asked:
         wanted, known = {keyword.key for keyword in asked}, {t.keyword.key for t in targets}
         if only_those:
             targets = [t for t in targets if t.keyword.ignore or t.keyword.key in wanted]
         targets = targets + targets_for([k for k in asked if k.key not in known], config.model)
-    return Spotter(config.model, targets, config.settings.threshold, scores=True)
+    return Watchlist(KeywordSet(targets, config.model), config.settings.threshold, config.phrases)
 
 
 class House:
@@ -61,7 +67,7 @@ class House:
         self.private: set[Feeder] = set()
         self.observers: list[Callable[[Room, Event], None]] = []
         self.watchers: list[Callable[[], None]] = []
-        self.whisper: Whisper | None = None
+        self.recogniser: Recogniser | None = None
         self.shows_graph = False
         self.reload_wanted = asyncio.Event()
         self._compiler = ThreadPoolExecutor(1, "keywords")
@@ -70,7 +76,7 @@ class House:
         self._opening = 0
         self._outcome: asyncio.Future[None] | None = None
         for each in config.rooms:
-            self._add(Room(each, spotter_for(each)))
+            self._add(Room(each, watchlist_for(each)))
 
     @property
     def first(self) -> Room:
@@ -78,7 +84,7 @@ class House:
 
     @property
     def is_making_progress(self) -> bool:
-        started = (room.stream.busy_since for room in self.rooms.values())
+        started = (room.stream.worker.busy_since for room in self.rooms.values())
         return all(time.monotonic() - since < HUNG_AFTER_S for since in started if since)
 
     def room(self, name: str) -> Room:
@@ -91,10 +97,10 @@ class House:
         """Pronounce keywords and build searches off the loop, and off every room's thread."""
         return await asyncio.get_running_loop().run_in_executor(self._compiler, work)
 
-    def verify_with(self, whisper: Whisper) -> None:
-        self.whisper = whisper
+    def verify_with(self, recogniser: Recogniser) -> None:
+        self.recogniser = recogniser
         for stream in [r.stream for r in self.rooms.values()] + [f.stream for f in self.private]:
-            stream.whisper = whisper
+            stream.stages.verify_with(recogniser)
 
     async def run(self, stop: asyncio.Event) -> None:
         """Run until `stop` is set, or the one room of a daemon with no `[[rooms]]` ends."""
@@ -113,23 +119,25 @@ class House:
 
     async def reconfigure(self, config: Config) -> None:
         """Add, change and remove rooms. If a keyword can't be compiled, nothing changes."""
-        spotters = {each.name: await self._spotter_of_room(each) for each in config.rooms}
-        private = {
-            feeder: await self.compile(partial(spotter_for, config, feeder.asked, True))
-            for feeder in list(self.private)
-        }
+        watchlists = {each.name: await self._watchlist_of_room(each) for each in config.rooms}
+        private = {}
+        for feeder in list(self.private):
+            own = _for_a_client(config, phrases=feeder.stream.config.grammar is not None)
+            private[feeder] = (
+                own,
+                await self.compile(partial(watchlist_for, own, feeder.asked, True)),
+            )
         earlier, self.config, self.rooms = self.rooms, config, {}
         for each in config.rooms:
             if room := earlier.pop(each.name, None):
                 room.configure(each)
-                room.stream.configure(each, spotters[each.name])
+                room.stream.configure(each, watchlists[each.name])
                 self._add(room)
             else:
-                self._add(room := Room(each, spotters[each.name]))
+                self._add(room := Room(each, watchlists[each.name]))
                 self._start(room)
-        for feeder, spotter in private.items():
-            has_phrases = feeder.stream.config.grammar is not None
-            feeder.stream.configure(_for_a_client(config, has_phrases), spotter)
+        for feeder, (own, watchlist) in private.items():
+            feeder.stream.configure(own, watchlist)
         await self._close(list(earlier.values()))
         for watcher in list(self.watchers):
             with logged("following a reload"):
@@ -162,18 +170,18 @@ class House:
         config = room.config if room else _for_a_client(self.config, phrases)
         self._opening += 1
         try:
-            spotter = await self.compile(partial(spotter_for, config, asked, not room))
+            watchlist = await self.compile(partial(watchlist_for, config, asked, not room))
         finally:
             self._opening -= 1
-        stream = room.stream if room else Stream(config, spotter)
+        stream = room.stream if room else Stream(config, watchlist)
         feeder = Feeder(stream, peer, asked, disconnect)
         self._make_way(room)
         if room:
             room.feeder = feeder
             await stream.feed(Fault(State.IDLE, WAITING.detail))
-            stream.configure(config, spotter)
+            stream.configure(config, watchlist)
         else:
-            stream.whisper = self.whisper
+            stream.stages.verify_with(self.recogniser)
             self.private.add(feeder)
         try:
             yield feeder
@@ -198,23 +206,19 @@ class House:
             self.private.discard(silent)
             silent.dismiss()
 
-    async def _spotter_of_room(self, config: Config) -> Spotter:
+    async def _watchlist_of_room(self, config: Config) -> Watchlist:
         room = self.rooms.get(config.name)
-        is_same = room and room.config.targets == config.targets
-        if room and is_same and room.stream.spotter.threshold == config.settings.threshold:
-            return room.stream.spotter
+        if room and room.config.targets == config.targets:
+            keywords = room.stream.watchlist.keywords
+            return Watchlist(keywords, config.settings.threshold, config.phrases)
         asked = room.feeder.asked if room and room.feeder else ()
-        return await self.compile(partial(spotter_for, config, asked))
+        return await self.compile(partial(watchlist_for, config, asked))
 
     def _add(self, room: Room) -> None:
         self.rooms[room.name] = room
         has_rivals = self.config.settings.best_room_only and len(self.config.rooms) > 1
-        room.stream.may_act = partial(self._may_act, room) if has_rivals else None
-        room.stream.whisper = self.whisper
-
-    async def _may_act(self, room: Room, event: Alert | Phrase) -> bool:
-        ended, audio = room.stream.wall_time(event.end), room.stream.pipeline.audio
-        return await self._arbiter.allows(room.name, event, ended, audio)
+        room.stream.publisher.arbiter = self._arbiter if has_rivals else None
+        room.stream.stages.verify_with(self.recogniser)
 
     def _start(self, room: Room) -> None:
         def observe(event: Event) -> None:

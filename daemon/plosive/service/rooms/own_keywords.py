@@ -1,66 +1,65 @@
 """Keywords that one subscriber added, and that only it hears of."""
 
-from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
-from plosive.acoustic.posteriors import Posteriors
+from plosive.deciding import Bid
 from plosive.events import Event
-from plosive.scoring.verifier import Verifier
-from plosive.spotting.spotter import Spotter
+from plosive.listener import Listener
+from plosive.service.rooms.subscriber import Subscriber
+from plosive.step import Step
 from plosive.turns.speech import SpeechFollower
+from plosive_client.events import Gap
+
+
+@dataclass(frozen=True)
+class Private(Event):
+    """An event in an envelope, for one subscriber alone."""
+
+    subscriber: Subscriber
+    event: Event
 
 
 class OwnKeywords:
-    """A stage of the pipeline whose events go to an `outbox`, for the loop to deliver.
+    """A stage whose events are all `Private`. Its keywords don't compete with the room's.
 
-    It has a verifier's allowance apart from the room's, and is skipped while the room `is_behind`.
+    It is skipped while the room `is_behind`, and then gives a `Gap`.
     """
 
     def __init__(
         self,
-        spotter: Spotter,
-        verifier: Verifier,
+        subscriber: Subscriber,
+        listener: Listener,
         speech: SpeechFollower,
         is_behind: Callable[[], bool],
     ) -> None:
-        self.spotter = spotter
-        """The loop may put another here. The worker takes it up at its next step."""
-        self.outbox: deque[Event] = deque()
-        self.skipped_steps = 0
+        self.listener, self.speech = listener, speech
         self.wants_speech = False
-        self._running, self._verifier, self._speech = spotter, verifier, speech
-        self._is_behind = is_behind
-        self._is_skipping = False
+        self._subscriber, self._is_behind = subscriber, is_behind
+        self._skipped_steps = 0
 
     @property
     def is_under_way(self) -> bool:
-        return self._running.is_under_way or self._speech.is_under_way
+        """Whether a keyword may end soon, or speech is being followed."""
+        return self.listener.is_under_way or self.speech.is_under_way
 
-    def notice(self, alerts: Sequence[Event]) -> None:
-        """The room's keywords are none of its concern."""
-
-    def push(self, posteriors: Posteriors, verifier: Verifier) -> list[Event]:
-        self._verifier.whisper = verifier.whisper
+    def push(self, step: Step) -> list[Event]:
+        """Take a step, and return what the subscriber is to be told."""
         if self._is_behind():
-            self.skipped_steps += 1
-            if not self._is_skipping:  # No keyword may span what is skipped.
-                self.finish(verifier)
-            self._is_skipping = True
-            return []
-        self._is_skipping = False
-        if (spotter := self.spotter) is not self._running:
-            spotter.continue_from(self._running)
-            self._running = spotter
-        self._deliver(spotter.push(posteriors, self._verifier))
-        self.outbox += self._speech.push(posteriors, verifier)
-        return []
+            self._skipped_steps += 1
+            return self.finish(step) if self._skipped_steps == 1 else []  # Nothing spans the gap.
+        gap = [Gap(self._skipped_steps)] if self._skipped_steps else []
+        self._skipped_steps = 0
+        heard = self.listener.push(step)
+        return self._private([*gap, *heard, *self.speech.push(self._for_speech(step, heard))])
 
-    def finish(self, verifier: Verifier) -> list[Event]:
-        self._deliver(self._running.finish(self._verifier))
-        self.outbox += self._speech.finish(verifier)
-        return []
+    def finish(self, step: Step) -> list[Event]:
+        """Return what was in flight."""
+        heard = self.listener.finish(step)
+        return self._private([*heard, *self.speech.finish(self._for_speech(step, heard))])
 
-    def _deliver(self, events: list[Event]) -> None:
-        self.outbox += events
-        if self.wants_speech:
-            self._speech.notice(events)
+    def _for_speech(self, step: Step, heard: Sequence[Event]) -> Step:
+        return replace(step, events=heard if self.wants_speech else ())
+
+    def _private(self, events: Sequence[Event]) -> list[Event]:
+        return [Private(self._subscriber, event) for event in events if not isinstance(event, Bid)]

@@ -16,7 +16,7 @@ from plosive.service.rooms.health import State
 from plosive.service.rooms.origins import open_source
 from plosive.service.rooms.sources import RETRY_S, STALL_S, AudioSource, Fault
 from plosive.service.rooms.stream import Stream
-from plosive.spotting.spotter import Spotter
+from plosive.watchlist import Watchlist
 
 log = logging.getLogger(__name__)
 
@@ -27,9 +27,9 @@ WAITING = Fault(State.IDLE, "waiting for its satellite")
 class Room:
     """With no `[[rooms]]` there is just one, whose source's errors and end are the daemon's."""
 
-    def __init__(self, config: Config, spotter: Spotter) -> None:
+    def __init__(self, config: Config, watchlist: Watchlist) -> None:
         self.name, self.config = config.name, config
-        self.stream = Stream(config, spotter, config.name if config.is_named else None)
+        self.stream = Stream(config, watchlist, config.name if config.is_named else None)
         self.capture = Capture(self.stream)
         self.feeder: Feeder | None = None
         self.has_ended = False

@@ -9,7 +9,8 @@ from plosive.service.rooms.stream import Stream
 from plosive.service.rooms.subscriber import Subscriber
 from plosive.spotting.enrolled.teaching import with_stored_lesson
 from plosive.spotting.keyword import Keyword, Target
-from plosive.spotting.spotter import Spotter, targets_for
+from plosive.spotting.keyword_set import KeywordSet, targets_for
+from plosive.watchlist import Watchlist
 from plosive_client.events import Keywords, Pronounced
 
 
@@ -52,25 +53,22 @@ class SessionKeywords:
 
     async def _listen_for(self, targets: dict[str, Target]) -> None:
         model, streams = self._house.config.model, list(self._streams)
-        spotters = await self._house.compile(
-            lambda: [
-                Spotter(model, [*targets.values()], s.spotter.threshold, True) for s in streams
-            ]
-        )
+        keywords = await self._house.compile(lambda: KeywordSet([*targets.values()], model))
         most = self._house.config.settings.limits.clients_with_keywords
-        if any(len({self._subscriber, *stream.own}) > most for stream in streams):
+        if any(len({self._subscriber, *stream.stages.own}) > most for stream in streams):
             raise InputError(f"only {most} connections at a time may have keywords of their own")
         self.targets = targets
         if self._subscriber.is_open:
-            for stream, spotter in zip(streams, spotters, strict=True):
-                stream.set_own_keywords(self._subscriber, spotter)
+            for stream in streams:
+                watchlist = Watchlist(keywords, stream.watchlist.threshold)
+                stream.stages.set_own_keywords(self._subscriber, watchlist)
 
     def _describe(self, stream: Stream) -> tuple[Pronounced, ...]:
-        spotter, model = stream.spotter, stream.config.model
-        owned = [(t, False) for t in spotter.targets] + [(t, True) for t in self.targets.values()]
+        watchlist, model = stream.watchlist, stream.config.model
+        owned = [(t, False) for t in watchlist.targets] + [(t, True) for t in self.targets.values()]
         return tuple(
             Pronounced(
-                t.keyword.text, t.phones, spotter.threshold_of(t.keyword), own, t.warning(model)
+                t.keyword.text, t.phones, watchlist.threshold_of(t.keyword), own, t.warning(model)
             )
             for t, own in owned
             if not t.keyword.ignore

@@ -47,8 +47,8 @@ def _remembered(
 ) -> Candidate:
     key, end = Keyword.parse(command.keyword).key, frame_at(command.end)
     for stream in streams:
-        own = stream.own.get(subscriber)
-        recent = [*stream.spotter.recent, *(own.spotter.recent if own else ())]
+        own = stream.stages.own.get(subscriber)
+        recent = [*stream.stages.listener.teachable, *(own.listener.teachable if own else ())]
         for candidate in recent if command.room in (None, stream.hub.room) else ():
             if candidate.target.keyword.key == key and candidate.end == end:
                 return candidate

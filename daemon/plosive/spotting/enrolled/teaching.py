@@ -13,11 +13,12 @@ import numpy as np
 from plosive.acoustic.posteriors import Posteriors
 from plosive.errors import InputError
 from plosive.model import Model
-from plosive.paths.warping import ROW_FRAMES
+from plosive.paths.warping import ROW_FRAMES, directions
 from plosive.spotting.candidate import KeywordSearch
-from plosive.spotting.enrolled.enrolment import find_word
+from plosive.spotting.enrolled.enrolment import enrol, find_word, trim
 from plosive.spotting.enrolled.templates import FEWEST_ROWS, MOST_LENIENCY, MOST_ROWS, WordTemplates
 from plosive.spotting.keyword import (
+    MOST_CHARACTERS,
     MOST_PHONES,
     MOST_PRONUNCIATIONS,
     RELIABLE_PHONES,
@@ -25,10 +26,10 @@ from plosive.spotting.keyword import (
     Target,
 )
 from plosive.storage import state_folder
-from plosive.units import SILENCE
+from plosive.units import SILENCE, Frames
 
 MOST_WAYS = 5
-"""The taught ways that a keyword keeps. They share one allowance of false alarms."""
+"""The taught ways, and the templates, that a keyword keeps. Each adds some false alarms."""
 LEAST_RUN = 3
 """Frames for which a phone must lead to count as said."""
 MARGIN = 6.0
@@ -62,9 +63,17 @@ def locate(heard: Posteriors, target: Target, model: Model) -> Posteriors:
 
 
 def teach(
-    keyword: Keyword, right: Sequence[Posteriors], wrong: Sequence[Posteriors], model: Model
+    keyword: Keyword,
+    right: Sequence[Posteriors],
+    wrong: Sequence[Posteriors],
+    model: Model,
+    clips: Sequence[Posteriors] = (),
 ) -> Lesson:
-    """Add to what the keyword was taught before. Each example holds just the word."""
+    """Add to what the keyword was taught before. Each example holds just the word.
+
+    The right ones give it a way to say it, and the template that `enroll` would make of the
+    `clips` that they were cut from, so that it hears all that an enrolled keyword would.
+    """
     typed = "=".join(filter(None, [keyword.text, "|".join(keyword.pronunciations)]))
     voice = keyword.voice or WordTemplates(keyword.text, model.phones, [], typed=typed)
     if right:
@@ -72,12 +81,25 @@ def teach(
             raise InputError("an example must last from 0.16 to 4 s")
         way = _shared_way(right, Target.of(keyword, model), model)
         ways = tuple(dict.fromkeys(filter(None, [*voice.ways, way])))[-MOST_WAYS:]
-        voice = replace(voice, ways=ways, leniency=MOST_LENIENCY)
+        examples = [_as_enrolled(*each, model) for each in zip(right, clips or right, strict=True)]
+        enrolled = enrol(keyword.text, examples, model)
+        templates = [*voice.templates, *enrolled.templates][-MOST_WAYS:]
+        voice = replace(
+            voice, ways=ways, leniency=MOST_LENIENCY, templates=templates, spread=enrolled.spread
+        )
     target = Target.of(replace(keyword, voice=voice), model)
     refused = [phones for word in wrong if (phones := _as_rival(word, target, model))]
     kept = tuple(dict.fromkeys([*voice.refused, *refused]))[-MOST_PRONUNCIATIONS:]
     voice = replace(voice, refused=kept)
     return Lesson(replace(keyword, voice=voice), voice, len(wrong) - len(refused))
+
+
+def _as_enrolled(word: Posteriors, clip: Posteriors, model: Model) -> Frames:
+    """Return the example that `enroll` would take from a clip, or if it would refuse, the word."""
+    try:
+        return trim([clip], model)
+    except InputError:
+        return directions(word.scores)
 
 
 def _phones_said(word: Posteriors, model: Model) -> str:
@@ -123,13 +145,22 @@ def file_name(keyword: Keyword) -> str:
 
 
 def stored_lesson(keyword: Keyword, model: Model) -> Path:
-    """Where the daemon keeps what a client has taught this keyword."""
-    identity = repr((keyword.key, keyword.pronunciations, model.phones)).encode(errors="replace")
+    """Return where the daemon keeps what a client has taught this keyword, however it is typed."""
+    # A lesson's name once depended on the keyword's hyphens and quotes, so that name is tried too.
+    as_typed = _lesson_path(keyword.text.casefold(), keyword, model)
+    if as_typed.is_file():
+        return as_typed
+    return _lesson_path(keyword.key, replace(keyword, text=keyword.key[:MOST_CHARACTERS]), model)
+
+
+def _lesson_path(key: str, keyword: Keyword, model: Model) -> Path:
+    identity = repr((key, keyword.pronunciations, model.phones)).encode(errors="replace")
     name = f"{hashlib.sha256(identity).hexdigest()[:8]}-{file_name(keyword).lower()[-50:]}"
     return state_folder() / "taught" / name
 
 
 def with_stored_lesson(keyword: Keyword, model: Model) -> Keyword:
+    """Return a typed keyword with what the daemon has been taught of it, if anything."""
     path = stored_lesson(keyword, model)
     is_taught = keyword.is_typed and not keyword.ignore and path.is_file()
     return replace(keyword, voice=WordTemplates.read(path)) if is_taught else keyword

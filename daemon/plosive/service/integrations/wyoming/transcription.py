@@ -7,10 +7,11 @@ from concurrent.futures import Executor
 from plosive.audio.pcm import PcmDecoder, PcmFormat
 from plosive.errors import InputError
 from plosive.phrases.grammar import Grammar
-from plosive.phrases.transcriber import Transcriber
-from plosive.pipeline import Pipeline, Stages
+from plosive.pipeline import Pipeline
+from plosive.scoring.verifier import Verifier
 from plosive.service.integrations.wyoming.handover import Handover
 from plosive.service.rooms.house import House
+from plosive.turns.transcriber import Transcriber
 
 log = logging.getLogger(__name__)
 
@@ -25,9 +26,10 @@ class Transcription:
         settings = house.config.settings
         threshold = settings.phrases.threshold
         self._transcriber = Transcriber(
-            grammar, settings.threshold if threshold is None else threshold
+            grammar,
+            settings.threshold if threshold is None else threshold,
+            Verifier(house.recogniser),
         )
-        self._stages = Stages(followers=[self._transcriber], whisper=house.whisper)
         self._model, self._workers, self._handover, self._peer = (
             grammar.model,
             workers,
@@ -42,7 +44,7 @@ class Transcription:
     async def hear(self, audio: bytes, layout: PcmFormat) -> None:
         if not (self._decoder and self._pipeline):
             self._decoder = PcmDecoder(layout)
-            self._pipeline = Pipeline.of(self._model, self._stages, layout.rate)
+            self._pipeline = Pipeline.of(self._model, [self._transcriber], layout.rate)
             audio = self._handover.take(self._peer, layout, audio) + audio
         if layout != self._decoder.layout:
             raise InputError("the audio's format changed in the middle of a command")

@@ -17,7 +17,7 @@ from plosive.service.rooms.feeder import Feeder
 from plosive.service.rooms.house import BusyError, House
 from plosive.service.rooms.room import WAITING, Room
 from plosive.service.rooms.sources import AudioBlock, Fault
-from plosive.spotting.keyword import Keyword
+from plosive.spotting.keyword import Keyword, key_of
 from plosive.units import seconds
 
 log = logging.getLogger(__name__)
@@ -108,9 +108,7 @@ class WakeRun:
         detections = []
         while self._alerts:
             alert = self._alerts.pop(0)
-            name = (
-                alert.keyword if self._names is None else self._names.get(alert.keyword.casefold())
-            )
+            name = alert.keyword if self._names is None else self._names.get(key_of(alert.keyword))
             if name:
                 ended = alert.end - self._began
                 self.has_detected = True

@@ -1,39 +1,38 @@
-"""What else a candidate may have been: its keyword with one word changed for a neighbour.
+"""A candidate's rivals: its keyword with one word changed for a neighbour.
 
 The verifier compares them with the keyword, as if the user had listed each as a sound-alike.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby, islice
 
 from plosive.acoustic.posteriors import Posteriors
 from plosive.lexicon.dictionary import Dictionary
 from plosive.lexicon.lexicon import Word
+from plosive.model import Model
 from plosive.paths.trellis import Path
 from plosive.paths.word_network import PAUSE
-from plosive.scoring.matcher import CONTEXT_ROWS, rows_of
+from plosive.scoring.matcher import CONTEXT_ROWS, matcher_of, rows_of
 from plosive.scoring.neighbours import Neighbours
-from plosive.spotting.candidate import Candidate
 
 RIVALS = 3
 """More would make each check slower."""
 ENDINGS = "s", "es", "d", "ed", "'s"
 
-FindRivals = Callable[[Candidate], Sequence[str]]
-
 
 def is_inflection(word: str, other: str) -> bool:
+    """Return whether one word is the other with a plural, possessive or past ending."""
     return any(word + ending == other or other + ending == word for ending in ENDINGS)
 
 
 def rivals_of(
-    readings: Sequence[Sequence[Word]],
-    path: Path,
-    heard: Posteriors,
-    neighbours: Neighbours,
-    dictionary: Dictionary,
+    readings: Sequence[Sequence[Word]], path: Path, heard: Posteriors, model: Model
 ) -> list[str]:
     """Return the texts that fit the sound best. The path's tags number the `readings`."""
+    matcher = matcher_of(model)
+    if not (matcher and matcher.neighbours):
+        return []
+    neighbours, dictionary = matcher.neighbours, model.lexicon.dictionary
     texts = [" ".join(word.text for word in reading) for reading in readings]
 
     def changed() -> Iterator[str]:

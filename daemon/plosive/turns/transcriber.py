@@ -1,16 +1,16 @@
 """Speech-to-text for one command: the grammar's sentence that was said, or nothing."""
 
-from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
 
-from plosive.acoustic.posteriors import Posteriors
 from plosive.events import Event, Phrase
+from plosive.listener import Listener
 from plosive.phrases.grammar import Grammar
-from plosive.phrases.listener import PhraseListener
 from plosive.scoring.verifier import Verifier
+from plosive.step import Step
 from plosive.units import SILENCE, frame_at
+from plosive.watchlist import Phrases, Watchlist
 
 CLEAR = 0.8
 """The posterior from which a frame is surely somebody's speech, and not noise."""
@@ -30,8 +30,9 @@ def _is_clear(phrase: Phrase) -> bool:
 class Transcriber:
     """A stage of a pipeline. After it has finished, `best` is what was said."""
 
-    def __init__(self, grammar: Grammar, threshold: float) -> None:
-        self._grammar, self._listener = grammar, PhraseListener(grammar, threshold)
+    def __init__(self, grammar: Grammar, threshold: float, verifier: Verifier) -> None:
+        self._grammar = grammar
+        self._listener = Listener(Watchlist.of_phrases(Phrases(grammar, threshold)), verifier)
         self._silence = grammar.model.phones.index(SILENCE)
         self._phrases: list[Phrase] = []
         self._clear_frames: list[int] = []
@@ -40,17 +41,16 @@ class Transcriber:
     def is_under_way(self) -> bool:
         return True
 
-    def notice(self, alerts: Sequence[Event]) -> None:
-        """It hears no keywords."""
-
-    def push(self, posteriors: Posteriors, verifier: Verifier) -> list[Event]:
-        phones = posteriors.phones
+    def push(self, step: Step) -> list[Event]:
+        """Take a step. It gives no events."""
+        phones = step.posteriors.phones
         is_clear = (phones.max(axis=1) > CLEAR) & (phones[:, self._silence] < CLEAR)
-        self._clear_frames += (posteriors.first + np.flatnonzero(is_clear)).tolist()
-        return self._keep(self._listener.push(posteriors, verifier))
+        self._clear_frames += (step.posteriors.first + np.flatnonzero(is_clear)).tolist()
+        return self._keep(self._listener.push(step))
 
-    def finish(self, verifier: Verifier) -> list[Event]:
-        return self._keep(self._listener.finish(verifier))
+    def finish(self, step: Step) -> list[Event]:
+        """Take the end of the command."""
+        return self._keep(self._listener.finish(step))
 
     @property
     def best(self) -> Phrase | None:

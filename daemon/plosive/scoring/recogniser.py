@@ -1,0 +1,42 @@
+"""What scoring asks of a speech recogniser. `scoring.whisper` has the one that is shipped."""
+
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from plosive.units import Samples
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How well one text fits a clip. Every number is the natural log of a probability."""
+
+    token_logps: list[float]
+    """Of each of the text's tokens, given those before it."""
+    best_logps: list[float]
+    """Of the token that the recogniser would have chosen in each place."""
+    word_end_logp: float
+    """That the last word stops there, and is not the start of a longer one."""
+    sentence_end_logp: float
+    """That no more words follow."""
+
+    @property
+    def logp(self) -> float:
+        """Of the whole text."""
+        return sum(self.token_logps)
+
+    @property
+    def token_llrs(self) -> list[float]:
+        """Each token's log-likelihood ratio against the recogniser's own choice: 0 or less."""
+        return [own - best for own, best in zip(self.token_logps, self.best_logps, strict=True)]
+
+
+class Recogniser(Hashable, Protocol):
+    """Scores given texts against a clip. Threads can share one."""
+
+    @property
+    def languages(self) -> Collection[str]:
+        """The codes of the languages that it knows, such as `en`."""
+
+    def score(self, clip: Samples, texts: Sequence[str], language: str) -> list[Fit]:
+        """Return a fit for each text, none of which may be empty."""

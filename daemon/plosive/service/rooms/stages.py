@@ -1,0 +1,69 @@
+"""The stages of a live stream, which follow it through every reload."""
+
+from collections.abc import Callable
+
+from plosive.graph.stage import GraphStage
+from plosive.listener import Listener
+from plosive.scoring.budget import Budget
+from plosive.scoring.recogniser import Recogniser
+from plosive.scoring.verifier import Verifier
+from plosive.service.config.file import Config
+from plosive.service.rooms.hub import Hub
+from plosive.service.rooms.own_keywords import OwnKeywords
+from plosive.service.rooms.subscriber import Subscriber
+from plosive.step import Stage
+from plosive.turns.speech import SpeechFollower
+from plosive.watchlist import Watchlist
+
+
+class LiveStages:
+    """Holds every stage that a stream may need, and says which are wanted just now.
+
+    Subscribers' own keywords share a verifier budget of their own, and can't starve the room's.
+    """
+
+    def __init__(self, watchlist: Watchlist, is_behind: Callable[[], bool]) -> None:
+        self._model, self._is_behind = watchlist.model, is_behind
+        self._verifier, self._own_verifier = Verifier(budget=Budget()), Verifier(budget=Budget())
+        self._graph = GraphStage(self._model)
+        self._speech = SpeechFollower(self._model)
+        self.listener = Listener(watchlist, self._verifier, reports=True)
+        self.own: dict[Subscriber, OwnKeywords] = {}
+
+    def verify_with(self, recogniser: Recogniser | None) -> None:
+        self._verifier.recogniser = self._own_verifier.recogniser = recogniser
+
+    def set_own_keywords(self, subscriber: Subscriber, watchlist: Watchlist) -> None:
+        """Replace all that a subscriber listens for on its own."""
+        if not watchlist.targets:
+            self.own.pop(subscriber, None)
+        elif subscriber in self.own:
+            self.own[subscriber].listener.watchlist = watchlist
+        else:
+            listener = Listener(watchlist, self._own_verifier, reports=True)
+            speech = SpeechFollower(self._model)
+            self.own[subscriber] = OwnKeywords(subscriber, listener, speech, self._is_behind)
+
+    def wanted(self, config: Config, hub: Hub) -> list[Stage]:
+        """Bring the stages up to date, and return those to run. Call it between pieces of work."""
+        settings = config.settings
+        has_graph = hub.wants_graph or settings.index.path
+        self._graph.configure(settings.graph.build() if has_graph else None, settings.graph.phones)
+        stages: list[Stage] = [self._graph, self.listener]
+        self._speech.longest_s = settings.speech_seconds
+        shares_speech = settings.share_speech and hub.wants({"speech"})
+        if shares_speech or self._speech.is_under_way or config.has_speech_commands:
+            stages.append(self._speech)
+        for subscriber, own in self.own.items():
+            own.speech.longest_s = settings.speech_seconds
+            own.wants_speech = settings.share_speech and "speech" in subscriber.types
+            stages.append(own)
+        return stages
+
+    def start_afresh(self) -> None:
+        """Forget what was being said, which can't be trusted after a fault in a stage."""
+        self.listener = Listener(self.listener.watchlist, self._verifier, reports=True)
+        self._speech = SpeechFollower(self._model)
+        earlier, self.own = self.own, {}
+        for subscriber, own in earlier.items():
+            self.set_own_keywords(subscriber, own.listener.watchlist)

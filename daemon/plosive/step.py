@@ -1,0 +1,40 @@
+"""What a pipeline hands to its stages, and what it asks of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from plosive.acoustic.posteriors import Posteriors
+from plosive.audio.recent import RecentAudio
+from plosive.events import Event
+
+
+@dataclass(frozen=True)
+class Step:
+    """The next few frames of a stream: 80 ms with the shipped models."""
+
+    posteriors: Posteriors
+    audio: RecentAudio
+    """The stream's last few seconds, which include these frames."""
+    events: Sequence[Event] = ()
+    """What the earlier stages have made of this step."""
+
+
+class Stage(Protocol):
+    """Follows one stream, step by step, and turns it into events."""
+
+    @property
+    def is_under_way(self) -> bool:
+        """Whether an event may be due within a few steps, so that audio should not wait."""
+
+    def push(self, step: Step) -> Sequence[Event]:
+        """Take a step, and return the events that became final."""
+
+    def finish(self, step: Step) -> Sequence[Event]:
+        """Return what is still in flight at a break in the audio. This step has no frames."""
+
+
+def replay(stage: Stage, steps: Sequence[Posteriors], audio: RecentAudio) -> list[Event]:
+    """Run a stage over posteriors that were computed before. `audio` holds what it may ask for."""
+    events = [event for posteriors in steps for event in stage.push(Step(posteriors, audio))]
+    return [*events, *stage.finish(Step(Posteriors.empty(steps[-1].end if steps else 0), audio))]

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 import plosive
 from plosive import Alert, Arcs, InputError, Pipeline
-from plosive.pipeline import Stages
 
 
 @settings(max_examples=10)
@@ -26,17 +25,14 @@ def test_events_ignore_block_size(model, word, sizes, rate):
 @given(st.integers(0, 9000), st.sampled_from([8000, 16000, 44100]))
 def test_fewer_samples_than_the_shortfall_give_no_posteriors(model, word, first, rate):
     class Echo:
-        def notice(self, _):
-            pass
-
-        def push(self, posteriors, _):
-            return [posteriors]
+        def push(self, step):
+            return [step.posteriors]
 
     samples, pipeline = (
         soxr.resample(word, 16000, rate),
         Pipeline(model=model, rate=rate, graph=None),
     )
-    pipeline.change(Stages(followers=[Echo()]))
+    pipeline.change([Echo()])
     first += rate // 2
     pipeline.push(samples[:first])
     count = max(0, pipeline.shortfall - 1)
@@ -52,6 +48,18 @@ def test_integer_and_stereo_samples(model, word):
         for form in (word, ints, np.stack([word, word], axis=1), word.tolist())
     ]
     assert all(run == runs[0] for run in runs)
+
+
+@settings(max_examples=8)
+@given(st.lists(st.integers(0, 9000), min_size=1, max_size=20))
+def test_stereo_with_one_side_inverted_is_heard_in_blocks_of_any_size(model, word, sizes):
+    stereo = np.stack([word, -word], axis=1)
+    cut, whole = (
+        list(Pipeline(["rather selfish"], model=model, graph=None, verify=False).run(blocks))
+        for blocks in (np.split(stereo, np.cumsum(sizes)), [stereo])
+    )
+    assert [alert.keyword for alert in whole] == ["rather selfish"]
+    assert cut == whole
 
 
 def test_samples_that_are_not_numbers_poison_nothing(model, word):

@@ -13,9 +13,10 @@
  *   instance: string, last_seq: number, rooms?: string[]}} hello
  * @property {{type: "arcs", seq: number, from: number, to: number, start: number, end: number,
  *   arcs: {phone: string, logp: number, closure?: number}[]}} arcs
- * @property {{type: "keyword", seq?: number, time: string, phones: TimedPhone[]} & Heard} keyword
+ * @property {{type: "keyword", seq?: number, time: string, phones: TimedPhone[],
+ *   unverified?: true} & Heard} keyword
  * @property {{type: "phrase", seq: number, text: string, intent?: string, slots: object,
- *   start: number, end: number, confidence: number, time: string,
+ *   start: number, end: number, confidence: number, time: string, unverified?: true,
  *   alternatives: {text: string, intent?: string, slots: object, score: number}[]}} phrase
  * @property {{type: "score"} & Heard} score
  * @property {{type: "phone", seq: number} & TimedPhone} phone

@@ -27,7 +27,7 @@ ALIKE = 0.6
 _REMEMBERED = 64
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Bid(Event):
     """One reading of a stretch of speech, and what it would do. It never leaves the daemon."""
 
@@ -43,6 +43,8 @@ class Bid(Event):
     cooldown_frames: int = 0
     action: Alert | Phrase | None = None
     """None for a sound-alike that is to be ignored."""
+    proposer: type | None = None
+    """The kind of search that found it."""
     signal_to_noise: float = 0.0
     """Set with `room`, where rooms compete."""
 

@@ -1,7 +1,7 @@
 """The stage that hears keywords and phrases: it proposes, scores, and then decides."""
 
 from collections import deque
-from weakref import WeakKeyDictionary
+from dataclasses import replace
 
 from plosive.bids import keyword_bid, phrase_bid
 from plosive.deciding import Bid, Decider
@@ -44,7 +44,6 @@ class Listener:
         self._keyword_scorer = KeywordScorer.of(watchlist.model)
         self._phrase_scorer = PhraseScorer(watchlist.model, self._keyword_scorer.calibration.phrase)
         self._decider = Decider()
-        self._proposer_of: WeakKeyDictionary[Bid, Proposer] = WeakKeyDictionary()
         self._in_use = Watchlist(KeywordSet([], watchlist.model))
         self._typed: Detector | None = None
         self._enrolled: TemplateDetector | None = None
@@ -132,8 +131,7 @@ class Listener:
             self._offer(phrase_bid(ranked, scored, self._in_use), self._endpointer)
 
     def _offer(self, bid: Bid, proposer: Proposer) -> None:
-        self._proposer_of[bid] = proposer
-        self._decider.offer(bid)
+        self._decider.offer(replace(bid, proposer=type(proposer)))
 
     def _keep_for_teaching(self, candidate: Candidate, confidence: float) -> None:
         is_wanted = self._reports and not candidate.target.keyword.ignore
@@ -142,7 +140,7 @@ class Listener:
 
     def _must_wait(self, bid: Bid) -> bool:
         """A proposer has waited for its own rivals, so only the others are asked."""
-        others = (each for each in self._proposers if each is not self._proposer_of[bid])
+        others = (each for each in self._proposers if type(each) is not bid.proposer)
         return any(each.may_overtake(bid.start, bid.end, bid.score) for each in others)
 
     def _decide(self, may_wait: bool) -> list[Event]:

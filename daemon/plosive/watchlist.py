@@ -1,6 +1,6 @@
 """What a stream listens for. It is compiled and never changes, so streams can share one."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -8,7 +8,7 @@ from plosive.errors import InputError
 from plosive.model import Model
 from plosive.phrases.grammar import Grammar
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword, Target, check_threshold
-from plosive.spotting.keyword_set import KeywordSet
+from plosive.spotting.keyword_set import KeywordSet, targets_for
 
 OPEN_S = 5.0
 
@@ -41,9 +41,20 @@ class Watchlist:
         check_threshold(self.threshold)
 
     @classmethod
+    def of(
+        cls,
+        keywords: Iterable[Keyword | str],
+        model: Model,
+        threshold: float = DEFAULT_THRESHOLD,
+        phrases: Phrases | None = None,
+    ) -> "Watchlist":
+        """Pronounce and compile keywords."""
+        return cls(KeywordSet(targets_for(keywords, model), model), threshold, phrases)
+
+    @classmethod
     def of_phrases(cls, phrases: Phrases) -> "Watchlist":
         """Return one that has no keywords."""
-        return cls(KeywordSet([], phrases.grammar.model), phrases=phrases)
+        return cls.of([], phrases.grammar.model, phrases=phrases)
 
     @property
     def model(self) -> Model:

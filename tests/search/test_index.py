@@ -220,3 +220,16 @@ def test_a_click_on_the_page_plays_the_hit(folder, tmp_path):
         page.locator("button").click()
         [began] = page.wait_for_function("window.began").json_value()
         assert began == pytest.approx(1.8, abs=0.3)
+
+
+def test_a_term_that_is_said_over_and_over_is_found_wherever_spot_hears_it(word, tmp_path):
+    random = np.random.default_rng(0)
+    takes = [word + random.normal(0, level, len(word)) for level in np.linspace(0, 0.03, 60)]
+    soundfile.write(path := tmp_path / "takes.wav", np.concatenate(takes), 16000)
+    index(path, tmp_path / "index")
+    spotted = json_lines(plosive("spot", path, "-k", "rather selfish", "--no-verify", "--json"))
+    ends = np.array(
+        [hit.end for hit in search(tmp_path / "index", "rather selfish") if hit.decision]
+    )
+    assert len(spotted) > 50
+    assert sum(abs(ends - alert["end"]).min() > 0.3 for alert in spotted) <= 2

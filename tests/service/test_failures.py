@@ -12,7 +12,7 @@ from plosive import Pipeline
 from plosive.service.config.file import ConfigSource
 from plosive.service.rooms.sources import AudioBlock
 from plosive.service.rooms.stream import Stream
-from plosive.spotting.spotter import Spotter, targets_for
+from plosive.watchlist import Watchlist
 from tests.rig import pcm, wait_for
 
 KEYWORD = "rather selfish"
@@ -94,14 +94,20 @@ def test_subscribers_keywords_are_skipped_while_the_room_is_behind(model, word):
     class Listener:
         types, told = frozenset({"keyword"}), []
 
+        is_behind = False
+
         def tell(self, event):
             self.told.append(event.type)
 
+        def send(self, messages):
+            return 0
+
     async def run():
-        targets, heard = targets_for([KEYWORD], model), []
-        stream = Stream(ConfigSource().load(model), Spotter(model, targets))
+        watchlist, heard = Watchlist.of([KEYWORD], model), []
+        stream = Stream(ConfigSource().load(model), watchlist)
         stream.hub.observers.append(lambda event: heard.append(event.type))
-        stream.set_own_keywords(Listener(), Spotter(model, targets))
+        stream.hub.join(subscriber := Listener(), since=None)
+        stream.stages.set_own_keywords(subscriber, watchlist)
         for stream.lag_s in 1.5, 0:
             await stream.feed(AudioBlock(word, 16000, "a test"))
         return heard
@@ -112,7 +118,7 @@ def test_subscribers_keywords_are_skipped_while_the_room_is_behind(model, word):
 
 def test_a_backlog_is_heard_in_long_pieces_and_to_its_end(model):
     async def run():
-        stream, heard = Stream(ConfigSource().load(model), Spotter(model, [])), []
+        stream, heard = Stream(ConfigSource().load(model), Watchlist.of([], model)), []
         for blocks_behind in range(11, -1, -1):
             stream.lag_s = blocks_behind * 0.4
             await stream.feed(AudioBlock(np.zeros(6400, np.float32), 16000, "a test"))

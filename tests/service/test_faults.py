@@ -12,7 +12,7 @@ from plosive.service.rooms.capture import Capture
 from plosive.service.rooms.device import read_messages
 from plosive.service.rooms.sources import AudioBlock
 from plosive.service.rooms.stream import Stream
-from plosive.spotting.spotter import Spotter
+from plosive.watchlist import Watchlist
 from tests.rig import json_lines, plosive, wait_for
 
 KEYWORD = "rather selfish"
@@ -95,13 +95,13 @@ def fed(blocks, delay=0):
 
     async def run():
         config = ConfigSource().load()
-        stream, states = Stream(config, Spotter(config.model, [])), []
+        stream, states = Stream(config, Watchlist.of([], config.model)), []
         stream.hub.observers.append(lambda e: e.type == "status" and states.append(e.state))
         if not delay:
             async for item in source():
                 await stream.feed(item)
             return states, None
-        stream._worker.submit(time.sleep, delay)
+        stream.worker.thread.submit(time.sleep, delay)
         capture = Capture(stream)
         await capture.run(source(), asyncio.Event())
         return states, capture

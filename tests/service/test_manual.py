@@ -6,7 +6,12 @@ from argparse import ArgumentParser
 from dataclasses import fields, is_dataclass
 from importlib import import_module
 
+import pytest
+
+from plosive import Model
 from plosive.cli.main import COMMANDS as PROGRAMS
+from plosive.model.calibration import Calibration
+from plosive.search.costs import Costs
 from plosive.service.config import settings
 from plosive.service.rooms.health import State
 from plosive.service.websocket.commands import COMMANDS
@@ -52,3 +57,20 @@ def test_flags():
         parser = ArgumentParser()
         import_module(f"plosive.cli.{program}").configure(parser)
         parser.parse_intermixed_args(shlex.split(arguments))
+
+
+def test_the_example_recomputes_a_confidence(capsys):
+    page = (ROOT / "docs/confidence.md").read_text()
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    by_hand, given = map(float, capsys.readouterr().out.split())
+    assert by_hand == pytest.approx(given, abs=2e-6)
+
+
+@pytest.mark.parametrize("name", ["en", "es"])
+def test_every_feature_that_has_a_weight_is_explained(name):
+    page, model = (ROOT / "docs/confidence.md").read_text(), Model(name)
+    costs = Costs.of(model)
+    parts = [*vars(Calibration.of(model)).values(), costs.indexed, costs.heard_again]
+    tables = [each for part in filter(None, parts) for each in (part.unverified, part.verified)]
+    weighed = {name for each in filter(None, tables) for name in each.detection | each.veto}
+    assert {name for name in weighed if f"`{name}`" not in page} == set()

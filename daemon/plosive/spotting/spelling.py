@@ -45,7 +45,8 @@ def spellings_of(text: str, spoken: list[Word], lexicon: Lexicon) -> tuple[str, 
 
 
 def _usual_case(word: str, lexicon: Lexicon) -> str:
-    """Keep the capitals of a name such as "iPhone", and give capitals to letters such as "TV"."""
+    """Keep the capitals of a name such as "iPhone", and give capitals to "TV" or "R2D2"."""
     if word[1:] != word[1:].lower() and not word.isupper():
         return word
-    return word.upper() if lexicon.is_said_as_letters(word) else word.lower()
+    is_code = any(map(str.isdigit, word)) or lexicon.is_said_as_letters(word)
+    return word.upper() if is_code else word.lower()

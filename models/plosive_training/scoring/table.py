@@ -136,9 +136,9 @@ class CandidateTable:
     def log_odds(self, weights: Weights, verify: bool) -> Array:
         """Return each row's log odds as the daemon gives them, with the verifier or without."""
         unverified = scorer.log_odds(self.columns, weights)
-        if not verify:
+        is_asked = verify & scorer.needs_verifier(self.columns, weights) & self.is_verified
+        if not is_asked.any():
             return unverified
-        is_asked = scorer.needs_verifier(self.columns, weights) & self.is_verified
         return np.where(is_asked, scorer.log_odds(self.columns, weights, verified=True), unverified)
 
     def balance(self) -> Array:

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 import soundfile
 
@@ -61,3 +62,15 @@ def test_another_keywords_file_is_not_overwritten(teach, word_file, tmp_path):
     done = plosive("teach", "hey computer", word_file, "-o", tmp_path / "taught.json")
     assert (done.returncode, "holds another keyword" in done.stderr) == (2, True)
     assert (tmp_path / "taught.json").read_bytes() == before
+
+
+def test_it_hears_all_that_enrolling_the_same_clips_would(teach, word, word_file, tmp_path):
+    plosive("enroll", "name", word_file, word_file, "-o", tmp_path / "enrolled.json")
+    enrolled = Keyword.enrolled(tmp_path / "enrolled.json")
+    _, taught = teach("xiomara quetzalcoatl", word_file, word_file)
+    random, outcomes = np.random.default_rng(0), []
+    for level in np.linspace(0, 0.08, 8):
+        noisy = word + random.normal(0, level, len(word))
+        outcomes.append((bool(heard(noisy, enrolled)), bool(heard(noisy, taught))))
+    assert (True, True) in outcomes
+    assert (True, False) not in outcomes

@@ -4,37 +4,33 @@ from pathlib import Path
 import pytest
 from huggingface_hub import try_to_load_from_cache
 
-from plosive.scoring.verifier import second_opinion, spellings
+from plosive.scoring.verifier import text_features, text_prior
 from plosive.scoring.whisper import cache
 from plosive.scoring.whisper.cache import cached_verifier
 from tests.rig import json_lines, plosive, wait_for
 
 
-def test_spellings():
-    assert {"hey nabu", "Hey Nabu", "Hey, Nabu", "Heynabu"} <= set(spellings("hey_nabu!"))
-
-
 def test_it_prefers_what_was_said(verifier, word):
     right, near, wrong = (
-        second_opinion(cached_verifier(), word, text, "en")["spelled"]
+        text_features(cached_verifier(), word, [text, text.capitalize()], "en")["text_logp"]
         for text in ("rather selfish", "rather foolish", "kitchen lights")
     )
     assert right - 3 > near > wrong
+    assert text_prior(cached_verifier(), ("rather selfish", "Rather selfish"), "en") < right - 5
 
 
 def test_spellings_in_one_pass_score_as_they_do_alone(verifier, word):
-    whisper = cached_verifier()
-    spelled = [whisper.tokenise(text) for text in ("Rather selfish", "Rather Selfish", "rather")]
+    whisper, texts = cached_verifier(), ["Rather selfish", "Rather Selfish", "rather"]
     assert whisper.tokenise("Hello world") == (2425, 1002)
-    for tokens, fit in zip(spelled, whisper.fit(word, spelled, "en"), strict=True):
-        assert fit.chances == pytest.approx(whisper.fit(word, [tokens], "en")[0].chances, abs=0.7)
+    for text, fit in zip(texts, whisper.score(word, texts, "en"), strict=True):
+        [alone] = whisper.score(word, [text], "en")
+        assert fit.token_logps == pytest.approx(alone.token_logps, abs=0.7)
 
 
 def test_it_hears_that_a_sentence_goes_on(verifier, sample):
-    whisper, command = cached_verifier(), sample[int(2.7 * 16000) :]
     texts = "Turn on the kitchen lights", "Turn on the kitchen"
-    whole, part = whisper.fit(command, [*map(whisper.tokenise, texts)], "en")
-    assert whole.sentence_ends - 2 > part.sentence_ends
+    whole, part = cached_verifier().score(sample[int(2.7 * 16000) :], texts, "en")
+    assert whole.sentence_end_logp - 2 > part.sentence_end_logp
 
 
 @pytest.mark.parametrize("damaged", [False, True])

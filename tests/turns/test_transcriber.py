@@ -1,8 +1,8 @@
 import pytest
 
 from plosive import Grammar, Pipeline
-from plosive.phrases.transcriber import Transcriber
-from plosive.pipeline import Stages
+from plosive.scoring.verifier import Verifier
+from plosive.turns.transcriber import Transcriber
 
 INTENTS = """
 [Off]
@@ -15,8 +15,8 @@ turn on the kitchen lights
 @pytest.fixture
 def transcribe(model, sample):
     def transcribe(source, start_s=2.7):
-        transcriber = Transcriber(Grammar(source, model), 0.5)
-        pipeline = Pipeline.of(model, Stages(followers=[transcriber]))
+        transcriber = Transcriber(Grammar(source, model), 0.5, Verifier())
+        pipeline = Pipeline.of(model, [transcriber])
         list(pipeline.run([sample[int(start_s * 16000) :]]))
         return transcriber.text
 

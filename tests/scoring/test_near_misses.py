@@ -1,19 +1,16 @@
 """The right command fires, and one that was only nearly said does not."""
 
 import shutil
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from benchmarks.streams import add_talker
 from plosive import Grammar, Model, Pipeline
-from plosive.model.calibration import Calibration
-from plosive.scoring.assessor import Judge
-from plosive.scoring.verifier import second_opinion
-from plosive.scoring.whisper.cache import cached_verifier
+from plosive.scoring.keywords import KeywordScorer
+from plosive.scoring.verifier import Verifier
 from plosive.spotting.detector import Detector
-from plosive.spotting.spotter import targets_for
+from plosive.watchlist import Watchlist
 
 ON, OFF = "turn on the kitchen lights", "turn off the kitchen lights"
 
@@ -66,11 +63,14 @@ def test_under_another_voice(model, verifier, sample, sentences):
     assert heard.count("hey computer") > len(sentences) / 2
 
 
+def best_candidate(keyword, samples, model):
+    detector = Detector(Watchlist.of([keyword], model).keywords.typed)
+    found = [candidate for step in model.posteriors([samples]) for candidate in detector.push(step)]
+    return max(found, key=lambda candidate: candidate.path.score)
+
+
 def test_the_verifier_is_shown_the_word_that_was_really_said(model, sample):
-    detector = Detector(model, targets_for([OFF], model))
-    found = [candidate for step in model.posteriors([sample]) for candidate in detector.push(step)]
-    best = max(found, key=lambda candidate: candidate.path.score)
-    rivals = Judge.of(model).rivals(best)
+    rivals = KeywordScorer.of(model).rivals(best_candidate(OFF, sample, model))
     assert ON in rivals
     assert not {OFF, "turn off the kitchen light"} & set(rivals)
 
@@ -79,23 +79,8 @@ def test_the_verifier_is_shown_the_word_that_was_really_said(model, sample):
     ("keyword", "is_asked"), [("kitchen lights", False), (OFF, True), ("chicken bites", False)]
 )
 def test_the_verifier_is_asked_only_where_there_is_doubt(model, sample, keyword, is_asked):
-    detector, asked = Detector(model, targets_for([keyword], model)), []
-    found = [candidate for step in model.posteriors([sample]) for candidate in detector.push(step)]
-    best = max(found, key=lambda candidate: candidate.path.score)
-    Judge.of(model).confidence(best, lambda *question: asked.append(question))
-    assert bool(asked) == is_asked
-
-
-def test_weights_of_the_first_release_still_get_the_prior_that_they_weigh(verifier, model, word):
-    weights, asked = replace(Calibration.of(model), talk={"bias": 0}), []
-    detector = Detector(model, targets_for(["rather selfish"], model))
-    found = [candidate for step in model.posteriors([word]) for candidate in detector.push(step)]
-    for name in "spelled", "unprompted":
-        judge = Judge(model, replace(weights, verified_talk={name: 1}))
-        judge.confidence(found[0], lambda *question: asked.append(question[-1]))
-    assert asked == [False, True]
-    opinion = second_opinion(cached_verifier(), word, "rather selfish", "en", with_prior=True)
-    assert opinion["unprompted"] < opinion["spelled"] - 5
+    best = best_candidate(keyword, sample, model)
+    assert KeywordScorer.of(model).score(best, Verifier(), cut=None).went_unverified == is_asked
 
 
 def test_a_model_folder_with_no_matcher_or_gate_still_hears(model, sample, tmp_path):

@@ -30,7 +30,7 @@ def parse(arguments: list[str] | None) -> Namespace:
     add("--data", type=Path, required=True, metavar="DIR", help="see benchmarks/corpora.toml")
     add("--work", type=Path, default=ROOT / "build/benchmarks", metavar="DIR", help="derived data")
     add("--model", default="en", metavar="FOLDER", help="default: the shipped model")
-    add("--training", type=Path, metavar="DIR", help="the model's training folder, for `search`")
+    add("--training", type=Path, metavar="DIR", help="the recipe's work folder, for `search`")
     add("--manual", type=Path, default=ROOT / "docs/benchmarks.md", metavar="FILE")
     add("--skip-peers", action="store_true", help="keep other engines' accuracy as the manual has")
     add("--print", action="store_true", help="leave the manual alone")

@@ -72,11 +72,12 @@ def build_index(inputs: Inputs, path: Path) -> None:
 
 
 def training_words(folder: Path) -> set[str]:
-    from plosive_training.corpora.store import corpora_in
-
-    texts = [each.text.lower() for corpus in corpora_in(folder) for each in corpus.utterances]
+    """Return the words of every transcript in a training recipe's work folder."""
+    listings = folder.glob("steps/*/speech/*/utterances.jsonl")
+    lines = (line for listing in listings for line in listing.read_text().splitlines())
+    texts = [json.loads(line)["text"].lower() for line in lines]
     if not texts:
-        raise InputError(f"{folder} has no training corpora; give the folder that training made")
+        raise InputError(f"{folder} has no training corpora; give a recipe's work folder")
     return {word for text in texts for word in re.findall(r"[\w']+", text)}
 
 

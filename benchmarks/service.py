@@ -172,7 +172,7 @@ def soak(inputs: Inputs) -> Iterator[Table]:
 
 def clients(inputs: Inputs) -> Iterator[Table]:
     """Each client sends its own speech at real-time pace."""
-    count, seconds = inputs.size((20, 60), (3, 20))
+    count, seconds = inputs.size((20, 60), (6, 30))
     clips = np.split(read_speech(inputs, count * seconds, "int16"), count)
     daemon = Daemon("--no-microphone", *COMMON, "--model", inputs.model_name, verify=True)
     process = psutil.Process(daemon.process.pid)

@@ -56,6 +56,7 @@ class Bid(Event):
 
     @property
     def reaches_threshold(self) -> bool:
+        """Whether it would act, if it won and were not cooling down."""
         return self.action is not None and self.confidence >= self.threshold
 
     def competes_with(self, other: "Bid") -> bool:

@@ -29,9 +29,11 @@ def seconds(frame: int) -> float:
 
 
 def frame_at(time: float) -> int:
+    """Return the frame nearest to a time in seconds."""
     return round(time * FRAMES_PER_SECOND)
 
 
 def clock(time: float, point: str = ".") -> str:
+    """Return seconds as HH:MM:SS.mmm."""
     minutes, milliseconds = divmod(round(time * 1000), 60_000)
     return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}".replace(".", point)

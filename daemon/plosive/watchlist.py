@@ -65,6 +65,7 @@ class Watchlist:
         return self.keywords.targets
 
     def threshold_of(self, keyword: Keyword) -> float:
+        """Return the confidence from which a keyword fires."""
         return self.threshold if keyword.threshold is None else keyword.threshold
 
 

@@ -11,6 +11,7 @@ HIGHEST_RATE = 384_000
 
 
 def check_rate(rate: int) -> None:
+    """Refuse a sample rate that no real recording has."""
     if not LOWEST_RATE <= rate <= HIGHEST_RATE:
         raise InputError(
             f"a sample rate of {rate} Hz is outside {LOWEST_RATE} to {HIGHEST_RATE} Hz"
@@ -51,9 +52,11 @@ class Resampler:
         self._stream = None if rate == RATE else soxr.ResampleStream(rate, RATE, 1, "float32")
 
     def push(self, samples: Samples) -> Samples:
+        """Take samples, and return those that are ready at 16 kHz."""
         return self._convert(made_finite(samples), last=False)
 
     def finish(self) -> Samples:
+        """Return the samples that the filter still holds."""
         return self._convert(np.empty(0, np.float32), last=True)
 
     def _convert(self, samples: Samples, last: bool) -> Samples:

@@ -46,10 +46,12 @@ class Model:
 
     @cached_property
     def network(self) -> StreamingNetwork:
+        """The acoustic network, which gives phone posteriors."""
         return StreamingNetwork(self.folder / "model.onnx", self.manifest)
 
     @cached_property
     def lexicon(self) -> Lexicon:
+        """What turns text into phones."""
         dictionary = self.file("dictionary.gz") or self.file("dictionary.txt")
         return Lexicon(
             self.manifest.language, dictionary, self.file("guesser.npz"), self.file("common.txt")
@@ -57,6 +59,7 @@ class Model:
 
     @cached_property
     def phonotactics(self) -> Phonotactics:
+        """The decoder's phone n-gram, durations and weights."""
         return Phonotactics.read(self.file("decoder.json"), self.file("phones.arpa.gz"))
 
     @property
@@ -72,6 +75,7 @@ class Model:
         yield from estimator.finish()
 
     def estimator(self, sleep: bool = True, start: int = 0) -> Estimator:
+        """Return a new run of the network for one stream, whose first frame is `start`."""
         return Estimator(self.manifest, self.network, self._gate() if sleep else None, start)
 
     def _gate(self) -> gate.Gate:
@@ -93,6 +97,7 @@ class Model:
 
     @classmethod
     def of(cls, model: "ModelLike") -> "Model":
+        """Return a model as it is, or open one by its name or path."""
         return model if isinstance(model, Model) else cls(model)
 
     def file(self, name: str) -> Path | None:

@@ -26,6 +26,7 @@ class Tables:
         return cls(numbers(stored["detection"]), numbers(stored.get("veto", {})))
 
     def weighs(self, feature: str) -> bool:
+        """Return whether either table has a weight for this feature."""
         return feature in self.detection or feature in self.veto
 
 
@@ -60,6 +61,7 @@ class Weights:
         return replace(self, unverified=own, verified=tables)
 
     def without_veto(self) -> Self:
+        """Return the detections alone."""
         return self.with_vetoes({}, {})
 
 

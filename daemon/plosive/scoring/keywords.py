@@ -38,6 +38,7 @@ class KeywordScorer:
     @staticmethod
     @lru_cache(8)
     def of(model: Model) -> "KeywordScorer":
+        """Return the scorer that all of a model's streams share."""
         return KeywordScorer(model)
 
     def score(self, candidate: Candidate, verifier: Verifier, cut: CutAudio) -> Scored | None:

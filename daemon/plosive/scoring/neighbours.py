@@ -74,6 +74,7 @@ class Neighbours:
         self._contests = lru_cache(remembered)(self._find_contests)
 
     def spelling(self, number: int) -> str:
+        """Return how the word with this number is written."""
         return self._spellings[self._line_ends[number] + 1 : self._line_ends[number + 1]].decode()
 
     def measure(self, word: tuple[int, ...], heard: Array) -> Array:

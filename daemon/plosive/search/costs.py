@@ -37,10 +37,12 @@ class Costs:
 
     @property
     def insertion(self) -> Array:
+        """For each phone, minus the log probability that it is heard where none was said."""
         return _surprise(self.confusion[:-1, -1], self.confusion[:-1].sum(axis=1))
 
     @property
     def deletion(self) -> Array:
+        """For each phone, minus the log probability that it is said and not heard."""
         return _surprise(self.confusion[-1, :-1], self.confusion[:, :-1].sum(axis=0))
 
     @classmethod

@@ -38,6 +38,7 @@ class Place:
     features: Features
 
     def overlaps(self, start: int, end: int) -> bool:
+        """Return whether it shares more than an edge with these frames."""
         return min(self.end, end) - max(self.start, start) > _TOUCHING
 
 

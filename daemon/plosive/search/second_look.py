@@ -43,10 +43,12 @@ class SecondLook:
 
     @property
     def is_matched(self) -> bool:
+        """Whether the phone matcher has read it."""
         return "matcher_detection" in self.features
 
     @property
     def is_verified(self) -> bool:
+        """Whether the verifier has heard it."""
         return "text_logp" in self.features
 
     def confidence(self, costs: Costs) -> float:

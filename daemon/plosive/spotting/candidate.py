@@ -42,10 +42,12 @@ class Candidate:
 
     @property
     def start(self) -> int:
+        """Its first frame in the stream."""
         return self.posteriors.first + self.path.bounds[0]
 
     @property
     def end(self) -> int:
+        """The frame after its last."""
         return self.posteriors.first + self.path.bounds[-1]
 
     def trimmed(self, silence: int) -> "Candidate":

@@ -32,6 +32,7 @@ TAUGHT_WAY_COST = 1.0
 
 
 def check_threshold(threshold: float) -> float:
+    """Return a threshold, which must be from 0 to 1."""
     if not 0 <= threshold <= 1:
         raise InputError(f"a threshold must be from 0 to 1, not {threshold}")
     return threshold
@@ -157,6 +158,7 @@ class Target:
 
     @cached_property
     def phones(self) -> tuple[str, ...]:
+        """Those of its usual pronunciation."""
         return usual_phones(self.tokens)
 
     def warning(self, model: Model) -> str | None:

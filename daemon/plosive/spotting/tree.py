@@ -56,6 +56,7 @@ class KeywordTree:
         self._member_phones, self._member_costs = self._class_table()
 
     def initial(self) -> Array:
+        """Return the tokens before any frame is heard."""
         tokens = np.full(len(self._nodes), -np.inf, np.float32)
         tokens[ROOT] = 0
         return tokens

@@ -39,6 +39,7 @@ class Transcriber:
 
     @property
     def is_under_way(self) -> bool:
+        """Always, since a command's audio should never wait."""
         return True
 
     def push(self, step: Step) -> list[Event]:
@@ -54,6 +55,7 @@ class Transcriber:
 
     @property
     def best(self) -> Phrase | None:
+        """The longest sentence, if it stood alone and no other intent came close."""
         phrase = max(self._phrases, key=lambda p: p.end - p.start, default=None)
         return phrase if phrase and self._stands_alone(phrase) and _is_clear(phrase) else None
 

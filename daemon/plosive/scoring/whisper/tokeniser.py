@@ -24,6 +24,7 @@ class Tokeniser:
         self._tokens_of = lru_cache(1024)(self._merge)
 
     def tokenise(self, text: str) -> Tokens:
+        """Return a text as Whisper's token numbers."""
         words = _PRE_TOKEN.findall(" " + text)
         return tuple(token for word in words for token in self._tokens_of(word))
 

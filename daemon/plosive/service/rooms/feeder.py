@@ -25,9 +25,11 @@ class Feeder:
         return 0 if is_being_heard else time.monotonic() - max(self._began, self.stream.last_audio)
 
     async def feed(self, item: AudioBlock | Fault) -> None:
+        """Pass the client's audio on, unless it has been dismissed."""
         if not self.is_dismissed:
             await self.stream.feed(item)
 
     def dismiss(self) -> None:
+        """Stop hearing the client, and end its connection."""
         self.is_dismissed = True
         self._disconnect()

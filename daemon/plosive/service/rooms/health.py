@@ -16,6 +16,8 @@ LINGER_S = 3.0
 
 
 class State(StrEnum):
+    """What a `status` event can say of a stream."""
+
     STARTING = "starting"
     LISTENING = "listening"
     MUTED = "muted"
@@ -71,6 +73,7 @@ class Health:
         return State.IDLE in self._conditions
 
     def report(self, state: State, detail: str) -> None:
+        """Take note that a condition holds."""
         if state in WITHOUT_AUDIO:  # Nothing that was known of the audio still holds.
             kept = {state, State.MUTED}
             self._conditions = {s: d for s, d in self._conditions.items() if s in kept}
@@ -81,6 +84,7 @@ class Health:
         self._update()
 
     def clear(self, *states: State) -> None:
+        """Take note that these conditions no longer hold."""
         for state in states:
             self._conditions.pop(state, None)
         self._update()

@@ -80,14 +80,17 @@ class House:
 
     @property
     def first(self) -> Room:
+        """The room that a subscriber gets if it names none."""
         return next(iter(self.rooms.values()))
 
     @property
     def is_making_progress(self) -> bool:
+        """Whether no room's pipeline has hung, which is what the watchdog is told."""
         started = (room.stream.worker.busy_since for room in self.rooms.values())
         return all(time.monotonic() - since < HUNG_AFTER_S for since in started if since)
 
     def room(self, name: str) -> Room:
+        """Return the room with this name, in any case."""
         for room in self.rooms.values():
             if room.name.casefold() == name.casefold():
                 return room
@@ -98,6 +101,7 @@ class House:
         return await asyncio.get_running_loop().run_in_executor(self._compiler, work)
 
     def verify_with(self, recogniser: Recogniser) -> None:
+        """Give every stream a recogniser, now that one is ready."""
         self.recogniser = recogniser
         for stream in [r.stream for r in self.rooms.values()] + [f.stream for f in self.private]:
             stream.stages.verify_with(recogniser)

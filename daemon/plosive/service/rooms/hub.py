@@ -38,6 +38,7 @@ class Hub:
         self._retry: asyncio.TimerHandle | None = None
 
     def wants(self, types: Set[str]) -> bool:
+        """Return whether anyone wants events of any of these types."""
         return not self._wanted.isdisjoint(types) or (self.shows_graph and "arcs" in types)
 
     @property
@@ -56,6 +57,7 @@ class Hub:
         self.recount()
 
     def publish(self, events: Iterable[Event], shares_speech: bool = False) -> None:
+        """Number events, and pass them to the observers and the subscribers who want them."""
         messages = []
         for event in events:
             if event.type in NUMBERED:

@@ -45,6 +45,7 @@ class Room:
 
     @property
     def is_healthy(self) -> bool:
+        """Whether audio is flowing, or none is expected."""
         health = self.stream.health
         is_flowing = time.monotonic() - self.stream.last_audio < UNHEALTHY_AFTER_S
         return health.is_idle or (is_flowing and health.has_audio)
@@ -61,6 +62,7 @@ class Room:
         self._reopen.set()
 
     async def run(self) -> None:
+        """Keep the stream fed from its source until the room is closed."""
         try:
             while not self._is_closing:
                 self._reopen.clear()

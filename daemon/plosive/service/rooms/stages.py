@@ -31,6 +31,7 @@ class LiveStages:
         self.own: dict[Subscriber, OwnKeywords] = {}
 
     def verify_with(self, recogniser: Recogniser | None) -> None:
+        """Use this recogniser from the next candidate on."""
         self._verifier.recogniser = self._own_verifier.recogniser = recogniser
 
     def set_own_keywords(self, subscriber: Subscriber, watchlist: Watchlist) -> None:

@@ -81,6 +81,7 @@ class Stream:
         self.mutes.leave(subscriber)
 
     def close(self) -> None:
+        """Let the worker's thread end."""
         self.worker.close()
 
     async def feed(self, item: AudioBlock | Fault, arrived: float | None = None) -> None:

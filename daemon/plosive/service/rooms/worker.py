@@ -38,4 +38,5 @@ class Worker:
         return events
 
     def close(self) -> None:
+        """Let the thread end once its present work is done."""
         self.thread.shutdown(wait=False)

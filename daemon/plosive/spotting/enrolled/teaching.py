@@ -141,6 +141,7 @@ def _as_rival(word: Posteriors, target: Target, model: Model) -> str | None:
 
 
 def file_name(keyword: Keyword) -> str:
+    """Return a safe name for a keyword's file."""
     return (re.sub(r"\W+", "-", keyword.text).strip("-")[:60] or "word") + ".json"
 
 

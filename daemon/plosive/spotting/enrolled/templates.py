@@ -42,6 +42,7 @@ class WordTemplates:
 
     @classmethod
     def read(cls, path: Path) -> Self:
+        """Read a file from `plosive enroll` or `plosive teach`."""
         stored = read_versioned(path, FORMAT)
         try:
             voice = cls(
@@ -72,6 +73,7 @@ class WordTemplates:
         write_text(path, json.dumps(stored, separators=(",", ":")) + "\n", private=True)
 
     def check(self, model: Model) -> None:
+        """Refuse a model whose phones are not those of the templates."""
         states = len(model.phones) * model.manifest.states_per_phone
         if self.phones != model.phones or any(rows.shape[1] != states for rows in self.templates):
             raise InputError(

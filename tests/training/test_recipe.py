@@ -46,7 +46,7 @@ run = "templates"
 """
 STEPS = ["prepare", "align", "copy", "templates"]
 CANDIDATES = '\n[[steps]]\nrun = "candidates"\nname = "seed-{0}"\nseed = {0}\nhours = 0.002\n'
-MATCHER = '\n[[steps]]\nrun = "matcher"\nresume = true\nepochs = 2\n'
+MATCHER = '\n[[steps]]\nrun = "matcher"\nresume = true\nepochs = 3\n'
 
 
 class Kitchen:

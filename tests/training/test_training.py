@@ -80,11 +80,11 @@ def test_the_matcher_runs_in_numpy_as_it_was_trained():
 
 def test_phrases_are_calibrated_when_only_some_had_rivals():
     pytest.importorskip("scipy", reason="needs the `train` extra")
-    from plosive_training.scoring.calibrate_phrases import _weights
+    from plosive_training.scoring.calibrate_phrases import _fit
 
     trials = [({"bias": 1, "spelled": -n}, n < 5) for n in range(10)]
     trials[0][0].update(checked=1, beaten=3)
-    weights = _weights(trials, hours=0, name="verified")
+    weights = _fit(trials, ["bias", "spelled"], hours=0).detection
     assert weights.keys() == {"bias", "spelled"}
     assert weights["spelled"] > 0
 

@@ -24,9 +24,10 @@ LOWEST_GATE = -1.0
 """A coarse path is searched finely from this score per phone on. Lower finds more, for more CPU."""
 HIGHEST_GATE = 2.5
 """From this score per phone on, it is searched however many keywords there are."""
-FEW_KEYWORDS = 8
-GATE_PER_DOUBLING = 0.5
-"""Past FEW_KEYWORDS, the gate rises so much as they double, which keeps the CPU about level."""
+FEW_KEYWORDS = 64
+GATE_PER_DOUBLING = 0.8
+"""Past FEW_KEYWORDS, the gate rises so much as they double. In the tuning set, that holds the fine
+searches under HIGHEST_GATE to about 1.5 a second."""
 OVERTAKING_MARGIN = 4.0
 OVERTAKING_DEPTH = 3
 LONGEST_WAIT_FRAMES = 150

@@ -108,7 +108,11 @@ class Lexicon:
         """Return whether a word, such as "tv" or "usb", is usually spelled out."""
         if not (word.isascii() and word.isalpha() and 1 < len(word) <= 5):
             return False
-        return usual_phones(self.read(word.lower())) == usual_phones([(self._letters(word),)])
+        try:
+            letters = self._letters(word)
+        except InputError:  # A small dictionary may lack the letters' names.
+            return False
+        return usual_phones(self.read(word.lower())) == usual_phones([(letters,)])
 
     def _fold(self, text: str) -> str:
         kept = self.language.kept_letters + self.language.kept_letters.upper()

@@ -61,8 +61,13 @@ class Candidate:
         before = pauses[(self.start - STRAY_FRAMES <= pauses) & (pauses < self.start)]
         after = pauses[(self.end <= pauses) & (pauses < self.end + STRAY_FRAMES)]
         start, end = max(before + 1, default=self.start), min(after, default=self.end)
-        word = Posteriors.joined([heard.between(int(start), int(end))])
-        return replace(self, path=self.path.shifted(heard.first - word.first), posteriors=word)
+        return self.between(int(start), int(end))
+
+    def between(self, start: int, end: int) -> "Candidate":
+        """Return a copy that keeps only these frames of the stream, which must hold its path."""
+        heard = self.posteriors
+        kept = Posteriors.joined([heard.between(start, end)])
+        return replace(self, path=self.path.shifted(heard.first - kept.first), posteriors=kept)
 
 
 @cache

@@ -30,6 +30,8 @@ log = logging.getLogger(__name__)
 WIDTH = 96
 BATCH = 192
 RATE, RESUMED_RATE = 3e-3, 1e-3
+WARM_UP, FEWEST_STEPS = 0.05, 40
+"""The share of the steps in which the rate rises. The schedule needs two such steps."""
 KIND_DROPOUT = 0.15
 """Hiding a row's phone keeps it from judging a keyword by how usual its phones are."""
 IN_LONGER_WORD_COUNT = 3.0
@@ -157,7 +159,8 @@ def train_matcher(paths: Sequence[Path], model: Model, epochs: int, resume: bool
     rate = RESUMED_RATE if resume else RATE
     optimizer = torch.optim.AdamW(matcher.parameters(), rate, weight_decay=0.1, fused=True)
     steps = epochs * len(examples.groups(random))
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, steps, pct_start=0.05)
+    steps = max(steps, FEWEST_STEPS)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, steps, pct_start=WARM_UP)
     for epoch in range(epochs):
         losses = []
         for numbers in examples.groups(random):

@@ -12,7 +12,7 @@ from plosive.model import Model
 from plosive.model.weights import Weights
 from plosive.scoring import scorer
 from plosive.scoring.keywords import KeywordScorer
-from plosive.spotting.candidate import Candidate
+from plosive.spotting.candidate import LEAD, LONG_CONTEXT, Candidate
 from plosive.spotting.detector import Detector, TypedKeywords
 from plosive.spotting.keyword import RELIABLE_PHONES
 from plosive.spotting.keyword_set import targets_for
@@ -91,7 +91,8 @@ class CandidateTable:
             if measured:
                 keyword = found.target.keyword.text, len(found.target.phones)
                 is_hopeless = kind == OTHER_TALK and measured.get("matcher_detection", 0) < HOPELESS
-                kept = None if is_hopeless else found
+                around = found.start - LEAD, found.end + LONG_CONTEXT
+                kept = None if is_hopeless else found.between(*around)
                 rows.append(Row(*keyword, kind, trial, recording, said, kept))
                 features.append(measured)
 

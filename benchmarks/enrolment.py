@@ -19,8 +19,10 @@ from benchmarks.tables import Table, percent
 from benchmarks.wakewords import ALLOWED, DEFAULT_THRESHOLD
 from plosive import Keyword, Model, read_audio
 from plosive.audio.files import AudioFile
-from plosive.scoring.assessor import Judge
-from plosive.spotting.enrolled.detector import TemplateDetector
+from plosive.audio.recent import RecentAudio
+from plosive.scoring.keywords import KeywordScorer
+from plosive.scoring.verifier import Verifier
+from plosive.spotting.enrolled.detector import EnrolledKeywords, TemplateDetector
 from plosive.spotting.enrolled.enrolment import enrol, trim
 from plosive.spotting.keyword import Target
 
@@ -32,12 +34,14 @@ Matches = list[tuple[float, float]]
 
 def matches(model: Model, targets: list[Target], stream: Path) -> dict[str, Matches]:
     """Return each template's (end, confidence). They don't compete: several are of one word."""
-    detector, judge, found = TemplateDetector(model, targets), Judge(model), defaultdict(list)
+    detector, found = TemplateDetector(EnrolledKeywords(targets)), defaultdict(list)
+    scorer, no_verifier, no_audio = KeywordScorer(model), Verifier(None), RecentAudio()
     with AudioFile(stream) as audio:
         for step in model.posteriors(audio):
             for each in detector.push(step):
-                sure = judge.confidence(each, lambda *_: None)
-                found[each.target.keyword.text].append((each.end / 100, sure))
+                scored = scorer.score(each, no_verifier, no_audio.cut)
+                if scored:
+                    found[each.target.keyword.text].append((each.end / 100, scored.confidence))
     return found
 
 

@@ -22,9 +22,9 @@ from benchmarks.streams import PLACES, levelled, places, read_noises
 from benchmarks.tables import Table, percent
 from plosive import Grammar, Pipeline, read_audio
 from plosive.phrases.home import Home, sentences_for
-from plosive.phrases.transcriber import Transcriber
-from plosive.pipeline import Stages
+from plosive.scoring.verifier import Verifier
 from plosive.scoring.whisper.cache import cached_verifier
+from plosive.turns.transcriber import Transcriber
 from plosive.units import RATE
 
 AREAS = """kitchen, bedroom, living room, bathroom, garage, office, hallway, basement, attic, porch,
@@ -104,10 +104,8 @@ def spoken(inputs: Inputs, script: list[tuple[str, float]]) -> list[np.ndarray]:
 
 def transcribe(samples: np.ndarray, grammar: Grammar) -> tuple[str, float]:
     """Return the text, and the seconds from the audio's end to it."""
-    transcriber = Transcriber(grammar, 0.5)
-    pipeline = Pipeline.of(
-        grammar.model, Stages(followers=[transcriber], whisper=cached_verifier())
-    )
+    transcriber = Transcriber(grammar, 0.5, Verifier(cached_verifier()))
+    pipeline = Pipeline.of(grammar.model, [transcriber])
     pipeline.push(samples)
     began = time.process_time()
     pipeline.finish()

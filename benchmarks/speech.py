@@ -14,11 +14,13 @@ from benchmarks.tables import Table, percent
 from plosive import Alert, Model, Pipeline, read_audio
 from plosive.analysis import align, decode
 from plosive.events import Speech, TimedPhone
-from plosive.pipeline import Stages
+from plosive.listener import Listener
+from plosive.scoring.verifier import Verifier
 from plosive.scoring.whisper.cache import cached_verifier
-from plosive.spotting.spotter import Spotter, targets_for
+from plosive.spotting.keyword_set import KeywordSet, targets_for
 from plosive.turns.speech import SpeechFollower
 from plosive.units import RATE
+from plosive.watchlist import Watchlist
 
 LEAD_S = 0.2
 """The pause between the wake word and the order."""
@@ -51,11 +53,8 @@ def spoken_spans(inputs: Inputs, orders: list[Order]) -> list[tuple[float, float
 
 def handed_over(samples: np.ndarray, model: Model) -> tuple[float, float] | None:
     """Return when the speech after the wake word starts and ends, or None if it did not wake."""
-    stages = Stages(
-        spotter=Spotter(model, targets_for([WAKE_WORD], model), 0.5),
-        followers=[SpeechFollower(model)],
-        whisper=cached_verifier(),
-    )
+    watchlist = Watchlist(KeywordSet(targets_for([WAKE_WORD], model), model), 0.5, None)
+    stages = [Listener(watchlist, Verifier(cached_verifier())), SpeechFollower(model)]
     events = list(Pipeline.of(model, stages).run([samples]))
     if not any(isinstance(event, Alert) for event in events):
         return None

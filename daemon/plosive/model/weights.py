@@ -13,21 +13,23 @@ BIAS = "bias"
 
 @dataclass(frozen=True)
 class Tables:
-    """Two logistic regressions over named features. Each gives log odds."""
+    """Three logistic regressions over named features. Each gives log odds."""
 
     detection: Features
     """That the words were said, against other speech in general."""
     veto: Features = field(default_factory=dict)
     """That they were said, against words very close to them. Empty means no veto."""
+    word_veto: Features = field(default_factory=dict)
+    """That they were said whole, against their being the start or the end of a longer word."""
 
     @classmethod
     def parse(cls, stored: Mapping[str, Any]) -> Self:
         """Read them from JSON. A weight that is no number raises ValueError or TypeError."""
-        return cls(numbers(stored["detection"]), numbers(stored.get("veto", {})))
+        return cls(**{name: numbers(table) for name, table in stored.items()})
 
     def weighs(self, feature: str) -> bool:
-        """Return whether either table has a weight for this feature."""
-        return feature in self.detection or feature in self.veto
+        """Return whether any table has a weight for this feature."""
+        return feature in self.detection | self.veto | self.word_veto
 
 
 @dataclass(frozen=True)

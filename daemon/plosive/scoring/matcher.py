@@ -1,7 +1,8 @@
 """The phone matcher: a small network that reads a candidate's path, one row for each phone.
 
-It gives two log odds. `matcher_detection` is for the keyword against other speech in general, and
-`matcher_veto` for it against words that differ by a sound, a small word, a prefix or an ending.
+It gives three log odds for the keyword. `matcher_detection` is against other speech in general,
+`matcher_veto` against words that differ by a sound, a small word, a prefix or an ending, and
+`matcher_word_veto` against a longer word that has the keyword inside it.
 """
 
 from collections.abc import Mapping
@@ -23,7 +24,8 @@ LAYERS = 3
 LOWEST_FRAME_SCORE = -8.0
 CONTEXT_ROWS = 2
 """On each side of the path, so that a word can be told from a part of a longer one."""
-OUTPUTS = "matcher_detection", "matcher_veto"
+OUTPUTS = "matcher_detection", "matcher_veto", "matcher_word_veto"
+"""The matcher of a released model may have only the first two."""
 _STARTS_WORD, _ENDS_WORD = -3, -2
 """Columns of the measures."""
 
@@ -97,11 +99,11 @@ class PhoneMatcher:
             self.neighbours = Neighbours(words, weights["familiarity"], self._phones, spellings)
 
     def read(self, path: Path, posteriors: Posteriors) -> Features:
-        """Return the matcher's two features for a path."""
+        """Return the matcher's features for a path."""
         kinds, measures = rows_of(path, posteriors)
         if self.neighbours:
             measures = with_neighbours(kinds, measures, self.neighbours, self._phones)
-        return dict(zip(OUTPUTS, self.logits(kinds, measures), strict=True))
+        return dict(zip(OUTPUTS, self.logits(kinds, measures), strict=False))
 
     def logits(self, kinds: Array, measures: Array) -> list[float]:
         """Run the network on one candidate's rows."""

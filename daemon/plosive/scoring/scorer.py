@@ -40,7 +40,7 @@ def weighted_sum(features: Columns, table: Features) -> Array:
 def log_odds(
     features: Columns, weights: Weights, verified: bool = False, offset: float = 0.0
 ) -> Array:
-    """Return the lower of the detection's log odds and the veto's, plus `offset`.
+    """Return the lowest of the detection's log odds and the vetoes', plus `offset`.
 
     With `verified`, the features include the verifier's.
     """
@@ -78,5 +78,8 @@ def logit(probability: float) -> float:
 
 
 def _detection_and_veto(features: Columns, tables: Tables) -> tuple[Array, Array]:
-    veto = weighted_sum(features, tables.veto) if tables.veto else np.asarray(math.inf)
+    """Return the detection's log odds, and the lower of the two vetoes'."""
+    veto = np.asarray(math.inf)
+    for table in filter(None, (tables.veto, tables.word_veto)):
+        veto = np.minimum(veto, weighted_sum(features, table))
     return weighted_sum(features, tables.detection), veto

@@ -1,4 +1,4 @@
-"""Fits a typed keyword's weights: its detection and its veto, without the verifier and with it."""
+"""Fits a typed keyword's weights: its detection and its vetoes, without the verifier and with it."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -18,12 +18,12 @@ from plosive_training.scoring.regression import (
 from plosive_training.scoring.scenes import SAID
 from plosive_training.scoring.table import OTHER_TALK, CandidateTable
 
-NEAR_MISSES_AT_HALF = 0.05
+NEAR_MISSES_AT_HALF = 0.04
 """The share of near misses in quiet that may fire at a confidence of 0.5."""
+INSIDE_AT_HALF = 0.085
+"""The same for those alone in which the keyword is inside a longer word, with all its sounds."""
 NOISY_NEAR_MISS_COUNT = 0.4
 """In noise a true keyword looks like a near miss, and missing it is the commoner complaint."""
-INSIDE_COUNT = 1.0
-"""What a keyword inside a longer word counts for, since all of its own sounds are there."""
 COMMAND_EXPONENT = 1.5
 """A near miss counts as its words to this power: that of a command may well be its opposite."""
 UNMATCHED_NEAR_MISS_COUNT = 0.3
@@ -41,9 +41,11 @@ PATH = """mean_phone all_phones worst_pair worst_word edges phones_heard log_pho
     log_duration paused silence_before silence_after""".split()
 DETECTION = "matcher_detection silence_before silence_after silence_around".split()
 VETO = "matcher_veto matcher_detection log_words".split()
+WORD_VETO = "matcher_word_veto silence_before silence_after".split()
 TEXT = "text_logp_squashed text_llr worst_token_llr word_end_logp".split()
 VERIFIED_DETECTION = [*DETECTION, *TEXT, "log_words", "rival_lead"]
 VERIFIED_VETO = [*VETO, *TEXT, "rival_margin", "rival_lead"]
+VERIFIED_WORD_VETO = [*WORD_VETO, "worst_token_llr", "word_end_logp", "rival_lead"]
 
 
 def worth_verifying(table: CandidateTable, weights: Weights, slack: float) -> Array:
@@ -72,27 +74,37 @@ def fit_matched(
     table: CandidateTable, weights: Weights, verify: bool, impostor_level: Features
 ) -> Weights:
     """Return `weights` with new unverified tables, or with `verify`, new verified ones."""
+    tables, fires = _regress(table, verify, impostor_level), _firing(table, weights, verify)
+    limits: dict[str, Callable[[Array], bool]] = {
+        "word_veto": lambda fired: table.share_fired(fired, [INSIDE], "quiet") > INSIDE_AT_HALF,
+        "veto": lambda fired: table.share_fired(fired, KINDS, "quiet") > NEAR_MISSES_AT_HALF,
+        "detection": lambda fired: table.false_alarms(fired) > FALSE_ALARMS_AT_HALF,
+    }
+
+    def with_bias_of(name: str, tables: Tables) -> Tables:
+        def fires_too_often(tried: Features) -> bool:
+            return limits[name](fires(replace(tables, **{name: tried})))
+
+        return replace(tables, **{name: with_highest_bias(getattr(tables, name), fires_too_often)})
+
+    for name in ["detection", "veto", *limits, *limits, *limits]:  # Each bias bears on the others.
+        tables = with_bias_of(name, tables)
+    return _with(weights, tables, verify)
+
+
+def _regress(table: CandidateTable, verify: bool, impostor_level: Features) -> Tables:
+    """Fit each table to what was said, against its own kind of wrong candidate."""
     is_said, against_talk, near_misses = _counts(table, verify)
-    names = (VERIFIED_DETECTION, VERIFIED_VETO) if verify else (DETECTION, VETO)
-    detection = fit_columns(table.columns, names[0], is_said, against_talk)
+    columns, said = table.columns, is_said & (against_talk > 0)
+    names = VERIFIED_DETECTION if verify else DETECTION
+    detection = fit_columns(columns, names, is_said, against_talk)
     for name, weight in impostor_level.items():
         detection[name] = round(detection.get(name, 0) - NORMALISATION * weight, 4)
-    near_misses *= np.exp(table.columns["log_words"]) ** COMMAND_EXPONENT
-    used = is_said & (against_talk > 0)
-    veto = fit_columns(table.columns, names[1], is_said, used + near_misses)
-    fires = _firing(table, weights, verify)
-
-    def many_false_alarms(tried: Features) -> bool:
-        return table.false_alarms(fires(Tables(tried, veto))) > FALSE_ALARMS_AT_HALF
-
-    def many_near_misses(tried: Features) -> bool:
-        fired = fires(Tables(detection, tried))
-        return table.share_fired(fired, KINDS, "quiet") > NEAR_MISSES_AT_HALF
-
-    for _ in range(2):  # Each bias changes what the other lets through.
-        detection = with_highest_bias(detection, many_false_alarms)
-        veto = with_highest_bias(veto, many_near_misses)
-    return _with(weights, Tables(with_highest_bias(detection, many_false_alarms), veto), verify)
+    counts = said + near_misses * np.exp(columns["log_words"]) ** COMMAND_EXPONENT
+    veto = fit_columns(columns, VERIFIED_VETO if verify else VETO, is_said, counts)
+    counts = said + near_misses * (table.kinds == INSIDE)
+    word_veto = fit_columns(columns, VERIFIED_WORD_VETO if verify else WORD_VETO, is_said, counts)
+    return Tables(detection, veto, word_veto)
 
 
 def fit_unmatched(table: CandidateTable, weights: Weights, verify: bool) -> Weights:
@@ -113,7 +125,7 @@ def _counts(table: CandidateTable, verify: bool) -> tuple[Array, Array, Array]:
     used = table.is_verified if verify else np.ones(len(table.rows), bool)
     is_said, is_talk = table.kinds == SAID, table.kinds == OTHER_TALK
     near_misses = np.where(table.places == "quiet", 1, NOISY_NEAR_MISS_COUNT)
-    near_misses *= np.where(table.kinds == INSIDE, INSIDE_COUNT, 1) * (used & ~is_said & ~is_talk)
+    near_misses *= used & ~is_said & ~is_talk
     return is_said, (used & (is_said | is_talk)) * table.balance(), near_misses
 
 

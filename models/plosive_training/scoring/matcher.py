@@ -34,8 +34,13 @@ WARM_UP, FEWEST_STEPS = 0.05, 40
 """The share of the steps in which the rate rises. The schedule needs two such steps."""
 KIND_DROPOUT = 0.15
 """Hiding a row's phone keeps it from judging a keyword by how usual its phones are."""
-IN_LONGER_WORD_COUNT = 3.0
-"""What a keyword inside a longer word counts for, beside the other near misses. It is rarer."""
+COUNTS = {
+    RIGHT: (1, 1, 1),
+    NEAR_MISS: (0, 1, 0),
+    OTHER_TALK: (2, 0.15, 0),
+    IN_LONGER_WORD: (0, 1, 3),
+}
+"""What a candidate with each label counts for in the loss of each of the matcher's outputs."""
 RAREST, FAMILIAR = -6.6, -3.0
 """Log10 probabilities of words: the least that makes a neighbour, and one that counts in full."""
 
@@ -96,10 +101,7 @@ class _Examples:
 
 
 def _loss(logits: Tensor, labels: Tensor) -> Tensor:
-    """Each question is asked of its own wrong answers. The veto also sees a little other talk."""
-    counts = torch.zeros(len(LABELS), len(OUTPUTS))
-    counts[RIGHT], counts[NEAR_MISS, 1], counts[OTHER_TALK] = 1, 1, torch.tensor([2, 0.15])
-    counts[IN_LONGER_WORD, 1] = IN_LONGER_WORD_COUNT
+    counts = torch.tensor([COUNTS[label] for label in LABELS])
     right = (labels == RIGHT)[:, None].float().expand_as(logits)
     losses = functional.binary_cross_entropy_with_logits(logits, right, reduction="none")
     return (losses * counts[labels]).sum() / BATCH
@@ -140,7 +142,10 @@ def _vocabulary(model: Model) -> dict[str, Array]:
 
 
 def _restore(matcher: Matcher, model: Model) -> None:
-    stored = read_weights(model.folder / MATCHER)
+    """Load a model's matcher. An output that it lacks begins as a copy of its last one."""
+    stored = dict(read_weights(model.folder / MATCHER))
+    rows = np.minimum(np.arange(len(OUTPUTS)), len(stored["last.bias"]) - 1)
+    stored |= {name: stored[name][rows] for name in ("last.weight", "last.bias")}
     matcher.load_state_dict({name: torch.from_numpy(stored[name]) for name in matcher.state_dict()})
 
 

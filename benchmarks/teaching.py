@@ -48,8 +48,14 @@ def heard(clip: np.ndarray, model: Model) -> Posteriors:
     return Posteriors.joined(list(model.posteriors([clip])))
 
 
-def outcome(text: str, words: list[Posteriors], rest: list[np.ndarray], model: Model) -> Outcome:
-    keyword = teach(Keyword(text), words, [], model).keyword
+def outcome(
+    text: str,
+    words: list[Posteriors],
+    clips: list[Posteriors],
+    rest: list[np.ndarray],
+    model: Model,
+) -> Outcome:
+    keyword = teach(Keyword(text), words, [], model, clips).keyword
     return Outcome(keyword, len(rest), sum(not fires(keyword, clip, model) for clip in rest))
 
 
@@ -72,7 +78,9 @@ def by_one_reader(recordings: list[Recording], model: Model) -> Iterator[Outcome
                 frames = frame_at(word.start), frame_at(word.end)
                 words.append(heard(read_audio(r.path), model).between(*frames))
             done.add(text)
-            yield outcome(text, words, [read_audio(r.path) for r in missed[EXAMPLES:]], model)
+            yield outcome(
+                text, words, words, [read_audio(r.path) for r in missed[EXAMPLES:]], model
+            )
 
 
 def by_many_voices(inputs: Inputs) -> Iterator[Outcome]:
@@ -81,7 +89,7 @@ def by_many_voices(inputs: Inputs) -> Iterator[Outcome]:
     for text in WAKE_WORDS:
         keyword, before = Keyword(text), clip_confidences(inputs, "Plosive", text, "talk")
         ends = [0, *json.loads((streams / f"{text}.json").read_text())]
-        words, rest = [], []
+        words, clips, rest = [], [], []
         for number in np.flatnonzero(before < DEFAULT_THRESHOLD).tolist():
             start, stop = (round(RATE * end) for end in ends[number : number + 2])
             clip = soundfile.read(streams / f"{text}.talk.wav", -1, start, stop, "float32")[0]
@@ -90,10 +98,11 @@ def by_many_voices(inputs: Inputs) -> Iterator[Outcome]:
             if len(words) < EXAMPLES:
                 with suppress(InputError):
                     words.append(locate(heard(clip, model), Target.of(keyword, model), model))
+                    clips.append(heard(clip, model))
                     continue
             rest.append(clip)
         if words:
-            yield outcome(text, words, rest, model)
+            yield outcome(text, words, clips, rest, model)
 
 
 def false_alarms(

@@ -47,7 +47,7 @@ owner.{function} = faulty
         ("service.websocket.keywords", "SessionKeywords", "tell"),
         ("service.integrations.metrics", "Metrics", "render"),
         ("service.integrations.actions", "Actions", "observe"),
-        ("spotting.spotter", "Spotter", "push"),
+        ("listener", "Listener", "push"),
     ],
     ids=lambda place: place[1],
 )

@@ -19,12 +19,14 @@ from plosive.spotting.enrolled.enrolment import enrol, trim
 from plosive.spotting.keyword import Keyword, Target
 from plosive.units import Features
 from plosive_training.scoring.proposals import proposed
-from plosive_training.scoring.regression import FALSE_ALARMS_AT_HALF, fit_rows, letting_through
+from plosive_training.scoring.regression import fit_rows, letting_through
 from plosive_training.scoring.repeats import ENROLMENT
 from plosive_training.scoring.scenes import Said
 from plosive_training.scoring.table import Steps, steps_between
 from plosive_training.scoring.tuning import TuningSet
 
+FALSE_ALARMS_AT_HALF = 0.1
+"""Per hour and word, at a confidence of 0.5. A match on a relative of the word is not one."""
 NAMES = """mean_row all_rows worst_quarter log_phones squeezed log_duration silence_before
     silence_after spread""".split()
 IN_A_SENTENCE = 0.25

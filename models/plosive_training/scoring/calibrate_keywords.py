@@ -10,15 +10,14 @@ from plosive.model.weights import BIAS, Tables, Weights
 from plosive.scoring.scorer import needs_verifier
 from plosive.units import Array, Features
 from plosive_training.scoring.near_misses import INSIDE, KINDS
-from plosive_training.scoring.regression import (
-    FALSE_ALARMS_AT_HALF,
-    fit_columns,
-    with_highest_bias,
-)
+from plosive_training.scoring.regression import fit_columns, with_highest_bias
 from plosive_training.scoring.scenes import SAID
 from plosive_training.scoring.table import OTHER_TALK, CandidateTable
 
-NEAR_MISSES_AT_HALF = 0.04
+FALSE_ALARMS_AT_HALF = 0.11
+"""Per hour and keyword of five phones or more, at a confidence of 0.5. A keyword that is heard
+inside a longer word counts as one."""
+NEAR_MISSES_AT_HALF = 0.042
 """The share of near misses in quiet that may fire at a confidence of 0.5."""
 INSIDE_AT_HALF = 0.085
 """The same for those alone in which the keyword is inside a longer word, with all its sounds."""

@@ -10,8 +10,6 @@ from plosive.model.weights import BIAS
 from plosive.scoring.scorer import weighted_sum
 from plosive.units import Array, Features
 
-FALSE_ALARMS_AT_HALF = 0.1
-"""Per hour and keyword of five phones or more, at a confidence of 0.5."""
 _RIDGE = 0.5
 
 

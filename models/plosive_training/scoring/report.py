@@ -32,3 +32,6 @@ def report(table: CandidateTable, odds: Array) -> Iterator[str]:
     for kind in KINDS:
         fired = (table.share_fired(fires, [kind], "quiet") for fires in firing)
         yield line(f"Near misses that fire in quiet, {kind} (%)", (f"{100 * s:.1f}" for s in fired))
+    for corpus in sorted({trial.said.corpus for _, trial in table.trials.values()}):
+        heard = (table.share_fired(fires, [SAID], "quiet", corpus=corpus) for fires in firing)
+        yield line(f"Missed in quiet, {corpus} (%)", (f"{100 - 100 * s:.1f}" for s in heard))

@@ -121,11 +121,12 @@ def start(tmp_path):
     """Starts `plosive listen`. With no source among the arguments, it reads a pipe."""
     daemons = []
 
-    def start(*arguments, config=None, **options):
+    def start(*arguments, config=None, env=None, **options):
         if config is not None:
             (tmp_path / "config.toml").write_text(config)
             arguments += ("--config", tmp_path / "config.toml")
-        daemons.append(Daemon(*arguments, **options))
+        env = {"XDG_STATE_HOME": str(tmp_path)} | (env or {})
+        daemons.append(Daemon(*arguments, env=env, **options))
         return daemons[-1]
 
     yield start

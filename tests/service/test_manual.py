@@ -72,5 +72,9 @@ def test_every_feature_that_has_a_weight_is_explained(name):
     costs = Costs.of(model)
     parts = [*vars(Calibration.of(model)).values(), costs.indexed, costs.heard_again]
     tables = [each for part in filter(None, parts) for each in (part.unverified, part.verified)]
-    weighed = {name for each in filter(None, tables) for name in each.detection | each.veto | each.word_veto}
+    weighed = {
+        name
+        for each in filter(None, tables)
+        for name in each.detection | each.veto | each.word_veto
+    }
     assert {name for name in weighed if f"`{name}`" not in page} == set()

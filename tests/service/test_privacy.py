@@ -1,4 +1,4 @@
-"""Mutes, tokens, and the speech after a keyword."""
+"""Tokens, and the speech after a keyword."""
 
 import base64
 import subprocess
@@ -15,30 +15,10 @@ from tests.rig import ROOT, pcm, wait_for
 KEYWORD = "rather selfish"
 
 
-def state(daemon):
-    return daemon.subscribe().hello["state"]
-
-
 def done(subscriber, command, **fields):
     subscriber.send(command, **fields)
     subscriber.send("list_keywords")
     subscriber.next("keywords")
-
-
-def test_a_mute_lasts_until_every_holders_has_ended(start):
-    daemon = start("--no-microphone")
-    long, brief, other = (daemon.subscribe() for _ in range(3))
-    done(long, "mute", seconds=3600)
-    done(brief, "mute", seconds=0)
-    done(other, "mute")
-    done(other, "unmute")
-    assert state(daemon) == "muted"
-    done(long, "unmute")
-    assert state(daemon) == "idle"
-    done(long, "mute", seconds=3600)
-    long.socket.close()
-    done(other, "unmute")
-    assert state(daemon) == "muted"
 
 
 def test_a_listen_only_token_can_only_listen(start, word):

@@ -21,6 +21,7 @@ from plosive.service.integrations.live_index import indexing
 from plosive.service.integrations.metrics import Metrics
 from plosive.service.rooms.health import State
 from plosive.service.rooms.house import House
+from plosive.service.rooms.mute_file import keeping_mutes
 from plosive.service.rooms.room import Room
 from plosive.service.system import tasks
 from plosive.service.system.memory import release_freed, share_one_heap
@@ -60,6 +61,7 @@ class Daemon:
         house.observers += [self._observe, actions.observe, metrics.observe]
         async with AsyncExitStack() as parts:
             parts.push_async_callback(actions.close)
+            await parts.enter_async_context(keeping_mutes(house.mutes, settings))
             self._start_verifier(parts)
             routes = Routes(house, metrics.render)
             address = await parts.enter_async_context(

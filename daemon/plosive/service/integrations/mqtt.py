@@ -18,6 +18,7 @@ from plosive.service.config.settings import MqttSettings
 from plosive.service.integrations.mqtt_discovery import announcements, identifier
 from plosive.service.rooms.health import WITHOUT_AUDIO, State
 from plosive.service.rooms.house import House
+from plosive.service.rooms.mutes import BROKER
 from plosive.service.rooms.room import Room
 from plosive.service.system import tasks
 
@@ -97,7 +98,7 @@ class Publisher:
         port = address.port or (8883 if is_secure else 1883)
         client.connect_async(address.hostname or "", port, KEEP_ALIVE_S)
         client.loop_start()
-        room.stream.mutes.watchers.append(lambda _: self._publish_status())
+        room.stream.mutes.watchers.append(self._on_mute)
 
     def observe(self, event: Event) -> None:
         if event.type in _ALERTS:
@@ -114,6 +115,7 @@ class Publisher:
     async def close(self, for_good: bool = False) -> None:
         """A room that is gone `for_good` leaves Home Assistant too."""
         self._is_closing = True
+        self._room.stream.mutes.watchers.remove(self._on_mute)
         if for_good:
             self.announce(present=False)
         farewell = self._client.publish(
@@ -122,6 +124,9 @@ class Publisher:
         with suppress(RuntimeError, ValueError):
             await asyncio.to_thread(farewell.wait_for_publish, 1)
         self._client.disconnect()
+
+    def _on_mute(self, _: bool) -> None:
+        self._publish_status()
 
     def _on_loop(self, handle: Callable[..., None], *arguments: object) -> None:
         with suppress(RuntimeError):  # The loop has closed.
@@ -146,7 +151,7 @@ class Publisher:
             if word == "OFFLINE" and self._is_online and not self._is_closing:
                 self._publish_status()  # An old session's will, from a broker that sends it late.
         elif word in ("ON", "OFF"):
-            (mutes.hold if word == "ON" else mutes.release)(self)
+            (mutes.hold if word == "ON" else mutes.release)(BROKER)
             self._publish_status()
         elif word:
             log.warning("MQTT: %s takes ON or OFF, not %r", topic, word[:20])

@@ -51,6 +51,9 @@ _PASSING = {
     State.CLIPPING,
     State.BAD_SAMPLES,
 }
+_OF_THE_SOUND = {State.SILENT, State.CLIPPING, State.BAD_SAMPLES, State.POOR_CHANNEL}
+_UNDER_A_MUTE = _OF_THE_SOUND | {State.STARTING, State.IDLE}
+"""A muted stream says `muted` in place of these."""
 
 
 class Health:
@@ -74,6 +77,8 @@ class Health:
 
     def report(self, state: State, detail: str) -> None:
         """Take note that a condition holds."""
+        if state in _OF_THE_SOUND and State.MUTED in self._conditions:
+            return  # Or it would be told once the mute is over.
         if state in WITHOUT_AUDIO:  # Nothing that was known of the audio still holds.
             kept = {state, State.MUTED}
             self._conditions = {s: d for s, d in self._conditions.items() if s in kept}
@@ -119,7 +124,9 @@ class Health:
         return peak
 
     def _update(self) -> None:
-        state, detail = next(reversed(self._conditions.items()), (State.LISTENING, self._source))
+        hidden = _UNDER_A_MUTE if State.MUTED in self._conditions else set()
+        shown = [(s, detail) for s, detail in self._conditions.items() if s not in hidden]
+        state, detail = shown[-1] if shown else (State.LISTENING, self._source)
         if state != self.status.state:
             self.status = Status(state, detail)
             self._announce(self.status)

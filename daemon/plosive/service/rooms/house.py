@@ -18,6 +18,7 @@ from plosive.service.config.settings import AudioSettings, IndexSettings
 from plosive.service.rooms.arbiter import Arbiter
 from plosive.service.rooms.feeder import Feeder
 from plosive.service.rooms.health import State
+from plosive.service.rooms.mutes import HouseMutes
 from plosive.service.rooms.room import WAITING, Room
 from plosive.service.rooms.sources import STALL_S, Fault
 from plosive.service.rooms.stream import Stream
@@ -65,6 +66,7 @@ class House:
         self.config = config
         self.rooms: dict[str, Room] = {}
         self.private: set[Feeder] = set()
+        self.mutes = HouseMutes()
         self.observers: list[Callable[[Room, Event], None]] = []
         self.watchers: list[Callable[[], None]] = []
         self.recogniser: Recogniser | None = None
@@ -76,7 +78,7 @@ class House:
         self._opening = 0
         self._outcome: asyncio.Future[None] | None = None
         for each in config.rooms:
-            self._add(Room(each, watchlist_for(each)))
+            self._add(Room(each, watchlist_for(each), self.mutes.of(each.name)))
 
     @property
     def first(self) -> Room:
@@ -138,7 +140,8 @@ class House:
                 room.stream.configure(each, watchlists[each.name])
                 self._add(room)
             else:
-                self._add(room := Room(each, watchlists[each.name]))
+                room = Room(each, watchlists[each.name], self.mutes.of(each.name))
+                self._add(room)
                 self._start(room)
         for feeder, (own, watchlist) in private.items():
             feeder.stream.configure(own, watchlist)

@@ -13,6 +13,7 @@ from plosive.service.config.settings import AudioSettings
 from plosive.service.rooms.capture import Capture
 from plosive.service.rooms.feeder import Feeder
 from plosive.service.rooms.health import State
+from plosive.service.rooms.mutes import Mutes
 from plosive.service.rooms.origins import open_source
 from plosive.service.rooms.sources import RETRY_S, STALL_S, AudioSource, Fault
 from plosive.service.rooms.stream import Stream
@@ -27,9 +28,9 @@ WAITING = Fault(State.IDLE, "waiting for its satellite")
 class Room:
     """With no `[[rooms]]` there is just one, whose source's errors and end are the daemon's."""
 
-    def __init__(self, config: Config, watchlist: Watchlist) -> None:
+    def __init__(self, config: Config, watchlist: Watchlist, mutes: Mutes) -> None:
         self.name, self.config = config.name, config
-        self.stream = Stream(config, watchlist, config.name if config.is_named else None)
+        self.stream = Stream(config, watchlist, config.name if config.is_named else None, mutes)
         self.capture = Capture(self.stream)
         self.feeder: Feeder | None = None
         self.has_ended = False

@@ -39,12 +39,19 @@ class Stream:
     `name` goes on its events.
     """
 
-    def __init__(self, config: Config, watchlist: Watchlist, name: str | None = None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        watchlist: Watchlist,
+        name: str | None = None,
+        mutes: Mutes | None = None,
+    ) -> None:
         self.config = config
         self.hub = Hub(name)
         self.health = Health(lambda status: self.hub.publish([status]))
-        self.mutes = Mutes()
+        self.mutes = mutes or Mutes()
         self.mutes.watchers.append(self._on_mute)
+        self._on_mute(self.mutes.is_muted)
         self.stages = LiveStages(watchlist, is_behind=lambda: self.lag_s > BEHIND_S)
         self.worker = Worker(config.model)
         self.pipeline = self.worker.pipeline
@@ -83,6 +90,8 @@ class Stream:
     def close(self) -> None:
         """Let the worker's thread end."""
         self.worker.close()
+        if self._on_mute in self.mutes.watchers:
+            self.mutes.watchers.remove(self._on_mute)
 
     async def feed(self, item: AudioBlock | Fault, arrived: float | None = None) -> None:
         """Take audio, or a break in it. `arrived` is when the item did, as `time.time()`."""

@@ -13,6 +13,7 @@ from plosive.errors import InputError, PlosiveError
 from plosive.service.rooms.feeder import Feeder
 from plosive.service.rooms.health import State
 from plosive.service.rooms.house import House
+from plosive.service.rooms.mutes import Mutes
 from plosive.service.rooms.sources import AudioBlock, Fault
 from plosive.service.rooms.stream import Stream
 from plosive.service.rooms.subscriber import Subscriber
@@ -48,7 +49,6 @@ class Session:
         self._streams: list[Stream] = []
         self._keywords = SessionKeywords(house, self._subscriber, self._streams)
         self._decoder = request.audio and PcmDecoder(request.audio)
-        self._holds_mute = False
         self._allowance = float(self._limits.commands_per_second * BURST_S)
         self._last_command = time.monotonic()
 
@@ -74,8 +74,18 @@ class Session:
             pass
         finally:
             self._house.watchers.remove(self._after_reload)
-            for stream in self._streams:
-                stream.leave(self._subscriber)
+            self._leave()
+
+    @property
+    def _mutes(self) -> Mutes:
+        """What its `mute` acts on. With all rooms, that includes those that a reload adds."""
+        has_all = self._request.room == ALL_ROOMS and not self._feeder
+        return self._house.mutes.everywhere if has_all else self._streams[0].mutes
+
+    def _leave(self) -> None:
+        self._house.mutes.everywhere.leave(self._subscriber)
+        for stream in self._streams:
+            stream.leave(self._subscriber)
 
     def _wanted_streams(self) -> list[Stream]:
         if self._feeder:
@@ -112,8 +122,6 @@ class Session:
         elif self._request.room == ALL_ROOMS:
             for stream in [each for each in present if each not in self._streams]:
                 self._greet(stream, since=0)
-                if self._holds_mute:
-                    stream.mutes.hold(self._subscriber)
             self._streams[:] = present
         elif self._feeder not in self._house.private and self._streams[0] not in present:
             self._close(CloseCode.GOING_AWAY, "the room was removed")
@@ -121,8 +129,7 @@ class Session:
             tasks.start(self._keywords.renew(), "renewing a subscriber's keywords")
 
     def _close(self, code: CloseCode, reason: str) -> None:
-        for stream in self._streams:
-            stream.leave(self._subscriber)
+        self._leave()
         tasks.start(self._connection.close(code, reason), "closing a connection")
 
     async def _handle(self, message: str | bytes) -> None:
@@ -152,13 +159,9 @@ class Session:
             case commands.ListKeywords():
                 await self._keywords.tell()
             case commands.Mute(duration):
-                self._holds_mute = duration is None
-                for stream in self._streams:
-                    stream.mutes.hold(self._subscriber, duration)
+                self._mutes.hold(self._subscriber, duration)
             case commands.Unmute():
-                self._holds_mute = False
-                for stream in self._streams:
-                    stream.mutes.release(self._subscriber)
+                self._mutes.release(self._subscriber)
             case commands.Teach():
                 taught = await teach_from_memory(
                     command, self._subscriber, self._streams, self._house

@@ -44,8 +44,11 @@ def stored(tmp_path):
 
 
 def store(tmp_path, text):
+    """Write a file of mutes, and return the arguments of the daemon that it is for."""
     (tmp_path / "plosive/mutes").mkdir(parents=True)
-    (tmp_path / "plosive/mutes/0.json").write_text(text)
+    port = free_port()
+    (tmp_path / f"plosive/mutes/{port}.json").write_text(text)
+    return "--port", port
 
 
 def test_a_timed_mute_on_every_room_covers_a_room_that_a_reload_adds(start, tmp_path):
@@ -95,18 +98,24 @@ def test_the_brokers_mute_outlasts_a_kill_and_can_still_be_lifted(start, broker,
     subscriber.next("keyword")
 
 
+def test_daemons_that_take_any_free_port_share_no_mutes(start):
+    daemon = start("--no-microphone")
+    done(daemon.subscribe(), "mute", seconds=3600)
+    daemon.stop(signal.SIGTERM)
+    assert state(start("--no-microphone")) == "idle"
+
+
 def test_a_stored_mute_ends_when_it_would_have(start, tmp_path):
     mutes = [{"room": "hall", "until": round(time.time()) - 1}, {"room": "den", "by_broker": True}]
-    store(tmp_path, json.dumps({"format": 1, "mutes": mutes}))
-    daemon = start(config=HALL + DEN)  # It has no broker, which alone could lift the second.
+    port = store(tmp_path, json.dumps({"format": 1, "mutes": mutes}))
+    daemon = start(*port, config=HALL + DEN)  # It has no broker, which alone lifts the second.
     assert {state(daemon, "hall"), state(daemon, "den")} == {"idle"}
 
 
 @pytest.mark.parametrize("text", ["", '{"format": 2}', "[" * 100_000], ids=["empty", "new", "deep"])
 def test_a_damaged_file_of_mutes_is_named_and_the_daemon_starts(start, tmp_path, text):
-    store(tmp_path, text)
-    daemon = start("--no-microphone")
-    assert "mutes/0.json, so no room is muted" in daemon.log
+    daemon = start("--no-microphone", *store(tmp_path, text))
+    assert ".json, so no room is muted" in daemon.log
 
 
 def test_a_muted_room_tells_nothing_of_its_sound(start):

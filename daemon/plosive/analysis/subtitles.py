@@ -42,7 +42,9 @@ def spoken_text(transcript: str) -> str:
     text = _SOUND.sub(
         " ", html.unescape(_TAG.sub("", "\n".join(line for cue in cues for line in cue)))
     )
-    return re.sub(r"(?m)^\s*(-|\u2013|>>)\s*", "", _SPEAKER.sub("", text.replace("\u2060", "")))
+    return re.sub(
+        r"(?m)^[^\S\n]*(-|\u2013|>>)\s*", "", _SPEAKER.sub("", text.replace("\u2060", ""))
+    )
 
 
 def _cue(lines: list[str], is_vtt: bool, is_followed: bool) -> list[str]:

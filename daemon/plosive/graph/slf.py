@@ -10,7 +10,7 @@ from plosive.events import Arc, Arcs
 from plosive.units import SILENCE, frame_at, seconds
 
 MOST_ARCS = 20_000_000
-_FIELD = re.compile(r"""(\w+)=(?:"([^"]*)"|(\S*))""")
+_FIELD = re.compile(r"""\b(\w+)=(?:"([^"]*)"|(\S*))""")
 _CLOSURE = re.compile(r":closure,(\d{1,3}\.?\d*):")
 _SHORT = {
     "time": "t",

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from plosive.errors import InputError
 from plosive.lexicon.lexicon import Word
-from plosive.phrases.expression import Chain, Expression, Slot
+from plosive.phrases.expression import Chain, Expression, Slot, longest_sentence
 
 MOST_WORK = 3_000_000
 MOST_WORDS = 40_000
@@ -33,6 +33,8 @@ class Automaton:
         self._unions: dict[frozenset[int], int] = {}
         self._work = 0
         try:
+            if longest_sentence(expression, {}) > MOST_WORDS:
+                raise TooLargeError
             first = self._build(expression, self._state({}, final=True))
         except RecursionError:
             raise InputError("a sentence is too long; the limit is about 200 words") from None

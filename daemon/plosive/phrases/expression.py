@@ -80,6 +80,17 @@ def choice(items: Sequence[Expression]) -> Expression:
     return Choice(kept) if len(kept) > 1 else kept[0] if kept else IMPOSSIBLE
 
 
+def longest_sentence(node: Expression, measured: dict[int, int]) -> int:
+    """Count the words of a tree's longest sentence. `measured` is a memo."""
+    if isinstance(node, Word):
+        return 1
+    if id(node) not in measured:
+        items = (node.body,) if isinstance(node, Slot) else node.items
+        lengths = [longest_sentence(item, measured) for item in items]
+        measured[id(node)] = max(lengths, default=0) if isinstance(node, Choice) else sum(lengths)
+    return measured[id(node)]
+
+
 def count_words(node: Expression, counted: dict[int, int]) -> int:
     """Count a tree's words with every rule and list written out. `counted` is a memo."""
     if isinstance(node, Word):

@@ -61,7 +61,7 @@ class Daemon:
         house.observers += [self._observe, actions.observe, metrics.observe]
         async with AsyncExitStack() as parts:
             parts.push_async_callback(actions.close)
-            await parts.enter_async_context(keeping_mutes(house.mutes, settings))
+            await parts.enter_async_context(keeping_mutes(house.mutes, house.config))
             self._start_verifier(parts)
             routes = Routes(house, metrics.render)
             address = await parts.enter_async_context(

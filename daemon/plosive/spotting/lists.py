@@ -17,6 +17,8 @@ from plosive.storage import read_text
 log = logging.getLogger(__name__)
 
 SIZE_LIMIT = 1 << 20
+MOST_CELL_CHARACTERS = 2000
+"""For a keyword with its phones or its markup. Other columns, such as notes, may be longer."""
 SHOWN = 8
 _WORDS = r"(key ?(words?|phrases?)|(wake|hot|trigger)[ _-]?(words?|phrases?)|(search[ _])?terms?)"
 _HEADING = re.compile(rf"{_WORDS}|words?|phrases?|text|query|queries|(kw|term) ?text", re.I)
@@ -33,8 +35,9 @@ _NOT_WORDS = re.compile(r"[\W\d]*|[a-z]{0,6}[-_.]?\d[\d._-]*|\w+[-_]\d+|true|fal
 """Identifiers, numbers and flags."""
 _BULLET = re.compile(r"^([-*•]|\d+[.)])\s+")
 _COMMENT = re.compile(r"#(\D|$)")
-_SPHINX = re.compile(r"(.*?)\s*/\s*[\d.]+(e[-+]?\d+)?\s*/?\s*", re.I)
-_SHERPA = re.compile(r"(?P<tokens>.*?)(\s+([:#][\d.]+|@(?P<text>\S+)))+\s*")
+_SPHINX = re.compile(r"/ ?[\d.]+(e[-+]?\d+)? ?/?$", re.I)
+_SHERPA = re.compile(r"( ([:#][\d.]+|@(?P<text>\S+))){1,3}$")
+"""What these two programs' lists have after a keyword."""
 _WORD_START = "\u2581"
 
 
@@ -48,8 +51,10 @@ def read_keywords(path: Path, model: Model) -> list[Keyword]:
     keywords, has_thresholds = [], False
     try:
         for line, cell in _entries(read_text(path, SIZE_LIMIT)):
+            if len(cell) > MOST_CELL_CHARACTERS:
+                raise InputError(f"line {line}: it is over {MOST_CELL_CHARACTERS:,} characters")
             text = _without_markup(cell)
-            has_thresholds |= bool(_SPHINX.fullmatch(cell) or _SHERPA.fullmatch(cell))
+            has_thresholds |= bool(_SPHINX.search(cell) or _SHERPA.search(cell))
             try:
                 keywords.append(Target.of(Keyword.parse(text), model).keyword)
             except InputError as error:
@@ -96,7 +101,7 @@ def _rows(text: str) -> Iterator[_Row]:
     reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=separator, skipinitialspace=True)
     try:
         for row in reader:
-            cells = [re.split(r"\s#\s", cell)[0].strip(" ,;\t\n") for cell in row]
+            cells = [" ".join(cell.split()).partition(" # ")[0].strip(" ,;") for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
@@ -123,7 +128,7 @@ def _separator(lines: list[str]) -> str:
 def _find_heading(rows: list[_Row]) -> tuple[int | None, list[_Row]]:
     """Return the column that a header near the top names, and the rows under that header."""
     for index, (_, cells) in enumerate(rows[:5]):
-        names = [re.sub(r"\s*\(.*\)|[:*]+$", "", cell) for cell in cells]
+        names = [re.sub(r" ?\([^()]*\)", "", cell).rstrip(":*") for cell in cells]
         is_table = len(cells) > 1 and any(map(_OTHER_HEADING.fullmatch, names))
         if len(cells) == 1 and any(len(row.cells) > 1 for row in rows[index:][:5]):
             continue  # A title over a table.
@@ -150,21 +155,23 @@ def _without_titles(rows: list[_Row]) -> list[_Row]:
 
 
 def _first_column_of_words(rows: list[_Row]) -> int | None:
-    width = max((len(row.cells) for row in rows), default=1)
-    of_words = [
+    of_words = {
         column
-        for column in range(width)
-        if not all(_NOT_WORDS.fullmatch("".join(row.cells[column : column + 1])) for row in rows)
-    ]
+        for row in rows
+        for column, cell in enumerate(row.cells)
+        if not _NOT_WORDS.fullmatch(cell)
+    }
     return None if len(rows) == 1 and len(of_words) > 1 else min(of_words, default=0)
 
 
 def _without_markup(cell: str) -> str:
     """Take the words from a bullet, or from a line for PocketSphinx or sherpa-onnx."""
-    if sphinx := _SPHINX.fullmatch(cell):
-        return sphinx[1]
-    if sherpa := _SHERPA.fullmatch(cell):
-        cell = sherpa["text"].replace("_", " ").lower() if sherpa["text"] else sherpa["tokens"]
+    sphinx, sherpa = _SPHINX.search(cell), _SHERPA.search(cell)
+    if sphinx:
+        return cell[: sphinx.start()]
+    if sherpa:
+        text = sherpa["text"]
+        cell = text.replace("_", " ").lower() if text else cell[: sherpa.start()]
     if _WORD_START in cell:
         return cell.replace(" ", "").replace(_WORD_START, " ").strip().lower()
     return _BULLET.sub("", cell)

@@ -15,9 +15,9 @@ SIZE_LIMIT = 1 << 20
 MOST_FILES = 1000
 _STRUCTURED = ".yaml", ".yml", ".json"
 _INTENTS = re.compile(
-    r"""(?m)^["']?(intents|lists|expansion_rules)["']?\s*:|^data\s*:\s*\n\s*- |\A\s*\{\s*["}]"""
+    r"""(?m)^["']?(intents|lists|expansion_rules)["']?\s*:|^data\s*:[ \t]*\n\s*- |\A\s*\{\s*["}]"""
 )
-_JSGF = re.compile(r"(?im)\A\s*#JSGF|^\s*grammar\s+[\w.]+\s*;|^\s*public\s*<[^<>]+>\s*=")
+_JSGF = re.compile(r"(?im)\A\s*#JSGF|^[ \t]*grammar\s+[\w.]+\s*;|^[ \t]*public\s*<[^<>]+>\s*=")
 _SECTION = re.compile(r"\A(?:[ \t]*(?:[#;].*)?\n)*[ \t]*\[[\w.-]+\][ \t]*\n")
 
 

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from plosive.errors import InputError
+from plosive.phrases.automaton import MOST_WORDS
 from plosive.phrases.syntax import (
     DEEPEST,
     LONGEST,
@@ -18,7 +19,10 @@ from plosive.phrases.syntax import (
 
 MOST_REPEATS = 12
 """A grammar has no loops, so `*` and `+` stand for up to this many."""
-_COMMON = r'<[^<>]*>|\{(?:\\.|[^}])*\}|"(?:\\.|[^"])*"|[()\[\]|]'
+MOST_LOOPS = MOST_WORDS // MOST_REPEATS
+QUOTED = r'(?<!\\)(?:"(?:\\.|[^"\n])*+"|\{(?:\\.|[^{}])*+\})'
+"""Text in quotes, or a tag. An escaped mark opens none, or each would be read to the end."""
+_COMMON = rf"<[^<>]*>|{QUOTED}|[()\[\]|]"
 _JSGF = re.compile(_COMMON + r'|/[\d.eEf+-]+/|[*+]|[^\s()\[\]|<>{}*+"/]+|\S')
 _RHASSPY = re.compile(_COMMON + r"|(?<=[)\]>]):\([^()]*\)|[^\s()\[\]|<>{}]+|\S")
 _CLOSERS = {"(": ")", "[": "]"}
@@ -31,11 +35,15 @@ class ExpansionParser:
 
     def __init__(self, is_rhasspy: bool, scope: str = "") -> None:
         self._is_rhasspy, self._scope = is_rhasspy, scope
+        self._loops = 0
 
     def parse(self, text: str) -> Node:
         if len(text) > 10 * LONGEST:
             raise InputError(f"a rule is limited to {10 * LONGEST} characters")
         tokens = (_RHASSPY if self._is_rhasspy else _JSGF).findall(text)
+        self._loops += tokens.count("*") + tokens.count("+")
+        if self._loops > MOST_LOOPS:
+            raise InputError(f'a grammar is limited to {MOST_LOOPS:,} uses of "*" and "+"')
         return self._group(tokens[::-1], "", 0)
 
     def _group(self, tokens: list[str], opener: str, depth: int) -> Node:
@@ -94,7 +102,7 @@ class ExpansionParser:
             written = token[1:].partition("!")[0].strip("()")
             return Substituted(node, written) if token[0] == ":" else node
         tag, *converters = token[1:-1].strip().rstrip(";").split("!")
-        slot, *value = re.split(r"\s*[:=]\s*", tag.removeprefix("out."), maxsplit=1)
+        slot, *value = map(str.strip, re.split("[:=]", tag.removeprefix("out."), maxsplit=1))
         fixed: Any = value[0].strip("\"'") if value else None
         return Tagged(node, slot, _converter(converters, fixed))
 

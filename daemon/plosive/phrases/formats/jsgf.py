@@ -2,13 +2,12 @@
 
 import re
 
-from plosive.phrases.formats.expansions import ExpansionParser
+from plosive.phrases.formats.expansions import QUOTED, ExpansionParser
 from plosive.phrases.source import MOST_TEMPLATES, TOO_MANY, Block, LineError, Source, Template, at
 from plosive.phrases.syntax import RuleName
 
-_QUOTED = r'"(?:\\.|[^"\n])*+"|\{(?:\\.|[^{}])*+\}'
-_COMMENT = re.compile(rf"(?s)({_QUOTED})|//[^\n]*|/\*.*?(?:\*/|\Z)|\A\s*#JSGF[^;\n]*;?", re.I)
-_STATEMENT = re.compile(rf"\s*+((?:{_QUOTED}|[^;])*+)(;?)")
+_COMMENT = re.compile(rf"(?s)({QUOTED})|//[^\n]*|/\*.*?(?:\*/|\Z)|\A\s*#JSGF[^;\n]*;?", re.I)
+_STATEMENT = re.compile(rf"\s*+((?:{QUOTED}|[^;])*+)(;?)")
 _RULE = re.compile(r"(?s)(public\s*)?<([^<>]+)>\s*=(.*)", re.I)
 
 

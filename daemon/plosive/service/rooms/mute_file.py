@@ -13,7 +13,8 @@ from urllib.parse import quote
 
 from plosive import schema
 from plosive.errors import InputError, PlosiveError, cause
-from plosive.service.config.settings import DAY_S, ServerSettings, Settings
+from plosive.service.config.file import Config
+from plosive.service.config.settings import DAY_S
 from plosive.service.rooms.mutes import BROKER, NOBODY, HouseMutes, Mutes
 from plosive.service.system import tasks
 from plosive.storage import read_text, state_folder, write_text
@@ -43,11 +44,14 @@ class StoredMutes:
 
 
 @asynccontextmanager
-async def keeping_mutes(house: HouseMutes, settings: Settings) -> AsyncIterator[None]:
+async def keeping_mutes(house: HouseMutes, config: Config) -> AsyncIterator[None]:
     """Restore the stored mutes, and then store each change to them."""
-    path, is_closing = _path(settings.server), False
+    path, is_closing = _path(config), False
+    if not path:
+        yield
+        return
     stored = _read(path)
-    _restore(stored, house, has_broker=bool(settings.mqtt.url))
+    _restore(stored, house, has_broker=bool(config.settings.mqtt.url))
 
     async def keep(stored: StoredMutes) -> None:
         while house.changed.is_set() or not is_closing:
@@ -67,10 +71,15 @@ async def keeping_mutes(house: HouseMutes, settings: Settings) -> AsyncIterator[
         await asyncio.wait([keeper])
 
 
-def _path(server: ServerSettings) -> Path:
-    """A user's daemons share a state folder, so each is known by where it serves."""
-    name = quote(str(server.socket or server.port), safe="")
-    return state_folder() / "mutes" / f"{name[-200:]}.json"
+def _path(config: Config) -> Path | None:
+    """A user's daemons share a state folder, so each is known by where it serves.
+
+    Port 0 is a new one at each start, so such a daemon is known by its configuration or broker.
+    """
+    server, mqtt = config.settings.server, config.settings.mqtt
+    broker = mqtt.url and f"{mqtt.parts().hostname}:{mqtt.parts().port} {mqtt.room}"
+    name = quote(str(server.socket or server.port or config.path or broker), safe="")
+    return state_folder() / "mutes" / f"{name[-200:]}.json" if name else None
 
 
 def _restore(stored: StoredMutes, house: HouseMutes, has_broker: bool) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from plosive.errors import InputError
 from plosive.model import Model
-from plosive.spotting.keyword import Keyword, Target
+from plosive.spotting.keyword import MOST_CHARACTERS, Keyword, Target
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +21,8 @@ def _letters(text: str) -> str:
 
 def keyword_named(name: str, targets: Sequence[Target], model: Model) -> Keyword | None:
     """Return the configured keyword that a name such as `ok_nabu_v0.1` means, or else its words."""
+    if len(name) > MOST_CHARACTERS:
+        raise InputError(f"a wake word's name is limited to {MOST_CHARACTERS} characters")
     bare = _DECORATION.sub("", name)
     known = [target for target in targets if not target.keyword.ignore]
     for wanted in name, bare:

@@ -90,6 +90,7 @@ def test_the_manuals_examples_load(load, tmp_path):
     examples = [
         text
         for page in (ROOT / "docs").glob("*.md")
+        if page.name != "training.md"  # Its example is a recipe.
         for text in re.findall(r"(?s)```toml\n(.*?)```", page.read_text())
     ]
     assert examples

@@ -94,7 +94,9 @@ def test_a_camera_is_reconnected_and_its_password_never_shows(start, word):
     daemon = start("-k", KEYWORD, "--input", camera.url)
     subscriber = daemon.subscribe("?since=0")
     subscriber.next("keyword")
-    family = [parent := psutil.Process(daemon.process.pid), *parent.children()]
+    parent = psutil.Process(daemon.process.pid)
+    wait_for(lambda: len(parent.children()) == 1)  # Another has looked for a recording's length.
+    family = [parent, *parent.children()]
     assert [process.name() for process in family[1:]] == ["ffmpeg"]
     shown = [word for process in family for word in process.cmdline()]
     camera.refuses = True

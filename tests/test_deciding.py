@@ -131,6 +131,17 @@ def test_a_keyword_fires_when_the_sentence_that_it_begins_does_not_follow(hear, 
     ]
 
 
+def test_a_keyword_does_not_wait_out_a_sentence_that_fits_badly(model, sample):
+    grammar = Grammar("hey computer {number}", model)
+    pipeline = Pipeline(["hey computer"], model=model, graph=None, grammar=grammar)
+    [alert] = pipeline.push(np.pad(sample[:42000], (0, 2 * 16000)))
+    assert alert.keyword == "hey computer"
+
+
+def test_a_phrase_beats_a_keyword_that_only_spells_it_otherwise(hear, sample):
+    assert hear(sample, "turn on the kitchen lites", grammar=ON) == [f"({ON})"]
+
+
 def test_a_grammar_does_not_delay_a_keyword_that_it_lacks(model, sample):
     def blocks_until_alert(grammar):
         pipeline = Pipeline(["hey computer"], model=model, graph=None, grammar=grammar)

@@ -4,17 +4,19 @@ from dataclasses import replace
 
 from plosive.deciding import Bid
 from plosive.events import Alert, Alternative, Phrase, TimedPhone
+from plosive.model import Model
+from plosive.paths.trellis import Path
 from plosive.phrases.endpointer import Sentence
 from plosive.scoring.scorer import Scored
 from plosive.spotting.candidate import Candidate, keyword_score
-from plosive.units import frame_at, seconds
+from plosive.units import SILENCE, frame_at, seconds
 from plosive.watchlist import Watchlist
 
 
 def keyword_bid(candidate: Candidate, scored: Scored, watchlist: Watchlist) -> Bid:
     """Return a keyword's bid. One that is to be ignored has no action."""
     keyword, path = candidate.target.keyword, candidate.path
-    phones = tuple(arc.phone for arc in path.arcs)
+    phones = _spoken_phones(path, watchlist.model)
     bid = Bid(keyword.key, phones, candidate.start, candidate.end, path.score)
     if keyword.ignore:
         return bid
@@ -60,5 +62,9 @@ def phrase_bid(sentence: Sentence, scored: Scored, watchlist: Watchlist) -> Bid:
         unverified=scored.went_unverified or None,
     )
     score = keyword_score(path, sentence.alignment.heard.scores, watchlist.model)
-    phones, threshold = tuple(arc.phone for arc in path.arcs), watchlist.phrases.threshold
+    phones, threshold = _spoken_phones(path, watchlist.model), watchlist.phrases.threshold
     return Bid(best.text, phones, start, end, score, scored.confidence, threshold, action=phrase)
+
+
+def _spoken_phones(path: Path, model: Model) -> tuple[int, ...]:
+    return tuple(arc.phone for arc in path.arcs if model.phones[arc.phone] != SILENCE)

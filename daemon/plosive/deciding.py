@@ -34,6 +34,7 @@ class Bid(Event):
     text: str
     """Its words, however they were typed."""
     phones: tuple[int, ...]
+    """Those on its path, without pauses."""
     start: int
     end: int
     score: float
@@ -91,6 +92,8 @@ class Bid(Event):
         ours, theirs = self.action, other.action
         if isinstance(ours, Phrase) and isinstance(theirs, Phrase) and ours.intent:
             return (ours.intent, ours.slots) == (theirs.intent, theirs.slots)
+        if {type(ours), type(theirs)} == {Alert, Phrase} and self.phones == other.phones:
+            return True  # One may have "5" or "wi-fi" where the other has "five" or "wifi".
         return self.text == other.text
 
     def _extends(self, other: "Bid") -> bool:

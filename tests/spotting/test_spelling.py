@@ -21,6 +21,7 @@ TYPINGS = [
     "«kitchen\u00a0lights»",
     "kitchen - lights",
     "kitchenLights",
+    "Kitchen® lights™",
     "\ufeffkitchen lights.",
 ]
 

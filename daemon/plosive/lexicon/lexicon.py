@@ -24,7 +24,7 @@ _FOLDS = str.maketrans(
     {letter.upper(): plain.upper() for letter, plain in _PLAIN.items() if letter != "ß"}
     | _PLAIN
     | {"\u00bd": " 1/2", "\u00bc": " 1/4", "\u00be": " 3/4"}
-    | {"\u0131": "i", "\u00ad": "", "\u200b": ""}
+    | {"\u0131": "i", "\u00ad": "", "\u200b": "", "™": "", "℠": ""}
     | dict.fromkeys("\u2018\u2019\u02bc\u00b4`", "'")
 )
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")

@@ -116,7 +116,9 @@ class Endpointer:
         tokens = [token for _, token in since]
         if tokens[0] < KEEPING_UP * (score + (BONUS - KEYWORD_BONUS) * (end - start)):
             return False
-        return self.is_under_way or tokens[-1] >= max(tokens) - MARGIN
+        # A sentence that fits far worse than its own beginning did is not worth waiting for.
+        waiting = self._peak[0] if self.is_under_way else -math.inf
+        return max(tokens[-1], waiting) >= max(tokens) - MARGIN
 
     def _is_open(self, frame: int) -> bool:
         return self.is_always_open or self._window[0] <= frame < self._window[1]

@@ -6,6 +6,7 @@ import unicodedata
 from plosive.lexicon.lexicon import Lexicon, Word
 
 _APOSTROPHES = str.maketrans(dict.fromkeys("\u2018\u2019\u02bc\u00b4`", "'"))
+_LEGAL_MARKS = "™℠®©"
 _SPOKEN_MARKS = "%&@#"
 
 
@@ -15,7 +16,7 @@ def plain_text(text: str) -> str:
     An apostrophe or a dot inside a word stays, and so does any mark inside a numeral.
     """
     text = unicodedata.normalize("NFKC" if text.isalpha() else "NFC", text.translate(_APOSTROPHES))
-    text = "".join(letter for letter in text if unicodedata.category(letter) != "Cf")
+    text = "".join(c for c in text if unicodedata.category(c) != "Cf" and c not in _LEGAL_MARKS)
     kept = []
     for before, letter, after in zip(f" {text}", text, f"{text[1:]} ", strict=False):
         is_mark = unicodedata.category(letter)[0] == "P" and letter not in _SPOKEN_MARKS

@@ -289,3 +289,15 @@ def test_channels_that_cancel_are_heard(start, word):
     daemon = start("-k", KEYWORD, "--channels", 2)
     daemon.say(np.stack([word, -word], axis=1))
     assert (daemon.stop(), KEYWORD in daemon.output, "cancel" in daemon.log) == (0, True, True)
+
+
+def test_what_a_room_was_hearing_reaches_its_index_when_it_is_removed(house, speech, tmp_path):
+    hall = '[[rooms]]\nname = "hall"\nsatellite = true\n'
+    daemon = house(hall + hall.replace("hall", "den") + 'index.path = "den.index"')
+    sender = daemon.subscribe("audio?rate=16000&room=den&events=level")
+    sender.socket.send(pcm(speech[:-8000]))
+    wait_for(lambda: sender.next("level")["end"] > len(speech) / 16000 - 1)
+    (tmp_path / "config.toml").write_text(hall)
+    daemon.reload()
+    daemon.stop(signal.SIGTERM)
+    assert json_lines(plosive("search", tmp_path / "den.index", "selfish", "--json"))

@@ -63,6 +63,7 @@ def test_wyoming_refuses_bad_events_and_lives(wyoming_port):
         chunk % (b"16000", b"9999999999"),
         chunk % (b"1", b"2"),
         chunk % (b'"x"', b"2"),
+        (chunk % (b"16000", b"2")).replace(b'"width":2', b'"width":{}'),
         b"[]\n",
         b"{}\n",
         detect + chunk % (b"16000", b"2"),

@@ -26,9 +26,10 @@ _RANGES = {
 
 def read_versioned(path: Path, newest: int, limit: int = 16 << 20) -> dict[str, Any]:
     """Read a JSON object whose `format` this release understands."""
+    text = read_text(path, limit)
     try:
-        stored = json.loads(read_text(path, limit))
-    except (json.JSONDecodeError, RecursionError) as error:
+        stored = json.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON ({error})") from None
     if not isinstance(stored, dict) or type(stored.get("format")) is not int:
         raise InputError(f'{path}: expected a JSON object with "format": {newest}')

@@ -46,6 +46,7 @@ class Daemon:
         self._config_source = config_source
         self.house = House(_warned_of(config_source.load()))
         self._notifier = Notifier()
+        self._reload_wanted = asyncio.Event()
         self.stop = asyncio.Event()
 
     async def run(self, on_ready: Callable[[str], None]) -> None:
@@ -55,7 +56,7 @@ class Daemon:
         sys.setswitchinterval(SWITCH_S)
         for number in signal.SIGINT, signal.SIGTERM:
             loop.add_signal_handler(number, self.stop.set)
-        loop.add_signal_handler(signal.SIGHUP, house.reload_wanted.set)
+        loop.add_signal_handler(signal.SIGHUP, self._reload_wanted.set)
         _allow_descriptors(settings.limits.clients + 1024)
         actions, metrics = Actions(), Metrics(house)
         house.observers += [self._observe, actions.observe, metrics.observe]
@@ -120,11 +121,11 @@ class Daemon:
             await asyncio.sleep(TIDY_EVERY_S)
 
     async def _reload_when_wanted(self) -> None:
-        while await self.house.reload_wanted.wait():
-            self.house.reload_wanted.clear()
+        while await self._reload_wanted.wait():
+            self._reload_wanted.clear()
             self._notifier.send(RELOADING=1, MONOTONIC_USEC=time.monotonic_ns() // 1000)
             try:
-                await self.house.reconfigure(await self.house.compile(self._reloaded))
+                await self.house.reconfigure(self._reloaded)
             except PlosiveError as error:
                 log.error("%s. The old settings stay in force", error)
             except Exception:
@@ -133,8 +134,7 @@ class Daemon:
                 log.info("reloaded; keywords: %d", len(self.house.config.targets))
             self._notifier.send(READY=1)
 
-    def _reloaded(self) -> Config:
-        running = self.house.config
+    def _reloaded(self, running: Config) -> Config:
         config = self._config_source.load(running.model, lambda new: _kept(running.settings, new))
         if config.settings.graph.phones:
             config.model.phonotactics  # noqa: B018 - It is slow to load, so not on a room's thread.

@@ -74,6 +74,18 @@ class Config:
     is_listed: bool = False
     """Whether the room is one of the `[[rooms]]`, and not the only one of a daemon with none."""
 
+    def with_stored_lessons(self) -> "Config":
+        """Return it with what the daemon has now been taught, and nothing else read again."""
+        keywords = [with_stored_lesson(target.keyword, self.model) for target in self.targets]
+        targets = targets_for(keywords, self.model)
+        rooms = [
+            replace(room, targets=targets)
+            if room.targets is self.targets
+            else room.with_stored_lessons()
+            for room in self.rooms
+        ]
+        return replace(self, targets=targets, rooms=rooms)
+
     @property
     def is_named(self) -> bool:
         """Whether the user chose the room's name, which its events then carry."""

@@ -85,9 +85,11 @@ class Actions:
             if entry.with_speech:
                 pcm = await _gathered(parts, room.config.settings.speech_seconds)
                 del self._awaiting_speech[parts]
-                folder = temporary.enter_context(tempfile.TemporaryDirectory(prefix="plosive-"))
-                variables["speech"] = Path(folder, "speech.wav")
-                await asyncio.to_thread(write_wav, variables["speech"], np.frombuffer(pcm, "<i2"))
+                try:
+                    variables["speech"] = await _as_temporary_file(pcm, temporary)
+                except (OSError, PlosiveError) as error:
+                    log.error('skipped the command for "%s": %s', alert.keyword, cause(error))
+                    return
             if entry.command:
                 environment = {k: v for k, v in os.environ.items() if k not in _WITHHELD}
                 environment |= {f"PLOSIVE_{k.upper()}": str(v) for k, v in variables.items()}
@@ -111,6 +113,13 @@ async def _gathered(parts: _Parts, longest_s: float) -> bytes:
                 audio += part.audio
             audio += part.audio
     return bytes(audio)
+
+
+async def _as_temporary_file(pcm: bytes, temporary: ExitStack) -> Path:
+    folder = temporary.enter_context(tempfile.TemporaryDirectory(prefix="plosive-"))
+    path = Path(folder, "speech.wav")
+    await asyncio.to_thread(write_wav, path, np.frombuffer(pcm, "<i2"))
+    return path
 
 
 async def _run(entry: KeywordSettings, environment: dict[str, str]) -> None:

@@ -50,7 +50,7 @@ async def watch_home(settings: HomeAssistantSettings) -> AsyncIterator[Home]:
                     await api.wait_for_change()
         except (OSError, WebSocketException, PlosiveError) as error:
             problem = cause(error)
-        except (LookupError, TypeError, ValueError, AttributeError):
+        except (LookupError, TypeError, ValueError, AttributeError, RecursionError):
             problem = "its answers are not as expected"
         if problem != complaint:
             log.warning("Home Assistant at %s: %s; keeping the last names", place, problem)

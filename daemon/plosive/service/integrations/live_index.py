@@ -36,6 +36,7 @@ class _Stretch:
     path: Path
     name: str
     began: float
+    retention_days: float
     spans: list[Arcs] = field(default_factory=list)
     last_speech: float = 0.0
 
@@ -50,14 +51,17 @@ class LiveIndex:
         self.wake, self.is_closing = asyncio.Event(), False
 
     def observe(self, room: Room, event: Event) -> None:
-        path = room.config.settings.index.path
+        settings = room.config.settings.index
+        path = settings.path
         if isinstance(event, Arcs) and path:
             is_speech = event.arcs[0].phone != SILENCE
             if is_speech and room not in self._open:
                 began = room.stream.publisher.began + event.start
                 when = datetime.fromtimestamp(began, UTC).isoformat(timespec="milliseconds")
                 where = f"{room.name}:" if room.config.is_listed else ""
-                self._open[room] = _Stretch(path, f"live:{where}{when}", began)
+                self._open[room] = _Stretch(
+                    path, f"live:{where}{when}", began, settings.retention_days
+                )
             if stretch := self._open.get(room):
                 stretch.spans.append(event)
                 stretch.last_speech = event.end if is_speech else stretch.last_speech
@@ -86,7 +90,9 @@ class LiveIndex:
                 await asyncio.wait_for(self.wake.wait(), 0 if self.is_closing else PRUNE_EVERY_S)
             self.wake.clear()
             stretches = [self._waiting.popleft() for _ in range(len(self._waiting))]
-            for path, days in self.retentions().items():
+            # A stretch's room may have been removed since, and its index with it.
+            of_stretches = {stretch.path: stretch.retention_days for stretch in stretches}
+            for path, days in (of_stretches | self.retentions()).items():
                 with tasks.logged("adding to the index"):
                     try:
                         own = [stretch for stretch in stretches if stretch.path == path]

@@ -71,7 +71,7 @@ class House:
         self.watchers: list[Callable[[], None]] = []
         self.recogniser: Recogniser | None = None
         self.shows_graph = False
-        self.reload_wanted = asyncio.Event()
+        self._reconfiguring = asyncio.Lock()
         self._compiler = ThreadPoolExecutor(1, "keywords")
         self._arbiter = Arbiter()
         self._tasks: dict[Room, asyncio.Task[None]] = {}
@@ -123,8 +123,12 @@ class House:
         if self._outcome.done():
             self._outcome.result()
 
-    async def reconfigure(self, config: Config) -> None:
-        """Add, change and remove rooms. If a keyword can't be compiled, nothing changes."""
+    async def reconfigure(self, change: Callable[[Config], Config]) -> None:
+        """Add, change and remove rooms. If `change` fails, or a keyword does, nothing changes."""
+        async with self._reconfiguring:
+            await self._take_up(await self.compile(partial(change, self.config)))
+
+    async def _take_up(self, config: Config) -> None:
         watchlists = {each.name: await self._watchlist_of_room(each) for each in config.rooms}
         private = {}
         for feeder in list(self.private):

@@ -23,17 +23,12 @@ class SessionKeywords:
         self._changing = asyncio.Lock()
 
     async def add(self, keywords: Sequence[Keyword]) -> None:
-        most, model = (
-            self._house.config.settings.limits.keywords_per_client,
-            self._house.config.model,
-        )
+        """Listen for these too, each with any lesson that the daemon has for it."""
+        most = self._house.config.settings.limits.keywords_per_client
         if len({*self.targets, *(keyword.key for keyword in keywords)}) > most:
             raise InputError(f"a connection is limited to {most} keywords")
         async with self._changing:
-            added = await self._house.compile(
-                lambda: targets_for([with_stored_lesson(k, model) for k in keywords], model)
-            )
-            await self._listen_for(self.targets | {target.keyword.key: target for target in added})
+            await self._listen_for(self.targets | await self._compiled(keywords))
 
     async def remove(self, text: str) -> None:
         if (key := Keyword.parse(text).key) not in self.targets:
@@ -42,8 +37,13 @@ class SessionKeywords:
             await self._listen_for({k: target for k, target in self.targets.items() if k != key})
 
     async def renew(self) -> None:
-        """Take up what a reload brought: new rooms, another threshold, lessons."""
-        await self.add([target.keyword for target in self.targets.values()])
+        """Take up what a reload brought: new rooms, another threshold, lessons.
+
+        A limit that was lowered holds only for what is asked from then on.
+        """
+        async with self._changing:
+            keywords = [target.keyword for target in self.targets.values()]
+            await self._listen_for(await self._compiled(keywords))
 
     async def tell(self) -> None:
         """Send what is listened for on this connection, in each room."""
@@ -51,11 +51,19 @@ class SessionKeywords:
             listed = await self._house.compile(lambda: self._describe(stream))  # noqa: B023
             self._subscriber.tell(Keywords(listed, room=stream.hub.room))
 
+    async def _compiled(self, keywords: Sequence[Keyword]) -> dict[str, Target]:
+        model = self._house.config.model
+        targets = await self._house.compile(
+            lambda: targets_for([with_stored_lesson(k, model) for k in keywords], model)
+        )
+        return {target.keyword.key: target for target in targets}
+
     async def _listen_for(self, targets: dict[str, Target]) -> None:
         model, streams = self._house.config.model, list(self._streams)
         keywords = await self._house.compile(lambda: KeywordSet([*targets.values()], model))
         most = self._house.config.settings.limits.clients_with_keywords
-        if any(len({self._subscriber, *stream.stages.own}) > most for stream in streams):
+        is_full = any(len(stream.stages.own) >= most for stream in streams)
+        if is_full and not any(self._subscriber in stream.stages.own for stream in streams):
             raise InputError(f"only {most} connections at a time may have keywords of their own")
         self.targets = targets
         if self._subscriber.is_open:

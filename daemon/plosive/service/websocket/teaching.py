@@ -1,6 +1,7 @@
 """Teaching a keyword from something that it has just heard, as the live page does."""
 
 from plosive.errors import InputError, PlosiveError, cause
+from plosive.service.config.file import Config
 from plosive.service.rooms.house import House
 from plosive.service.rooms.stream import Stream
 from plosive.service.rooms.subscriber import Subscriber
@@ -15,7 +16,7 @@ from plosive_client.events import Taught
 async def teach_from_memory(
     command: commands.Teach, subscriber: Subscriber, streams: list[Stream], house: House
 ) -> Taught:
-    """Store the lesson, and have the daemon reload, so that every room takes it up."""
+    """Store the lesson, and have every room take it up."""
     candidate, model = _remembered(command, subscriber, streams), house.config.model
     if not candidate.target.keyword.is_typed:
         raise InputError("an enrolled keyword can't be taught; enrol it again")
@@ -38,7 +39,7 @@ async def teach_from_memory(
         return f"ways of saying it: {ways}; sound-alikes refused: {refused}"
 
     detail = await house.compile(learn)
-    house.reload_wanted.set()
+    await house.reconfigure(Config.with_stored_lessons)
     return Taught(candidate.target.keyword.text, detail)
 
 

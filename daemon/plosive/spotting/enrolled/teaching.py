@@ -1,7 +1,9 @@
 """Correcting a typed keyword with examples of what it missed, and of what it mistook."""
 
 import hashlib
+import logging
 import math
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -27,6 +29,8 @@ from plosive.spotting.keyword import (
 )
 from plosive.storage import state_folder
 from plosive.units import SILENCE, Frames
+
+log = logging.getLogger(__name__)
 
 MOST_WAYS = 5
 """The taught ways, and the templates, that a keyword keeps. Each adds some false alarms."""
@@ -149,7 +153,7 @@ def stored_lesson(keyword: Keyword, model: Model) -> Path:
     """Return where the daemon keeps what a client has taught this keyword, however it is typed."""
     # A lesson's name once depended on the keyword's hyphens and quotes, so that name is tried too.
     as_typed = _lesson_path(keyword.text.casefold(), keyword, model)
-    if as_typed.is_file():
+    if os.path.isfile(as_typed):
         return as_typed
     return _lesson_path(keyword.key, replace(keyword, text=keyword.key[:MOST_CHARACTERS]), model)
 
@@ -163,5 +167,12 @@ def _lesson_path(key: str, keyword: Keyword, model: Model) -> Path:
 def with_stored_lesson(keyword: Keyword, model: Model) -> Keyword:
     """Return a typed keyword with what the daemon has been taught of it, if anything."""
     path = stored_lesson(keyword, model)
-    is_taught = keyword.is_typed and not keyword.ignore and path.is_file()
-    return replace(keyword, voice=WordTemplates.read(path)) if is_taught else keyword
+    if keyword.ignore or not (keyword.is_typed and os.path.isfile(path)):
+        return keyword
+    try:
+        voice = WordTemplates.read(path)
+        voice.check(model)
+    except InputError as error:
+        log.warning('"%s" is listened for without its lesson: %s', keyword.text, error)
+        return keyword
+    return replace(keyword, voice=voice)

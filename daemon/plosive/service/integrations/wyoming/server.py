@@ -191,7 +191,8 @@ async def _read_event(reader: asyncio.StreamReader) -> Eventable | Event | None:
         if not (is_sound and isinstance(names, list) and all(isinstance(n, str) for n in names)):
             raise InputError(_MALFORMED)
         if isinstance(typed, AudioChunk):
-            typed.rate, typed.channels = int(typed.rate), int(typed.channels)
+            typed.rate, typed.width = int(typed.rate), int(typed.width)
+            typed.channels = int(typed.channels)
     except OverflowError as error:
         raise InputError(str(error)) from None
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError):

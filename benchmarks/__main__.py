@@ -6,12 +6,15 @@ import traceback
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from pathlib import Path
 
-from benchmarks import manual
-from benchmarks.inputs import Inputs
-from benchmarks.suite import GROUPS, Benchmark, select
-from plosive import PlosiveError
-from plosive_training.settings import SettingsError
-from tests.rig import ROOT, leaving_no_process
+try:
+    from benchmarks import manual
+    from benchmarks.inputs import Inputs
+    from benchmarks.suite import GROUPS, Benchmark, select
+    from plosive import PlosiveError
+    from plosive_training.settings import SettingsError
+    from tests.rig import ROOT, leaving_no_process
+except ModuleNotFoundError as missing:
+    sys.exit(f"error: this needs {missing.name}: run `pip install -e '.[benchmarks]'`")
 
 
 def parse(arguments: list[str] | None) -> Namespace:

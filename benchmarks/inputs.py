@@ -15,7 +15,6 @@ from plosive import InputError, Model
 from plosive.analysis.corpora import Recording, transcribed
 from plosive.scoring.whisper.cache import cached_verifier
 from plosive_training.corpora.catalogue import Catalogue
-from plosive_training.settings import SettingsError
 
 CATALOGUE = Catalogue.read(Path(__file__).with_name("corpora.toml"))
 QUICK_RECORDINGS = 40
@@ -38,14 +37,7 @@ class Inputs:
 
     def check(self, corpora: Iterable[str]) -> None:
         """Raise one error for all that is missing, before any time is spent."""
-        problems = []
-        for name in dict.fromkeys(corpora):
-            try:
-                self.corpus(name)
-            except SettingsError as error:
-                problems.append(str(error))
-        if problems:
-            raise InputError("\n".join(problems))
+        CATALOGUE.check(corpora, self.data)
         Model(self.model_name)
         if self.verify and not cached_verifier():
             raise InputError("the verifier is missing; run `plosive download`")

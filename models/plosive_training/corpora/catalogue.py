@@ -4,6 +4,7 @@ A catalogue is a TOML file with `format = 1` and a table `[corpora.NAME]` for ea
 keys are the fields of `Entry`. Reading one needs only the standard library.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -66,6 +67,16 @@ class Catalogue:
                 f"{self.path} has no corpus {name!r}; it has {', '.join(self.entries)}"
             )
         return self.entries[name]
+
+    def check(self, names: Iterable[str], data: Path) -> None:
+        """Raise one error that has a line for each of these corpora that is missing."""
+        problems = []
+        for name in dict.fromkeys(names):
+            try:
+                self.locate(name, data)
+            except SettingsError as error:
+                problems.append(str(error))
+        require(not problems, "\n".join(problems))
 
     def locate(self, name: str, data: Path) -> Path:
         """Return a corpus's place under `data`, or say where to get it and where to put it."""

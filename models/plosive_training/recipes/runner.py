@@ -89,7 +89,7 @@ class _Run:
     """One run of a recipe, which goes through its stages in order."""
 
     def __init__(self, recipe: Recipe, data: Path, work: Path, jobs: int) -> None:
-        self._recipe, self._jobs = recipe, jobs
+        self._recipe, self._data, self._jobs = recipe, data, jobs
         self._tokens: list[str] = []
         self.contexts: dict[str, Context] = {}
         history: list[tuple[Product, Path]] = []
@@ -101,6 +101,7 @@ class _Run:
     def check_corpora(self, names: list[str], redo: str | None) -> None:
         """Refuse now, and not hours from now, if a step that will run lacks a corpus."""
         tokens: list[str] = []
+        needed: list[str] = []
         for stage in _stages(self._recipe, names):
             keys = {name: self._key(name, tokens) for name in stage}
             for name in stage:
@@ -109,8 +110,8 @@ class _Run:
                     tokens.append(attempt.token)
                     continue
                 tokens.append("to be run")
-                for corpus in self._recipe.steps[name].published():
-                    self.contexts[name].locate(corpus)
+                needed += self._recipe.steps[name].published()
+        self._recipe.sources.catalogue.check(needed, self._data)
 
     def complete(self, stage: list[str]) -> list[str]:
         """Finish a stage's steps, and return the names of those that had work left."""

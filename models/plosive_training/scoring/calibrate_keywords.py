@@ -1,4 +1,4 @@
-"""Fits a typed keyword's weights: its detection and its vetoes, without the verifier and with it."""
+"""Fits a typed keyword's weights: its detection and its vetoes, with the verifier and without."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping

@@ -233,3 +233,17 @@ def test_a_term_that_is_said_over_and_over_is_found_wherever_spot_hears_it(word,
     )
     assert len(spotted) > 50
     assert sum(abs(ends - alert["end"]).min() > 0.3 for alert in spotted) <= 2
+
+
+def test_a_second_look_scores_the_end_of_a_short_clip_as_spot_does(model, word, tmp_path):
+    noisy = word + np.random.default_rng(0).normal(0, 0.02, len(word))
+    soundfile.write(path := tmp_path / "word.wav", noisy, 16000)
+    index(path, tmp_path / "index")
+    [alert] = json_lines(plosive("spot", path, "-k", "rather selfish", "--no-verify", "--json"))
+    [hit] = search(tmp_path / "index", "rather selfish")
+    assert hit.confidence >= alert["confidence"] - 0.001
+
+
+def test_a_term_that_looks_like_a_grammar_gets_a_warning(built, caplog):
+    search(built, "call (Alice|Bob)")
+    assert "is one term" in caplog.text

@@ -144,6 +144,9 @@ def search(
         targets = targets_for(
             [*([terms] if isinstance(terms, str) else terms), *examples], store.model
         )
+        for target in targets:
+            if target.looks_like_a_grammar:
+                log.warning('"%s" is one term; give each choice as a term', target.keyword.text)
         finder, most = Finder(store, costs), limit and limit + SPARE_PLACES
         found = list(finder.places(targets, most))
         if plurals:

@@ -2,12 +2,14 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from plosive.acoustic.posteriors import Posteriors
 from plosive.audio.files import excerpt
 from plosive.errors import InputError
+from plosive.model import Model
 from plosive.scoring.keywords import KeywordScorer
 from plosive.scoring.recogniser import Recogniser
 from plosive.scoring.scorer import confidence, log_odds
@@ -22,8 +24,9 @@ from plosive.search.costs import Costs
 from plosive.search.finder import Place
 from plosive.search.indexer import stamp_of
 from plosive.search.store import Store
-from plosive.spotting.candidate import LONG_CONTEXT, Candidate, KeywordSearch
-from plosive.spotting.keyword import DEFAULT_THRESHOLD
+from plosive.spotting.candidate import LONG_CONTEXT, Candidate
+from plosive.spotting.detector import Detector, TypedKeywords
+from plosive.spotting.keyword import DEFAULT_THRESHOLD, Target
 from plosive.units import HOP, Features, Samples
 
 LEAD_IN_FRAMES = 70
@@ -39,7 +42,7 @@ class SecondLook:
     features: Features
     """The place's own, with the matcher's and the verifier's if they heard it."""
     as_keyword: float = 0.0
-    """The confidence that `spot` would give it without the verifier."""
+    """The confidence that `spot` would give this excerpt, without the verifier."""
 
     @property
     def is_matched(self) -> bool:
@@ -64,6 +67,7 @@ def second_look(
     """Hear a place again. If its recording has gone or changed, nothing new is found."""
     model, language = store.model, store.model.manifest.language
     first = max(0, place.start - LEAD_IN_FRAMES)
+    first -= first % model.manifest.step_frames  # The network's steps then fall as in `spot`.
     last = place.end + SLACK_FRAMES + LONG_CONTEXT + model.manifest.lookahead_frames
     samples = _audio(store, place.recording, first, last)
     if len(samples) < (place.end - first) * HOP:
@@ -74,7 +78,7 @@ def second_look(
 
     features = place.features | {"graph": float(log_odds(place.features, costs.indexed))}
     scorer, as_keyword = KeywordScorer.of(model), 0.0
-    candidate = _find_again(place, samples, first, store)
+    candidate = _find_again(place, samples, first, model)
     heard = scorer.features(candidate) if candidate else None
     if heard:
         features = heard | features
@@ -96,11 +100,23 @@ def _audio(store: Store, recording: int, start: int, end: int) -> Samples:
     return np.zeros(0, np.float32)
 
 
-def _find_again(place: Place, samples: Samples, first: int, store: Store) -> Candidate | None:
-    estimator = store.model.estimator(sleep=False, start=first)
+def _find_again(place: Place, samples: Samples, first: int, model: Model) -> Candidate | None:
+    """Return what `spot` proposes at a place, or else the best path that ends there."""
+    estimator = model.estimator(sleep=False, start=first)
     steps = estimator.push(samples)
     if not steps or steps[-1].end < place.end + SLACK_FRAMES:
         steps += estimator.finish()
+    keywords = _compiled(place.target, model)
+    detector = Detector(keywords)
+    proposed = [candidate for step in steps for candidate in detector.push(step)]
+    for candidate in proposed + detector.finish():
+        if abs(candidate.end - place.end) <= SLACK_FRAMES:
+            return candidate
     heard = Posteriors.joined(steps)
     ends = place.end - SLACK_FRAMES, min(place.end + SLACK_FRAMES, heard.end)
-    return KeywordSearch(place.target, store.model).find(heard, *ends)
+    return keywords.fine_search(0).find(heard, *ends)
+
+
+@lru_cache(4)
+def _compiled(target: Target, model: Model) -> TypedKeywords:
+    return TypedKeywords([target], model)

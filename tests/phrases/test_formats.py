@@ -134,6 +134,16 @@ def test_a_custom_sentences_folder(model, tmp_path):
         Grammar.read(tmp_path, model)
 
 
+def test_an_alternative_that_weighs_nothing_is_left_out(model):
+    grammar = Grammar(
+        "#JSGF V1.0; public <a> = /0/ play | /0.0/ skip | /0.5/ go | /10/ stop;", model
+    )
+    assert [said for said in ("play", "skip", "go", "stop") if meant(grammar, said)] == [
+        "go",
+        "stop",
+    ]
+
+
 def test_jsgf(model):
     grammar = Grammar(
         """#JSGF V1.0 UTF-8 en;

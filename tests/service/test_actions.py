@@ -23,3 +23,11 @@ def test_a_missing_command_is_logged_and_listening_goes_on(start, word):
     daemon.say(np.tile(word, 2))
     assert daemon.stop() == 0
     assert daemon.log.count("can't run the command") == daemon.output.count("rather selfish") == 2
+
+
+def test_a_second_typing_of_a_keyword_keeps_the_first_ones_command(start, word, tmp_path):
+    first = f'{{text = "rather selfish", command = ["touch", "{tmp_path}/acted"]}}'
+    daemon = start(config=f'keywords = [{first}, "Rather-Selfish"]')
+    daemon.say(word)
+    assert (daemon.stop(), daemon.output.count("Rather-Selfish")) == (0, 1)
+    assert (tmp_path / "acted").exists()

@@ -301,3 +301,10 @@ def test_what_a_room_was_hearing_reaches_its_index_when_it_is_removed(house, spe
     daemon.reload()
     daemon.stop(signal.SIGTERM)
     assert json_lines(plosive("search", tmp_path / "den.index", "selfish", "--json"))
+
+
+def test_a_channel_that_a_satellite_lacks_is_the_rooms_fault(house, word):
+    daemon = house('rooms = [{name = "hall", satellite = true, channel = 2}]')
+    subscriber = daemon.subscribe()
+    daemon.subscribe("audio?rate=16000&room=hall").socket.send(pcm(word))
+    assert "channel 2" in subscriber.next("status", state="no_device")["detail"]

@@ -74,18 +74,27 @@ def test_two_typings_are_one_keyword_and_two_numbers_are_not(model):
     assert [target.keyword.text for target in targets] == ["Hey-Computer", "1.5", "1 5", "c", "c++"]
 
 
+def test_keywords_with_their_own_sounds_are_kept_or_their_loss_is_told(model, caplog):
+    assert len(targets_for(["Grand-Ma=g r ae n m aa", "grand ma=ow m aa"], model)) == 2
+    assert not caplog.text
+    assert len(targets_for(["call IT=k ao l ay t iy", "call it=k ao l ih t"], model)) == 1
+    assert '"call it" replaces "call IT"' in caplog.text
+
+
 @pytest.mark.parametrize("typed", ["call (Alice|Bob)", "lights [please] off", "set it to {n}"])
 def test_a_keyword_that_looks_like_a_grammar_gets_a_warning(model, typed):
     assert "no grammar" in Target.of(Keyword(typed), model).warning(model)
 
 
-def test_a_lesson_is_found_however_its_keyword_is_typed_and_under_its_released_name(model):
+def test_a_lesson_is_found_however_its_keyword_is_typed_and_under_its_released_name(
+    model, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
     hyphenated = Keyword("Smart-Mirror")
     assert stored_lesson(hyphenated, model) == stored_lesson(Keyword("smart mirror"), model)
     digest = hashlib.sha256(repr(("smart-mirror", (), model.phones)).encode()).hexdigest()
     released = stored_lesson(hyphenated, model).with_name(f"{digest[:8]}-smart-mirror.json")
     released.parent.mkdir(parents=True, exist_ok=True)
-    released.touch()
-    found = stored_lesson(hyphenated, model)
-    released.unlink()
-    assert found == released
+    released.write_text("lesson")
+    assert stored_lesson(hyphenated, model).read_text() == "lesson"
+    assert stored_lesson(Keyword("smart mirror"), model).read_text() == "lesson"

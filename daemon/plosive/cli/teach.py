@@ -43,7 +43,10 @@ def run(args: Namespace) -> None:
     output = examples.output_path(args, keyword, args.clips + args.wrong)
     if output.is_file():
         keyword = _taught_before(keyword, output)
-    target = Target.of(keyword, model)
+    try:
+        target = Target.of(keyword, model)
+    except InputError as error:
+        raise InputError(f"{error}. `plosive enroll` needs no spelling") from None
 
     def cut(steps: list[Posteriors]) -> Take:
         return steps, locate(Posteriors.joined(steps), target, model)

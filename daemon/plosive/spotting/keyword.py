@@ -161,13 +161,18 @@ class Target:
         """Those of its usual pronunciation."""
         return usual_phones(self.tokens)
 
+    @property
+    def looks_like_a_grammar(self) -> bool:
+        """Whether its text has marks that offer a choice there, and that are not said here."""
+        return bool(self.spellings and re.search(r"[|\[\]{}<>]", self.keyword.text))
+
     def warning(self, model: Model) -> str | None:
         """Say why this keyword will fire when it isn't meant to, if it will."""
         text = self.keyword.text
         advice = f'A longer phrase, such as "hey {text}", is more reliable'
         if self.keyword.ignore:
             return None
-        if self.spellings and re.search(r"[|\[\]{}<>]", text):
+        if self.looks_like_a_grammar:
             spoken = " ".join(word.text for token in self.tokens for word in token[0])
             return (
                 f'"{text}" is a keyword and no grammar, so it is listened for as "{spoken}". '

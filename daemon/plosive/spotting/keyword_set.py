@@ -1,6 +1,7 @@
 """Keywords, compiled for one model. A set never changes, so streams and threads can share one."""
 
-from collections.abc import Iterable, Sequence
+import logging
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 
 from plosive.errors import InputError
@@ -9,23 +10,44 @@ from plosive.spotting.detector import TypedKeywords
 from plosive.spotting.enrolled.detector import EnrolledKeywords
 from plosive.spotting.keyword import MOST_KEYWORDS, Keyword, Target
 
+log = logging.getLogger(__name__)
+
 
 def targets_for(keywords: Iterable[Keyword | str], model: Model) -> list[Target]:
-    """Pronounce keywords.
+    """Pronounce keywords. Of those that are only typed differently, the last counts.
 
-    Of those that are only typed differently, the last counts. It keeps what an earlier one was
-    taught.
+    Two that have their own phones or voices are the same only if just their capitals differ.
     """
-    distinct: dict[str, Keyword] = {}
-    for given in keywords:
-        keyword = Keyword.parse(given) if isinstance(given, str) else given
-        earlier = distinct.get(keyword.key)
-        if earlier and earlier.voice and earlier.is_typed and not keyword.voice:
-            keyword = replace(keyword, voice=earlier.voice)
-        distinct[keyword.key] = keyword
+    parsed = (Keyword.parse(given) if isinstance(given, str) else given for given in keywords)
+    by_name = _merged(parsed, lambda keyword: keyword.text.casefold())
+    distinct = _merged(by_name, _identity)
     if len(distinct) > MOST_KEYWORDS:
         raise InputError(f"{len(distinct)} keywords are over the limit of {MOST_KEYWORDS}")
-    return [Target.of(keyword, model) for keyword in distinct.values()]
+    return [Target.of(keyword, model) for keyword in distinct]
+
+
+def _identity(keyword: Keyword) -> Hashable:
+    is_read_from_text = keyword.is_typed and not keyword.pronunciations
+    return keyword.key if is_read_from_text else (keyword.text,)
+
+
+def _merged(keywords: Iterable[Keyword], identity: Callable[[Keyword], Hashable]) -> list[Keyword]:
+    """Keep the last of each identity, with what an earlier one was taught."""
+    distinct: dict[Hashable, Keyword] = {}
+    for keyword in keywords:
+        earlier = distinct.get(identity(keyword))
+        if earlier and earlier.voice and earlier.is_typed and not keyword.voice:
+            keyword = replace(keyword, voice=earlier.voice)
+        if earlier and _loses_its_sound(earlier, keyword):
+            log.warning('"%s" replaces "%s"; give them different names', keyword.text, earlier.text)
+        distinct[identity(keyword)] = keyword
+    return list(distinct.values())
+
+
+def _loses_its_sound(earlier: Keyword, later: Keyword) -> bool:
+    if not earlier.is_typed:
+        return later.voice is not earlier.voice
+    return earlier.pronunciations not in ((), later.pronunciations)
 
 
 class KeywordSet:

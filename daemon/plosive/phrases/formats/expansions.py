@@ -25,6 +25,8 @@ QUOTED = r'(?<!\\)(?:"(?:\\.|[^"\n])*+"|\{(?:\\.|[^{}])*+\})'
 _COMMON = rf"<[^<>]*>|{QUOTED}|[()\[\]|]"
 _JSGF = re.compile(_COMMON + r'|/[\d.eEf+-]+/|[*+]|[^\s()\[\]|<>{}*+"/]+|\S')
 _RHASSPY = re.compile(_COMMON + r"|(?<=[)\]>]):\([^()]*\)|[^\s()\[\]|<>{}]+|\S")
+_ZERO_WEIGHT = re.compile(r"/(?=\.?0)0*+\.?0*+([eE][-+]?\d+)?f?/")
+"""In JSGF, it marks an alternative that can't be spoken."""
 _CLOSERS = {"(": ")", "[": "]"}
 _RANGE = re.compile(r"-?\d+\.\.-?\d+(,\d+)?")
 _CONVERTERS = {"int": int, "float": float, "lower": str.lower, "upper": str.upper}
@@ -67,7 +69,9 @@ class ExpansionParser:
                 if not parts:
                     raise InputError(f"{token[:20]!r} has nothing before it")
                 parts[-1] = self._modified(parts[-1], token)
-            elif self._is_rhasspy or token[0] != "/":  # JSGF's weights are not used.
+            elif not self._is_rhasspy and _ZERO_WEIGHT.fullmatch(token):
+                parts.append(OneOf(()))
+            elif self._is_rhasspy or token[0] != "/":  # JSGF's other weights are not used.
                 parts.append(self._atom(token))
             previous = token
         choices = [

@@ -17,6 +17,7 @@ from plosive.service.config.settings import KeywordSettings
 from plosive.service.integrations.clips import save_clip, write_wav
 from plosive.service.rooms.room import Room
 from plosive.service.system import tasks
+from plosive.spotting.keyword import Keyword, key_of
 from plosive.units import Samples, frame_at
 
 log = logging.getLogger(__name__)
@@ -43,9 +44,8 @@ class Actions:
                 if its_room is room:
                     parts.put_nowait(event)
         elif isinstance(event, Alert):
-            configured = reversed(room.config.settings.keywords)
-            entry = next((e for e in configured if e.keyword(0).text == event.keyword), None)
-            if entry and (entry.command or entry.save_clip):
+            entry = _entry_for(event.keyword, room)
+            if entry:
                 self._start(room, event, entry)
 
     async def close(self) -> None:
@@ -103,6 +103,17 @@ class Actions:
         except (OSError, PlosiveError) as error:
             log.error('can\'t save the clip of "%s": %s', alert.keyword, error)
             return None
+
+
+def _entry_for(heard: str, room: Room) -> KeywordSettings | None:
+    """Return the last entry that acts on a keyword, in any typing that was merged into it."""
+    others = {target.keyword.text for target in room.config.targets} - {heard}
+    for entry in reversed(room.config.settings.keywords):
+        keyword = Keyword.parse(entry.text)
+        is_for_it = keyword.key == key_of(heard) and keyword.text not in others
+        if is_for_it and (entry.command or entry.save_clip):
+            return entry
+    return None
 
 
 async def _gathered(parts: _Parts, longest_s: float) -> bytes:

@@ -3,6 +3,8 @@
 import time
 from collections.abc import Callable, Sequence
 
+from plosive.errors import InputError
+from plosive.service.rooms.health import State
 from plosive.service.rooms.sources import AudioBlock, Fault
 from plosive.service.rooms.stream import Stream
 from plosive.spotting.keyword import Keyword
@@ -26,8 +28,14 @@ class Feeder:
 
     async def feed(self, item: AudioBlock | Fault) -> None:
         """Pass the client's audio on, unless it has been dismissed."""
-        if not self.is_dismissed:
+        if self.is_dismissed:
+            return
+        try:
             await self.stream.feed(item)
+        except InputError as error:  # Whoever runs the daemon must learn why the room is deaf.
+            self.stream.last_audio = time.monotonic()
+            await self.stream.feed(Fault(State.NO_DEVICE, str(error)))
+            raise
 
     def dismiss(self) -> None:
         """Stop hearing the client, and end its connection."""

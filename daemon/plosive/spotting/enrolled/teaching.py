@@ -6,6 +6,7 @@ import math
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
@@ -150,12 +151,19 @@ def file_name(keyword: Keyword) -> str:
 
 
 def stored_lesson(keyword: Keyword, model: Model) -> Path:
-    """Return where the daemon keeps what a client has taught this keyword, however it is typed."""
-    # A lesson's name once depended on the keyword's hyphens and quotes, so that name is tried too.
+    """Return where the daemon keeps what a client has taught this keyword, however it is typed.
+
+    A lesson that is stored under an older name is moved there.
+    """
+    path = _lesson_path(keyword.key, replace(keyword, text=keyword.key[:MOST_CHARACTERS]), model)
+    # A released daemon named a lesson by the keyword's hyphens and quotes too.
     as_typed = _lesson_path(keyword.text.casefold(), keyword, model)
-    if os.path.isfile(as_typed):
-        return as_typed
-    return _lesson_path(keyword.key, replace(keyword, text=keyword.key[:MOST_CHARACTERS]), model)
+    if as_typed == path or not os.path.isfile(as_typed):
+        return path
+    with suppress(OSError):
+        if not path.exists():
+            return as_typed.rename(path)
+    return as_typed
 
 
 def _lesson_path(key: str, keyword: Keyword, model: Model) -> Path:

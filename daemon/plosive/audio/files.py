@@ -65,13 +65,13 @@ class AudioFile:
         self._resources.close()
 
     def __iter__(self) -> Iterator[Samples]:
-        rate, resampler, mixer = RATE, Resampler(RATE), ChannelMixer(RATE, self._channel)
+        rate, resampler, mixer = RATE, Resampler(RATE), self._mixer(RATE)
         with self._named_errors():
             for block, its_rate in self._blocks():
                 if its_rate != rate:
                     yield from filter(len, [resampler.finish()])
                     rate, resampler = its_rate, Resampler(its_rate)
-                    mixer = ChannelMixer(rate, self._channel)
+                    mixer = self._mixer(rate)
                 yield resampler.push(mixer.push(block))
                 self._warn(mixer.advice)
         yield resampler.finish()
@@ -93,6 +93,9 @@ class AudioFile:
                     yield block, rate
         if not seconds:
             raise InputError("damaged audio: none of it can be decoded")
+
+    def _mixer(self, rate: int) -> ChannelMixer:
+        return ChannelMixer(rate, self._channel, looks_ahead=True)
 
     def _warn(self, problem: str) -> None:
         if problem and problem not in self.warnings:

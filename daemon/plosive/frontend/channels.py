@@ -24,10 +24,14 @@ class ChannelMixer:
     Where the mean cancels, the loudest channel is used in its place. Where it only buries the
     speech, the clearest is named and not used, since that might be a loudspeaker's feed.
     `advice` says which has happened, if either.
+
+    The result does not depend on the size of the blocks, unless it `looks_ahead`. A choice then
+    holds from the start of its block, so that a file, which is always cut alike, loses nothing.
     """
 
-    def __init__(self, rate: int, channel: int | None = None) -> None:
+    def __init__(self, rate: int, channel: int | None = None, looks_ahead: bool = False) -> None:
         self.advice = ""
+        self._looks_ahead = looks_ahead
         self._asked = self._channel = channel
         self._window = round(rate * WINDOW_S)
         self._held: Array | None = None
@@ -36,7 +40,7 @@ class ChannelMixer:
         self._windows = 0
 
     def push(self, block: Array) -> Samples:
-        """Take samples × channels, or mono. The result does not depend on the block's size."""
+        """Take samples × channels, or mono, and return mono."""
         channels = block.shape[1] if block.ndim == 2 else 1
         if self._asked and self._asked > channels:
             raise InputError(f"it has no channel {self._asked}, only {channels}")
@@ -48,6 +52,8 @@ class ChannelMixer:
         mixed = self._examine(block)
         if mixed is None:
             return to_mono(block)
+        if self._looks_ahead:
+            return self.push(block)
         return np.concatenate([to_mono(block[:mixed]), self.push(block[mixed:])])
 
     def _examine(self, block: Array) -> int | None:

@@ -1,12 +1,18 @@
-"""Text that makes a careless parser take hours. Each reader must get through it, or refuse it."""
+"""Text that would make a careless parser take hours, or spoil the output that it is put in."""
+
+from xml.etree import ElementTree
 
 import pytest
+import soundfile
 
 from plosive import Grammar, InputError
 from plosive.analysis.subtitles import spoken_text
 from plosive.phrases.formats import read_source
+from plosive.search import Hit
+from plosive.search.nist import write_stdlist
 from plosive.service.integrations.wyoming.names import keyword_named
 from plosive.spotting.lists import read_keywords
+from tests.rig import plosive
 
 JSGF = "#JSGF V1.0;\npublic <a> = go {};"
 MANY = 500_000
@@ -62,3 +68,16 @@ def test_subtitles_may_have_any_number_of_lines_with_no_words():
 def test_a_satellite_cannot_ask_for_a_huge_name(model):
     with pytest.raises(InputError, match="limited to 200 characters"):
         keyword_named("_en" * 8000 + "x", [], model)
+
+
+def test_a_files_name_cannot_drive_the_terminal(word, tmp_path):
+    soundfile.write(tmp_path / "a\x1b[2J.wav", word, 16000)
+    done = plosive("spot", tmp_path, "-k", "rather selfish", "--no-verify")
+    assert "a\\u001b[2J.wav" in done.stdout
+    assert "\x1b" not in done.stdout + done.stderr
+
+
+def test_a_name_that_is_no_text_leaves_a_list_of_detections_valid():
+    hit = Hit("coffee", "/talks/caf\udce9\x01.wav", 1, 2, 0.9, True)
+    [text] = write_stdlist([hit], {"t1": "coffee"}, {"termlist_filename": "\udce9.xml"}, 1)
+    assert ElementTree.fromstring(text).find(".//term").get("file") == "caf\ufffd\ufffd"

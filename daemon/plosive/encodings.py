@@ -56,6 +56,11 @@ def decode_text(data: bytes, name: str, limit: int, strict: bool = True) -> str:
     return _FENCE.sub("", text.replace("\ufeff", "").rstrip("\x1a").replace("\xa0", " "))
 
 
+def printable(name: str) -> str:
+    """Return a file's name without control characters, or bytes that are no text at all."""
+    return "".join(c if c.isprintable() else "\ufffd" for c in name)
+
+
 def _decode_legacy(data: bytes, name: str, strict: bool) -> str:
     if declared := _DECLARED.match(data):
         with suppress(LookupError, ValueError):

@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 
 from plosive import Alert
@@ -31,3 +33,12 @@ def test_a_second_typing_of_a_keyword_keeps_the_first_ones_command(start, word, 
     daemon.say(word)
     assert (daemon.stop(), daemon.output.count("Rather-Selfish")) == (0, 1)
     assert (tmp_path / "acted").exists()
+
+
+def test_a_clip_that_a_kill_left_unfinished_is_cleared(tmp_path):
+    abandoned, in_hand = (tmp_path / f".plosive-{name}.wav.0a.part" for name in "ab")
+    abandoned.touch()
+    in_hand.touch()
+    os.utime(abandoned, (0, 0))
+    save_clip(np.zeros(160, np.float32), Alert("lamp", 0, 1, 1), ClipSettings(tmp_path))
+    assert (abandoned.exists(), in_hand.exists()) == (False, True)

@@ -87,3 +87,12 @@ def test_windows_1252_is_read_and_said_so(read, caplog):
 def test_too_long_a_list_is_refused_before_it_is_pronounced(read):
     with pytest.raises(InputError, match="limit of 2000"):
         read("日本\n" * 2001)
+
+
+@pytest.mark.parametrize(
+    ("text", "last"),
+    [("Keyword,Count\ngo back,3\nTotal,3\n", "go back"), ("go back\ngrand total\n", "grand total")],
+)
+def test_a_row_of_sums_is_no_keyword(model, tmp_path, text, last):
+    (tmp_path / "list.csv").write_text(text)
+    assert read_keywords(tmp_path / "list.csv", model)[-1].text == last

@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from plosive.audio.files import AudioFile
 from plosive.audio.formats import files_under, is_recording
+from plosive.encodings import printable
 from plosive.errors import InputError
 from plosive.storage import write_lines
 from plosive.units import RATE, Samples
@@ -17,6 +18,8 @@ from plosive.units import RATE, Samples
 log = logging.getLogger(__name__)
 
 MOST_NAMED = 20
+_CONTROLS = {*range(0x20), *range(0x7F, 0xA0)} - {ord("\t"), ord("\n")}
+_ESCAPED_CONTROLS = {code: f"\\u{code:04x}" for code in _CONTROLS}
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} s [{remaining} left]"
 
 
@@ -62,7 +65,7 @@ def blocks_with_progress(file: str, args: Namespace) -> Iterator[Samples]:
     with AudioFile(file, args.track, args.channel) as audio:
         layout = _BAR if audio.duration else "{desc}: {n:.0f} s"
         with tqdm(
-            desc=audio.path.name,
+            desc=printable(audio.path.name),
             total=audio.duration,
             bar_format=layout,
             delay=0.5,
@@ -75,9 +78,9 @@ def blocks_with_progress(file: str, args: Namespace) -> Iterator[Samples]:
 
 
 def show(line: str) -> None:
-    """Print a result without tearing a progress bar."""
+    """Print a result without tearing a progress bar, or letting a file's name drive a terminal."""
     with tqdm.external_write_mode():
-        print(line, flush=True)
+        print(line.translate(_ESCAPED_CONTROLS), flush=True)
 
 
 def emit(lines: Iterable[str], output: Path | None) -> None:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 from plosive.audio.formats import MEDIA_SUFFIXES
+from plosive.encodings import printable
 from plosive.errors import InputError
 from plosive.search.query import Hit
 from plosive.spotting.keyword import key_of
@@ -50,7 +51,8 @@ def _side(file: str, channel: str | None) -> Side:
 def recording_name(file: str) -> str:
     """These files name a recording without its folder or its extension."""
     path = Path(file.replace("\\", "/"))
-    return re.sub(r"\s", "_", path.stem if path.suffix.lower() in MEDIA_SUFFIXES else path.name)
+    name = path.stem if path.suffix.lower() in MEDIA_SUFFIXES else path.name
+    return printable(re.sub(r"\s", "_", name))
 
 
 def is_xml(path: Path) -> bool:
@@ -157,10 +159,9 @@ def write_stdlist(
     hits: Sequence[Hit], terms: Mapping[str, str], about: Mapping[str, str], search_s: float
 ) -> Iterator[str]:
     """`about` has the header's attributes, and `search_s` is the time that all terms took."""
-    root, by_text = (
-        ElementTree.Element("stdlist", {**about, "system_id": "plosive"}),
-        defaultdict(list),
-    )
+    header = {key: printable(value) for key, value in about.items()}
+    root = ElementTree.Element("stdlist", {**header, "system_id": "plosive"})
+    by_text = defaultdict(list)
     for hit in hits:
         by_text[key_of(hit.term)].append(hit)
     for name, text in terms.items():

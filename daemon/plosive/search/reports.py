@@ -8,6 +8,7 @@ from dataclasses import asdict, astuple, fields
 from html import escape
 from pathlib import Path
 
+from plosive.encodings import printable
 from plosive.search.query import Hit
 from plosive.units import clock
 
@@ -50,16 +51,11 @@ _PAGE = """<!doctype html>
 <tr><th>Time<th>Term<th>Confidence<th>File"""
 
 
-def _shown(name: str) -> str:
-    """A file's name may hold control characters, or bytes that are no text at all."""
-    return "".join(c if c.isprintable() else "\ufffd" for c in name)
-
-
 def _table(hits: Sequence[Hit]) -> Iterator[str]:
     for hit in hits:
         yield (
             f"{hit.confidence:.2f}{' ' if hit.decision else '?'} {clock(hit.start)[:-1]}  "
-            f"{hit.term}  {_shown(hit.file)}"
+            f"{hit.term}  {printable(hit.file)}"
         )
 
 
@@ -67,7 +63,7 @@ def _csv(hits: Sequence[Hit]) -> Iterator[str]:
     for row in [[item.name for item in fields(Hit)], *map(astuple, hits)]:
         line = io.StringIO()
         # A spreadsheet would run a cell that starts like a formula.
-        cells = (_shown(str(cell)) for cell in row)
+        cells = (printable(str(cell)) for cell in row)
         csv.writer(line, lineterminator="").writerow(
             f"'{c}" if c.startswith(tuple("=+-@")) else c for c in cells
         )
@@ -84,7 +80,7 @@ def _html(hits: Sequence[Hit]) -> Iterator[str]:
                 f'data-end="{hit.end}"'
             )
             time = f"<button>&#9654; {time}</button>"
-        cells = time, escape(hit.term), f"{hit.confidence:.2f}", escape(_shown(hit.file))
+        cells = time, escape(hit.term), f"{hit.confidence:.2f}", escape(printable(hit.file))
         yield f"<tr{kind}><td>{'<td>'.join(cells)}"
     yield "</table>"
 

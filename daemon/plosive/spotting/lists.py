@@ -33,6 +33,7 @@ _TITLE = re.compile(
 )
 _NOT_WORDS = re.compile(r"[\W\d]*|[a-z]{0,6}[-_.]?\d[\d._-]*|\w+[-_]\d+|true|false", re.I)
 """Identifiers, numbers and flags."""
+_TOTAL = re.compile(r"(grand |sub)?totals?:?", re.I)
 _BULLET = re.compile(r"^([-*•]|\d+[.)])\s+")
 _COMMENT = re.compile(r"#(\D|$)")
 _SPHINX = re.compile(r"/ ?[\d.]+(e[-+]?\d+)? ?/?$", re.I)
@@ -76,6 +77,8 @@ def _entries(text: str) -> list[tuple[int, str]]:
     """Return each keyword's line and cell."""
     rows = list(islice(_rows(text), 2 * MOST_KEYWORDS))
     column, rows = _find_heading(rows)
+    if len(rows) > 1 and _is_total(rows[-1]):
+        rows.pop()
     if column is None:
         rows = _without_titles(rows)
         column = _first_column_of_words(rows)
@@ -141,6 +144,12 @@ def _find_heading(rows: list[_Row]) -> tuple[int | None, list[_Row]]:
             if len(words) == 1:
                 return words[0], rows[1:]
     return None, rows
+
+
+def _is_total(row: _Row) -> bool:
+    """Whether it is the row of sums that a spreadsheet puts under a table."""
+    words = [cell for cell in row.cells if not _NOT_WORDS.fullmatch(cell)]
+    return len(row.cells) > 1 and len(words) == 1 and bool(_TOTAL.fullmatch(words[0]))
 
 
 def _without_titles(rows: list[_Row]) -> list[_Row]:

@@ -2,6 +2,8 @@
 
 import io
 import re
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import soundfile
@@ -11,6 +13,7 @@ from plosive.service.config.settings import ClipSettings
 from plosive.storage import replacing, state_folder
 from plosive.units import RATE, Array, Samples
 
+ABANDONED_S = 60
 _CLIP_NAME = re.compile(r"plosive-\d{8}T\d{9}Z-.*\.wav")
 
 
@@ -34,4 +37,8 @@ def save_clip(clip: Samples, alert: Alert, settings: ClipSettings, subfolder: st
             space -= older.stat().st_size
             if space < 0:
                 older.unlink()
+    for draft in folder.glob(".plosive-*.part"):  # A daemon that was killed may have left one.
+        with suppress(FileNotFoundError):
+            if time.time() - draft.stat().st_mtime > ABANDONED_S:
+                draft.unlink()
     return path

@@ -46,9 +46,10 @@ def _enrolled(model: Model, words: Sequence[Said], steps: Sequence[Posteriors]) 
     for said in (said for said in words if said.place == ENROLMENT):
         around = steps_between(steps, said.start - 24, said.end + 24)
         try:
-            examples[said.text].append(trim(around, model))
+            example = trim(around, model)
         except InputError:
             continue
+        examples[said.text].append(example)
     for text, takes in examples.items():
         yield Target.of(Keyword(text, voice=enrol(text, takes, model)), model)
 

@@ -17,10 +17,12 @@ from plosive_training.scoring.table import OTHER_TALK, CandidateTable
 FALSE_ALARMS_AT_HALF = 0.11
 """Per hour and keyword of five phones or more, at a confidence of 0.5. A keyword that is heard
 inside a longer word counts as one."""
-NEAR_MISSES_AT_HALF = 0.042
-"""The share of near misses in quiet that may fire at a confidence of 0.5."""
+DIFFERING = [kind for kind in KINDS if kind != INSIDE]
+"""The near misses that lack one of the keyword's sounds. They are the veto's to refuse."""
+DIFFERING_AT_HALF = 0.03
+"""The share of them that may fire in quiet at a confidence of 0.5."""
 INSIDE_AT_HALF = 0.085
-"""The same for those alone in which the keyword is inside a longer word, with all its sounds."""
+"""The same for the word veto's, in which the keyword is inside a longer word."""
 NOISY_NEAR_MISS_COUNT = 0.4
 """In noise a true keyword looks like a near miss, and missing it is the commoner complaint."""
 COMMAND_EXPONENT = 1.5
@@ -39,8 +41,8 @@ UNMATCHED_POLICY = replace(POLICY, verify_from=0.01)
 PATH = """mean_phone all_phones worst_pair worst_word edges phones_heard log_phones squeezed
     log_duration paused silence_before silence_after""".split()
 DETECTION = "matcher_detection silence_before silence_after silence_around".split()
-VETO = "matcher_veto matcher_detection log_words".split()
-WORD_VETO = "matcher_word_veto silence_before silence_after".split()
+VETO = "matcher_veto matcher_word_veto matcher_detection log_words".split()
+WORD_VETO = "matcher_word_veto matcher_veto log_words silence_before silence_after".split()
 TEXT = "text_logp_squashed text_llr worst_token_llr word_end_logp".split()
 VERIFIED_DETECTION = [*DETECTION, *TEXT, "log_words", "rival_lead"]
 VERIFIED_VETO = [*VETO, *TEXT, "rival_margin", "rival_lead"]
@@ -76,7 +78,7 @@ def fit_matched(
     tables, fires = _regress(table, verify, impostor_level), _firing(table, weights, verify)
     limits: dict[str, Callable[[Array], bool]] = {
         "word_veto": lambda fired: table.share_fired(fired, [INSIDE], "quiet") > INSIDE_AT_HALF,
-        "veto": lambda fired: table.share_fired(fired, KINDS, "quiet") > NEAR_MISSES_AT_HALF,
+        "veto": lambda fired: table.share_fired(fired, DIFFERING, "quiet") > DIFFERING_AT_HALF,
         "detection": lambda fired: table.false_alarms(fired) > FALSE_ALARMS_AT_HALF,
     }
 
@@ -99,7 +101,8 @@ def _regress(table: CandidateTable, verify: bool, impostor_level: Features) -> T
     detection = fit_columns(columns, names, is_said, against_talk)
     for name, weight in impostor_level.items():
         detection[name] = round(detection.get(name, 0) - NORMALISATION * weight, 4)
-    counts = said + near_misses * np.exp(columns["log_words"]) ** COMMAND_EXPONENT
+    differing = near_misses * (table.kinds != INSIDE)
+    counts = said + differing * np.exp(columns["log_words"]) ** COMMAND_EXPONENT
     veto = fit_columns(columns, VERIFIED_VETO if verify else VETO, is_said, counts)
     counts = said + near_misses * (table.kinds == INSIDE)
     word_veto = fit_columns(columns, VERIFIED_WORD_VETO if verify else WORD_VETO, is_said, counts)

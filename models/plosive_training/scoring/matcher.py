@@ -1,5 +1,6 @@
 """Trains the phone matcher. `plosive.scoring.matcher` is the same network in NumPy."""
 
+import copy
 import logging
 from collections.abc import Sequence
 from itertools import product
@@ -41,6 +42,8 @@ COUNTS = {
     IN_LONGER_WORD: (0, 1, 3),
 }
 """What a candidate with each label counts for in the loss of each of the matcher's outputs."""
+HOLDING = 0.1
+"""What a held output's squared drift, in log odds, counts for. More leaves less room to learn."""
 RAREST, FAMILIAR = -6.6, -3.0
 """Log10 probabilities of words: the least that makes a neighbour, and one that counts in full."""
 
@@ -58,8 +61,8 @@ class Matcher(nn.Module):
         self.last = nn.Linear(WIDTH, len(OUTPUTS))
         nn.init.normal_(self.kinds.weight, std=0.2)
 
-    def forward(self, kinds: Tensor, measures: Tensor) -> Tensor:
-        shown = functional.dropout(torch.ones(*kinds.shape, 1), KIND_DROPOUT, self.training)
+    def forward(self, kinds: Tensor, measures: Tensor, shown: Tensor | float = 1.0) -> Tensor:
+        """`shown` scales each row's phone, and is 0 where that is hidden."""
         hidden = self.measures(measures)
         hidden = (hidden + (self.kinds(kinds) * shown).to(hidden.dtype)).relu()
         for local, overall in zip(self.local, self.overall, strict=True):
@@ -100,11 +103,13 @@ class _Examples:
         return kinds.long(), measures.float(), torch.from_numpy(self._labels[numbers])
 
 
-def _loss(logits: Tensor, labels: Tensor) -> Tensor:
+def _loss(logits: Tensor, labels: Tensor, earlier: Tensor, is_held: Tensor) -> Tensor:
+    """An output that is held learns its `earlier` value, and the others learn the labels."""
     counts = torch.tensor([COUNTS[label] for label in LABELS])
     right = (labels == RIGHT)[:, None].float().expand_as(logits)
     losses = functional.binary_cross_entropy_with_logits(logits, right, reduction="none")
-    return (losses * counts[labels]).sum() / BATCH
+    drift = HOLDING * (logits - earlier).square()
+    return torch.where(is_held, drift, losses * counts[labels]).sum() / BATCH
 
 
 def _surprise(model: Model) -> Array:
@@ -149,8 +154,14 @@ def _restore(matcher: Matcher, model: Model) -> None:
     matcher.load_state_dict({name: torch.from_numpy(stored[name]) for name in matcher.state_dict()})
 
 
-def train_matcher(paths: Sequence[Path], model: Model, epochs: int, resume: bool = False) -> None:
-    """Write the model's `matcher.npz`. With `resume`, begin from the one that it has."""
+def train_matcher(
+    paths: Sequence[Path], model: Model, epochs: int, resume: bool = False, hold: Sequence[str] = ()
+) -> None:
+    """Write the model's `matcher.npz`. With `resume`, begin from the one that it has.
+
+    The outputs in `hold` are kept as they were: on fewer candidates than they first learned from,
+    they would forget more than they learn.
+    """
     torch.manual_seed(0)
     torch.set_num_threads(1)
     vocabulary, phones = _vocabulary(model), len(model.phones)
@@ -161,6 +172,7 @@ def train_matcher(paths: Sequence[Path], model: Model, epochs: int, resume: bool
     matcher = Matcher(phones + 2 * CONTEXT_ROWS, examples.measures.shape[1])
     if resume:
         _restore(matcher, model)
+    teacher, is_held = copy.deepcopy(matcher), torch.tensor([name in hold for name in OUTPUTS])
     rate = RESUMED_RATE if resume else RATE
     optimizer = torch.optim.AdamW(matcher.parameters(), rate, weight_decay=0.1, fused=True)
     steps = epochs * len(examples.groups(random))
@@ -170,9 +182,13 @@ def train_matcher(paths: Sequence[Path], model: Model, epochs: int, resume: bool
         losses = []
         for numbers in examples.groups(random):
             kinds, measures, labels = examples.batch(numbers)
+            shown = functional.dropout(torch.ones(*kinds.shape, 1), KIND_DROPOUT)
             with torch.autocast("cpu", torch.bfloat16, enabled=torch.bfloat16 == PRECISION):
-                logits = matcher(kinds, measures)
-            (loss := _loss(logits, labels)).backward()
+                logits = matcher(kinds, measures, shown)
+                with torch.no_grad():
+                    earlier = teacher(kinds, measures, shown) if hold else logits.detach()
+            loss = _loss(logits, labels, earlier, is_held)
+            loss.backward()
             nn.utils.clip_grad_norm_(matcher.parameters(), 2.0)
             optimizer.step()
             optimizer.zero_grad()

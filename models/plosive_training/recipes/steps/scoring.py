@@ -1,7 +1,8 @@
 """The steps that learn how candidates are scored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from plosive.scoring.matcher import OUTPUTS
 from plosive_training.recipes.steps.base import Context, Product, Sources, Step, StepWithModel
 from plosive_training.settings import require
 
@@ -65,11 +66,15 @@ class Matcher(Step):
     epochs: int = 5
     resume: bool = False
     """Whether to begin from the matcher that the model has."""
+    hold: list[str] = field(default_factory=list)
+    """Those of its outputs that are kept as they were, while the others learn."""
 
     makes = (Product.MODEL, Product.MATCHER)
 
     def __post_init__(self) -> None:
         require(self.epochs > 0, "epochs must be over 0")
+        require(self.resume or not self.hold, "hold needs resume = true")
+        require(set(self.hold) < set(OUTPUTS), f"hold takes one or two of {', '.join(OUTPUTS)}")
 
     def needs(self) -> list[Product]:
         return [Product.MODEL, Product.CANDIDATES]
@@ -83,7 +88,7 @@ class Matcher(Step):
                 paths.append(folder / CANDIDATES)
             elif product is Product.MATCHER and folder != context.folder:
                 paths.clear()
-        train_matcher(paths, context.model(), self.epochs, self.resume)
+        train_matcher(paths, context.model(), self.epochs, self.resume, self.hold)
 
 
 @dataclass(frozen=True)

@@ -133,3 +133,15 @@ def test_a_run_resumes_and_streams_as_it_was_trained(trained, word):
     expected = logits[0, lead:].softmax(-1).reshape(-1, 40, 3).sum(-1).numpy()[: len(word) // 160]
     assert np.abs(streamed(trained / "float", word) - expected).max() < 1e-4
     assert np.abs(streamed(trained / "int8", word) - expected).sum(axis=1).mean() / 2 < 0.05
+
+
+def test_a_matchers_held_outputs_stay_while_the_other_learns():
+    pytest.importorskip("torch", reason="needs the `train` extra")
+    import torch
+
+    from plosive_training.scoring.matcher import _loss
+
+    logits, labels = torch.zeros((4, 3), requires_grad=True), torch.tensor([0, 1, 2, 3])
+    earlier = torch.tensor([0.0, 1.0, 0.0]).expand(4, 3)
+    _loss(logits, labels, earlier, torch.tensor([True, True, False])).backward()
+    assert logits.grad.sign().T.tolist() == [[0, 0, 0, 0], [-1, -1, -1, -1], [-1, 0, 0, 1]]

@@ -37,10 +37,11 @@ def pytest_pycollect_makemodule(module_path, parent):
 
 
 @pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport():
+def pytest_runtest_makereport(item):
     """CI installs every real part, so a test that skips there for want of one has failed."""
     report = yield
-    if report.skipped and os.environ.get("PLOSIVE_NO_SKIPS"):
+    may_skip = item.get_closest_marker("outside_recordings")
+    if report.skipped and os.environ.get("PLOSIVE_NO_SKIPS") and not may_skip:
         report.outcome = "failed"
     return report
 

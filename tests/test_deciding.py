@@ -160,6 +160,7 @@ def test_a_better_reading_under_its_threshold_blocks_a_worse_one(hear, sample, s
     assert together == []
 
 
+@pytest.mark.outside_recordings
 @pytest.mark.parametrize(
     ("name", "keywords", "grammar", "action"),
     [

@@ -98,7 +98,8 @@ def test_a_resumed_matcher_begins_from_the_models_own(model, tmp_path):
     np.savez(tmp_path / "one.npz", kinds=kinds, measures=measures, lengths=[6], labels=[0])
     train_matcher([tmp_path / "one.npz"], copy, epochs=2, resume=True)
     before, after = (read_weights(m.folder / "matcher.npz")["last.weight"] for m in (model, copy))
-    assert 0 < np.abs(after - before).max() < 0.01
+    assert 0 < np.abs(after[: len(before)] - before).max() < 0.01
+    assert np.abs(after[-1] - before[-1]).max() < 0.01  # A new output begins as the last one.
 
 
 @pytest.mark.timeout(400)

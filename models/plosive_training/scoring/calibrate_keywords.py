@@ -89,7 +89,8 @@ def fit_matched(
         return replace(tables, **{name: with_highest_bias(getattr(tables, name), fires_too_often)})
 
     for name in ["detection", "veto", *limits, *limits, *limits]:  # Each bias bears on the others.
-        tables = with_bias_of(name, tables)
+        if getattr(tables, name):
+            tables = with_bias_of(name, tables)
     return _with(weights, tables, verify)
 
 
@@ -104,7 +105,10 @@ def _regress(table: CandidateTable, verify: bool, impostor_level: Features) -> T
     differing = near_misses * (table.kinds != INSIDE)
     counts = said + differing * np.exp(columns["log_words"]) ** COMMAND_EXPONENT
     veto = fit_columns(columns, VERIFIED_VETO if verify else VETO, is_said, counts)
-    counts = said + near_misses * (table.kinds == INSIDE)
+    inside = near_misses * (table.kinds == INSIDE)
+    if not inside.any():  # A small tuning set may have nothing to learn a word veto from.
+        return Tables(detection, veto)
+    counts = said + inside
     word_veto = fit_columns(columns, VERIFIED_WORD_VETO if verify else WORD_VETO, is_said, counts)
     return Tables(detection, veto, word_veto)
 

@@ -194,6 +194,10 @@ class Level(Event):
     type = "level"
     end: float
     dbfs: float
+    background_reduction_db: float | None = None
+    """How far an array is bringing the background down, if it is."""
+    echo_reduction_db: float | None = None
+    """The same for the loudspeaker's echo."""
 
 
 @dataclass(frozen=True)

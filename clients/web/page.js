@@ -48,6 +48,16 @@ function showState({ state, detail, room }) {
   element("state").classList.toggle("good", shown.state === "listening");
   element("detail").textContent = everyRoom() && name ? `${name}: ${shown.detail}` : shown.detail;
   element("level").value = element("level").min;
+  element("reduction").textContent = "";
+}
+
+function showLevel(level) {
+  element("level").value = level.dbfs;
+  const reductions = { Background: level.background_reduction_db, Echo: level.echo_reduction_db };
+  element("reduction").textContent = Object.entries(reductions)
+    .filter(([, decibels]) => decibels >= 1)
+    .map(([name, decibels]) => `${name} down ${Math.round(decibels)} dB`)
+    .join(", ");
 }
 
 function showRooms({ rooms = [], room }) {
@@ -119,7 +129,7 @@ function connect() {
   client.on("taught", ({ detail }) => teaching?.replaceWith(`Learned; ${detail}`));
   client.on("status", showState);
   client.on("arcs", (span) => isDrawn(span) && graph.add(span));
-  client.on("level", (level) => isDrawn(level) && (element("level").value = level.dbfs));
+  client.on("level", (level) => isDrawn(level) && showLevel(level));
   client.on("keyword", showHeard);
   client.on("phrase", showPhrase);
   client.on("score", showHeard);

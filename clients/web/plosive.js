@@ -20,7 +20,7 @@
  *   alternatives: {text: string, intent?: string, slots: object, score: number}[]}} phrase
  * @property {{type: "score"} & Heard} score
  * @property {{type: "phone", seq: number} & TimedPhone} phone
- * @property {{type: "level", end: number, dbfs: number}} level
+ * @property {{type: "level", end: number, dbfs: number, background_reduction_db?: number, echo_reduction_db?: number}} level
  * @property {{type: "status", seq: number, state: string, detail: string}} status
  * @property {{type: "keywords", keywords: Pronounced[]}} keywords
  * @property {{type: "speech", keyword: string, start: number, end: number, pcm: string,

@@ -6,7 +6,7 @@ Keywords, phrases and rooms all compete by the same rules, which are `Bid`'s met
 import math
 from collections import deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 
 from plosive.events import Alert, Event, Phrase, Score
@@ -44,8 +44,8 @@ class Bid(Event):
     cooldown_frames: int = 0
     action: Alert | Phrase | None = None
     """None for a sound-alike that is to be ignored."""
-    proposer: type | None = None
-    """The kind of search that found it."""
+    proposer: object = field(default=None, compare=False, repr=False)
+    """The search that found it."""
     signal_to_noise: float = 0.0
     """Set with `room`, where rooms compete."""
 

@@ -3,29 +3,28 @@
 from collections import deque
 from dataclasses import replace
 
+from plosive.acoustic.posteriors import Posteriors
 from plosive.bids import keyword_bid, phrase_bid
 from plosive.deciding import Bid, Decider
 from plosive.events import Alert, Event, Phrase
-from plosive.phrases.endpointer import Endpointer, Sentence
+from plosive.phrases.endpointer import Sentence
 from plosive.phrases.ranking import Alignment
+from plosive.proposers import Proposer, Proposers
 from plosive.scoring.keywords import KeywordScorer
+from plosive.scoring.loudspeaker import EARLIER_FRAMES, was_played
 from plosive.scoring.phrases import PhraseScorer
 from plosive.scoring.scorer import Scored
 from plosive.scoring.verifier import Verifier
-from plosive.spotting.candidate import Candidate
-from plosive.spotting.detector import Detector
-from plosive.spotting.enrolled.detector import TemplateDetector
+from plosive.spotting.candidate import CONTEXT, Candidate
 from plosive.spotting.keyword import key_of
 from plosive.spotting.keyword_set import KeywordSet
 from plosive.step import Step
 from plosive.units import SILENCE, frame_at
-from plosive.watchlist import Phrases, Watchlist
+from plosive.watchlist import Watchlist
 
 TEACHABLE_CONFIDENCE = 0.02
 TEACHABLE_CANDIDATES = 16
 """So many of the latest candidates with that confidence are kept, to be taught from."""
-
-Proposer = Detector | TemplateDetector | Endpointer
 
 
 class Listener:
@@ -33,6 +32,8 @@ class Listener:
 
     Any thread may set `watchlist`. It is taken up at the next step, and disturbs nothing that is
     being said. With `reports`, each winning `Bid` and each `Score` is given too.
+
+    The plain signal and an array's cleaned one each have their proposers, and all bids compete.
     """
 
     def __init__(
@@ -45,9 +46,10 @@ class Listener:
         self._phrase_scorer = PhraseScorer(watchlist.model, self._keyword_scorer.calibration.phrase)
         self._decider = Decider()
         self._in_use = Watchlist(KeywordSet([], watchlist.model))
-        self._typed: Detector | None = None
-        self._enrolled: TemplateDetector | None = None
-        self._endpointer: Endpointer | None = None
+        self._plain = Proposers(self._is_promising)
+        self._cleaned: Proposers | None = None
+        self._open_frames = 0, 0
+        """Those in which a sentence may begin, after the last keyword that opens the grammar."""
 
     @property
     def is_under_way(self) -> bool:
@@ -56,58 +58,51 @@ class Listener:
 
     def push(self, step: Step) -> list[Event]:
         """Take a step, and return the events of the utterances that nothing can now change."""
-        self._take_up(self.watchlist)
-        for detector in self._detectors:
-            self._offer_keywords(detector.push(step.posteriors), detector, step)
-        if self._endpointer:
-            self._offer_phrases(self._endpointer.push(step.posteriors), step)
+        self._in_use = self.watchlist
+        self._propose(self._plain, step.posteriors, step)
+        self._hear_cleaned(step)
         return self._decide(may_wait=True)
 
     def finish(self, step: Step) -> list[Event]:
         """Return the events that were in flight. No later utterance reaches back over the break."""
-        for detector in self._detectors:
-            self._offer_keywords(detector.finish(), detector, step)
-        if not self._endpointer:
-            return self._decide(may_wait=False)
-        self._offer_phrases(self._endpointer.flush(), step)
+        self._flush(self._plain, step)
+        self._hear_cleaned(step)
+        self._cleaned = None
         events = self._decide(may_wait=False)
-        self._offer_phrases(self._endpointer.finish(), step)  # A keyword may just have opened it.
+        endpointer = self._plain.endpointer
+        if endpointer:  # A keyword may just have opened it.
+            self._offer_phrases(endpointer.finish(), endpointer, step)
         return events + self._decide(may_wait=False)
 
     @property
-    def _detectors(self) -> list[Detector | TemplateDetector]:
-        return [each for each in (self._typed, self._enrolled) if each]
-
-    @property
     def _proposers(self) -> list[Proposer]:
-        return [each for each in (self._typed, self._enrolled, self._endpointer) if each]
+        return self._plain.all + (self._cleaned.all if self._cleaned else [])
 
-    def _take_up(self, watchlist: Watchlist) -> None:
-        earlier, self._in_use = self._in_use, watchlist
-        if watchlist.keywords is not earlier.keywords:
-            self._switch_keywords(watchlist.keywords)
-        if watchlist.phrases is not earlier.phrases:
-            self._switch_phrases(watchlist.phrases)
-
-    def _switch_keywords(self, keywords: KeywordSet) -> None:
-        if self._typed and keywords.typed:
-            self._typed.switch(keywords.typed)
-        else:
-            self._typed = Detector(keywords.typed) if keywords.typed else None
-        if self._enrolled and keywords.enrolled:
-            self._enrolled.switch(keywords.enrolled)
-        else:
-            self._enrolled = TemplateDetector(keywords.enrolled) if keywords.enrolled else None
-
-    def _switch_phrases(self, phrases: Phrases | None) -> None:
-        if not phrases:
-            self._endpointer = None
+    def _hear_cleaned(self, step: Step) -> None:
+        if not step.cleaned:
             return
-        if self._endpointer:
-            self._endpointer.switch(phrases.grammar)
-        else:
-            self._endpointer = Endpointer(phrases.grammar, self._is_promising, phrases.today)
-        self._endpointer.is_always_open = not phrases.after
+        its_step = replace(step, audio=step.cleaned.audio)
+        for posteriors in step.cleaned.steps:
+            if not self._cleaned:
+                self._cleaned = Proposers(self._is_promising)
+                self._open_grammar(self._cleaned)
+            self._propose(self._cleaned, posteriors, its_step)
+        if self._cleaned and step.cleaned.is_over:
+            self._flush(self._cleaned, its_step)
+            self._cleaned = None
+
+    def _propose(self, proposers: Proposers, posteriors: Posteriors, step: Step) -> None:
+        proposers.take_up(self._in_use)
+        for detector in proposers.detectors:
+            self._offer_keywords(detector.push(posteriors), detector, step)
+        if proposers.endpointer:
+            self._offer_phrases(proposers.endpointer.push(posteriors), proposers.endpointer, step)
+
+    def _flush(self, proposers: Proposers, step: Step) -> None:
+        for detector in proposers.detectors:
+            self._offer_keywords(detector.finish(), detector, step)
+        if proposers.endpointer:
+            self._offer_phrases(proposers.endpointer.flush(), proposers.endpointer, step)
 
     def _is_promising(self, alignment: Alignment) -> bool:
         assert self._in_use.phrases
@@ -121,17 +116,21 @@ class Listener:
             if not candidate.target.keyword.ignore:
                 scored = self._keyword_scorer.score(candidate, self._verifier, step.audio.cut)
             if scored:
-                self._offer(keyword_bid(candidate, scored, self._in_use), proposer)
+                self._offer(keyword_bid(candidate, scored, self._in_use), proposer, step)
                 self._keep_for_teaching(candidate, scored.confidence)
 
-    def _offer_phrases(self, sentences: list[Sentence], step: Step) -> None:
-        assert self._endpointer
+    def _offer_phrases(self, sentences: list[Sentence], proposer: Proposer, step: Step) -> None:
         for sentence in sentences:
             ranked, scored = self._phrase_scorer.score(sentence, self._verifier, step.audio.cut)
-            self._offer(phrase_bid(ranked, scored, self._in_use), self._endpointer)
+            self._offer(phrase_bid(ranked, scored, self._in_use), proposer, step)
 
-    def _offer(self, bid: Bid, proposer: Proposer) -> None:
-        self._decider.offer(replace(bid, proposer=type(proposer)))
+    def _offer(self, bid: Bid, proposer: Proposer, step: Step) -> None:
+        if step.played and bid.reaches_threshold and not self._decider.is_hopeless(bid):
+            end = min(bid.end + CONTEXT, step.posteriors.end)
+            played = step.played.cut(bid.start - EARLIER_FRAMES, end)
+            if was_played(bid.phones, bid.score, played, self._in_use.model):
+                return
+        self._decider.offer(replace(bid, proposer=proposer))
 
     def _keep_for_teaching(self, candidate: Candidate, confidence: float) -> None:
         is_wanted = self._reports and not candidate.target.keyword.ignore
@@ -140,7 +139,7 @@ class Listener:
 
     def _must_wait(self, bid: Bid) -> bool:
         """A proposer has waited for its own rivals, so only the others are asked."""
-        others = (each for each in self._proposers if type(each) is not bid.proposer)
+        others = (each for each in self._proposers if each is not bid.proposer)
         return any(each.may_overtake(bid.start, bid.end, bid.score) for each in others)
 
     def _decide(self, may_wait: bool) -> list[Event]:
@@ -152,8 +151,14 @@ class Listener:
 
     def _open_grammar_after(self, action: Event) -> None:
         phrases = self._in_use.phrases
-        if not (phrases and self._endpointer and isinstance(action, Alert)):
+        if not (phrases and isinstance(action, Alert) and key_of(action.keyword) in phrases.after):
             return
-        if key_of(action.keyword) in phrases.after:
-            end = frame_at(action.end)
-            self._endpointer.open(end, end + frame_at(phrases.open_s))
+        end = frame_at(action.end)
+        self._open_frames = end, end + frame_at(phrases.open_s)
+        for proposers in filter(None, (self._plain, self._cleaned)):
+            self._open_grammar(proposers)
+
+    def _open_grammar(self, proposers: Proposers) -> None:
+        proposers.take_up(self._in_use)
+        if proposers.endpointer:
+            proposers.endpointer.open(*self._open_frames)

@@ -1,6 +1,7 @@
 """Samples in, events out. It is synchronous, and ignores how the samples were cut into blocks."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -10,8 +11,8 @@ from plosive.acoustic.posteriors import Posteriors
 from plosive.audio.recent import RecentAudio
 from plosive.errors import InputError
 from plosive.events import Event
-from plosive.frontend.channels import ChannelMixer
-from plosive.frontend.resample import Resampler
+from plosive.frontend.chain import LONGEST_SOUND, FrontEnd, Sound
+from plosive.frontend.wiring import ALL_CHANNELS, Wiring
 from plosive.graph.builder import Thresholds
 from plosive.graph.stage import GraphStage
 from plosive.listener import Listener
@@ -19,16 +20,14 @@ from plosive.model import Model, ModelLike
 from plosive.phrases.grammar import Grammar
 from plosive.scoring.verifier import Verifier
 from plosive.scoring.whisper.cache import cached_verifier
+from plosive.second_hearing import SecondHearing
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword
 from plosive.spotting.keyword_set import KeywordSet, targets_for
-from plosive.step import Stage, Step
+from plosive.step import Stage, Step, covers
 from plosive.units import RATE, Samples
 from plosive.watchlist import Phrases, Watchlist, check_openers
 
 __all__ = ["Pipeline"]
-
-_PIECE = 24 * 1280
-"""Samples taken at a time, few enough that a candidate's audio is still there to check."""
 
 
 class Pipeline:
@@ -38,6 +37,9 @@ class Pipeline:
     `rate` is the sample rate in hertz. `graph` sets the graph's thresholds, or is None for no
     arcs. With `verify`, candidates get a second check if `plosive download` has been run.
     With a `grammar`, its sentences are heard: always, or for a few seconds `after` those keywords.
+
+    Several channels are used as an array, unless `channel` picks one. `reference_channel` is the
+    one that holds what the loudspeaker played, whose echo is cancelled. Both count from 1.
     """
 
     def __init__(
@@ -51,14 +53,18 @@ class Pipeline:
         verify: bool = True,
         grammar: Grammar | None = None,
         after: Collection[str] = (),
+        channel: int | None = None,
+        reference_channel: int | None = None,
     ) -> None:
         model = self._model = Model.of(model)
         targets = targets_for([keywords] if isinstance(keywords, str) else keywords, model)
         if grammar and grammar.model.folder != model.folder:
             raise InputError("the grammar was compiled for another model than the pipeline's")
         openers = check_openers([after] if isinstance(after, str) else after, targets)
-        self.rate = rate
+        self.rate, self.wiring = rate, Wiring(channel, reference_channel)
         self.audio = RecentAudio()
+        self._played: RecentAudio | None = None
+        self._second: SecondHearing | None = None
         self._stages: list[Stage] = [GraphStage(model, graph)] if graph else []
         if targets or grammar:
             phrases = Phrases(grammar, threshold, openers) if grammar else None
@@ -69,9 +75,13 @@ class Pipeline:
         self._start(0)
 
     @classmethod
-    def of(cls, model: Model, stages: Sequence[Stage], rate: int = RATE) -> Self:
+    def of(
+        cls, model: Model, stages: Sequence[Stage], rate: int = RATE, wiring: Wiring = ALL_CHANNELS
+    ) -> Self:
         """Return a pipeline that has these stages, in this order."""
-        pipeline = cls(model=model, rate=rate)
+        pipeline = cls(
+            model=model, rate=rate, channel=wiring.channel, reference_channel=wiring.reference
+        )
         pipeline.change(stages)
         return pipeline
 
@@ -90,6 +100,12 @@ class Pipeline:
         """Whether a keyword or a phrase may end soon. If not, audio can wait a little."""
         return any(stage.is_under_way for stage in self._stages)
 
+    def clip(self, start: int, end: int, said: tuple[int, int]) -> Samples:
+        """Return recent audio between two frames: cleaned, if the frames `said` were masked."""
+        if self._second and covers(tuple(self._second.voice), *said):
+            return self._second.audio.cut(start, end)
+        return self.audio.cut(start, end)
+
     def change(self, stages: Sequence[Stage]) -> None:
         """Use these stages from the next frame on. Call it where `push` is called."""
         self._stages = list(stages)
@@ -103,20 +119,26 @@ class Pipeline:
             raise InputError(
                 "give integer samples their type, such as np.int16, so their scale is known"
             )
+        if block.ndim == 2 and not block.shape[1]:
+            raise InputError("samples × channels must have at least one channel")
+        sounds = self.front_end.push(block)
         self._pushed += len(block)
-        return self._hear(self._resampler.push(self._mixer.push(block)))
+        return self._hear(sounds)
 
-    def finish(self, rate: int | None = None) -> list[Event]:
+    def finish(self, rate: int | None = None, wiring: Wiring | None = None) -> list[Event]:
         """Flush what is in flight.
 
         Audio pushed later, at the new `rate` if given, follows a break that no keyword spans.
         """
-        events = self._hear(self._resampler.finish())
+        events = self._hear(self.front_end.finish())
+        if self._second:
+            self._second.finish()
         events += self._read(self._estimator.finish())
+        last = self._step(Posteriors.empty(self.frames))
         flushed: list[Event] = []
         for stage in self._stages:
-            flushed += stage.finish(Step(Posteriors.empty(self.frames), self.audio, tuple(flushed)))
-        self.rate = rate or self.rate
+            flushed += stage.finish(replace(last, events=tuple(flushed)))
+        self.rate, self.wiring = rate or self.rate, wiring or self.wiring
         self._start(self.frames)
         return events + flushed
 
@@ -127,26 +149,57 @@ class Pipeline:
         yield from self.finish()
 
     def _start(self, frame: int) -> None:
-        self._resampler = Resampler(self.rate)
-        self._mixer = ChannelMixer(self.rate)
+        self.front_end = FrontEnd(self.rate, self.wiring, self._model.manifest.front_end.margin)
         self._estimator = self._model.estimator(start=frame)
-        self._fresh, self._pushed = True, 0
+        self._first_frame, self._pushed, self._received = frame, 0, 0
 
-    def _hear(self, samples: Samples) -> list[Event]:
-        if self._fresh:  # Not before now: the last alert's clip may still have been wanted.
-            self.audio.restart(self.frames)
-            self._fresh = False
+    def _forget_audio(self) -> None:
+        self.audio.restart(self._first_frame)
+        self._played, self._second = RecentAudio() if self.wiring.reference else None, None
+        if self._played:
+            self._played.restart(self._first_frame)
+
+    def _hear(self, sounds: list[Sound]) -> list[Event]:
         events = []
-        for start in range(0, len(samples), _PIECE):
-            self.audio.push(samples[start : start + _PIECE])
-            events += self._read(self._estimator.push(samples[start : start + _PIECE]))
+        for piece in _pieces(sounds):
+            if not self._received:  # Not before now: the last alert's clip may have been wanted.
+                self._forget_audio()
+            if not self._second and any(sound.cleaned is not None for sound in piece):
+                self._second = SecondHearing(self._model, self._first_frame, self._received)
+            if self._second:
+                self._second.push(piece)
+            for sound in piece:
+                if self._played and sound.played is not None:
+                    self._played.push(sound.played)
+            plain = np.concatenate([sound.plain for sound in piece])
+            self._received += len(plain)
+            self.audio.push(plain)
+            events += self._read(self._estimator.push(plain))
         return events
 
     def _read(self, steps: list[Posteriors]) -> list[Event]:
         events: list[Event] = []
         for posteriors in steps:
-            of_step: list[Event] = []
+            step, of_step = self._step(posteriors), list[Event]()
             for stage in self._stages:
-                of_step += stage.push(Step(posteriors, self.audio, tuple(of_step)))
+                of_step += stage.push(replace(step, events=tuple(of_step)) if of_step else step)
             events += of_step
         return events
+
+    def _step(self, posteriors: Posteriors) -> Step:
+        cleaned = self._second.take(posteriors.end) if self._second else None
+        return Step(posteriors, self.audio, (), cleaned, self._played)
+
+
+def _pieces(sounds: list[Sound]) -> Iterator[list[Sound]]:
+    """Group consecutive sounds, as many as fit in a piece."""
+    piece: list[Sound] = []
+    length = 0
+    for sound in sounds:
+        if length + len(sound.plain) > LONGEST_SOUND:
+            yield piece
+            piece, length = [], 0
+        piece.append(sound)
+        length += len(sound.plain)
+    if length:
+        yield piece

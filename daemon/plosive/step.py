@@ -10,6 +10,29 @@ from plosive.events import Event
 
 
 @dataclass(frozen=True)
+class Cleaned:
+    """An array's cleaned signal, while a background is being cancelled."""
+
+    steps: Sequence[Posteriors]
+    """The network hears it only around a masked voice. A hearing begins with several steps."""
+    audio: RecentAudio
+    voice: Sequence[tuple[int, int]]
+    """The recent stretches of frames in which that voice was noticed."""
+    is_over: bool = False
+    """Whether a hearing ends with these steps."""
+
+    def has_voice(self, start: int, end: int) -> bool:
+        """Return whether these frames were that voice's, and not the background's."""
+        return covers(self.voice, start, end)
+
+
+def covers(stretches: Sequence[tuple[int, int]], start: int, end: int) -> bool:
+    """Return whether some stretches of frames hold over a third of those between two."""
+    shared = sum(max(0, min(end, last) - max(start, first)) for first, last in stretches)
+    return 3 * shared > end - start
+
+
+@dataclass(frozen=True)
 class Step:
     """The next few frames of a stream: 80 ms with the shipped models."""
 
@@ -18,6 +41,9 @@ class Step:
     """The stream's last few seconds, which include these frames."""
     events: Sequence[Event] = ()
     """What the earlier stages have made of this step."""
+    cleaned: Cleaned | None = None
+    played: RecentAudio | None = None
+    """What the loudspeaker was given, if there is a reference."""
 
 
 class Stage(Protocol):

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from plosive.audio.sound_server import server_sources
+from plosive.audio.reference import AUTO
+from plosive.audio.sound_server import default_monitor, server_sources
 from plosive.errors import PlosiveError
 
 VIRTUAL_CHANNELS = 32
@@ -98,3 +99,28 @@ def device_to_record(devices: list[Device], wanted: str) -> Device:
         device.is_plug_in and source and device.name in SERVER_PLUG_INS
     )
     return replace(device, rate=SERVER_RATE) if is_through_server else device
+
+
+def reference_to_record(devices: list[Device], wanted: str, microphone: Device) -> Device:
+    """Return the device that gives what the loudspeaker plays, at the microphone's rate.
+
+    A part of a name means that output's monitor, if there is one, before any microphone.
+    """
+    if wanted == AUTO:
+        wanted = default_monitor() or ""
+        if not any(device.name == wanted for device in devices):
+            raise PlosiveError(
+                "--reference auto needs PulseAudio or PipeWire with a default output, and the "
+                "programs pactl and parec; otherwise name a device from `plosive devices`"
+            )
+    try:
+        device = choose_device([d for d in devices if d.name.endswith(".monitor")], wanted)
+    except PlosiveError:
+        device = choose_device(devices, wanted)
+    source = next((d for d in devices if d.is_server_source and d.default), None)
+    is_default_source = microphone.is_plug_in and microphone.name in SERVER_PLUG_INS
+    if device.index == microphone.index or (is_default_source and device == source):
+        raise PlosiveError(
+            f'"{device.name}" is both the microphone and the reference, so all would be cancelled'
+        )
+    return replace(device, rate=microphone.rate)

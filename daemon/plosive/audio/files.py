@@ -17,7 +17,7 @@ from plosive.audio.formats import HEADERLESS, HEADERLESS_IN_FFMPEG
 from plosive.audio.sndfile import SndfileDecoder, UnknownFormatError, is_short_and_whole
 from plosive.errors import InputError, cause
 from plosive.frontend.channels import ChannelMixer
-from plosive.frontend.resample import Resampler
+from plosive.frontend.resample import Resampler, as_floats
 from plosive.units import RATE, Array, Samples
 
 __all__ = ["read_audio"]
@@ -50,7 +50,7 @@ class AudioFile:
         self._track, self._channel, self._start, self._quiet = track, channel, start, quiet
         self._resources = ExitStack()
         try:
-            with self._named_errors():
+            with self.named_errors():
                 self._file = self._open()
                 self._decoder = self._choose_decoder()
         except BaseException:
@@ -66,15 +66,27 @@ class AudioFile:
 
     def __iter__(self) -> Iterator[Samples]:
         rate, resampler, mixer = RATE, Resampler(RATE), self._mixer(RATE)
-        with self._named_errors():
+        with self.named_errors():
             for block, its_rate in self._blocks():
                 if its_rate != rate:
                     yield from filter(len, [resampler.finish()])
                     rate, resampler = its_rate, Resampler(its_rate)
                     mixer = self._mixer(rate)
                 yield resampler.push(mixer.push(block))
-                self._warn(mixer.advice)
+                self.warn(mixer.advice)
         yield resampler.finish()
+
+    def channels(self) -> Iterator[Array]:
+        """Yield samples × channels at 16 kHz, for a pipeline's front end to make speech of."""
+        layout, resampler = None, Resampler(RATE)
+        with self.named_errors():
+            for block, rate in self._blocks():
+                block = block[:, None] if block.ndim == 1 else block
+                if (rate, block.shape[1]) != layout:
+                    yield from filter(len, [resampler.finish()])
+                    layout, resampler = (rate, block.shape[1]), Resampler(rate, block.shape[1])
+                yield resampler.push(np.ascontiguousarray(as_floats(block), np.float32))
+        yield from filter(len, [resampler.finish()])
 
     def _blocks(self) -> Iterator[tuple[Array, int]]:
         decoder, seconds = self._decoder, self._start
@@ -85,7 +97,7 @@ class AudioFile:
             return
         except (CutShortError, UnknownFormatError):
             pass
-        self._warn(f"it is cut off or damaged at {seconds:.1f} s" if seconds else "")
+        self.warn(f"it is cut off or damaged at {seconds:.1f} s" if seconds else "")
         if isinstance(decoder, SndfileDecoder) and has_ffmpeg():  # It reads on past damage.
             with suppress(InputError):
                 for block, rate in self._through_ffmpeg(seconds).blocks():
@@ -97,14 +109,16 @@ class AudioFile:
     def _mixer(self, rate: int) -> ChannelMixer:
         return ChannelMixer(rate, self._channel, looks_ahead=True)
 
-    def _warn(self, problem: str) -> None:
+    def warn(self, problem: str) -> None:
+        """Log what is odd about the file, once."""
         if problem and problem not in self.warnings:
             self.warnings.append(problem)
             if not self._quiet:
                 log.warning("%s: %s", self.path, problem)
 
     @contextmanager
-    def _named_errors(self) -> Iterator[None]:
+    def named_errors(self) -> Iterator[None]:
+        """Put the file's name on any error that its contents cause."""
         try:
             yield
         except (OSError, InputError) as error:
@@ -143,7 +157,7 @@ class AudioFile:
                     raise
         decoder = self._through_ffmpeg(self._start)
         if decoder.tracks > 1 and not self._track:
-            self._warn(
+            self.warn(
                 f"only one of its {decoder.tracks} audio tracks is heard; choose with --track"
             )
         return decoder
@@ -157,6 +171,17 @@ def read_audio(path: str | os.PathLike[str], track: int | None = None) -> Sample
     """Return a whole recording as 16 kHz mono samples. `track` counts from 1."""
     with AudioFile(path, track) as audio:
         return np.concatenate(list(audio))
+
+
+def with_reference(blocks: Iterator[Array], path: str) -> Iterator[Array]:
+    """Add a recording to blocks of samples × channels, as one more channel. Silence follows it."""
+    with AudioFile(path) as audio:
+        pieces, played = iter(audio), np.zeros(0, np.float32)
+        for block in blocks:
+            while len(played) < len(block):
+                played = np.concatenate([played, next(pieces, np.zeros(len(block), np.float32))])
+            yield np.column_stack([block, played[: len(block)]])
+            played = played[len(block) :]
 
 
 def excerpt(

@@ -4,6 +4,7 @@ Capture has a process of its own because PortAudio reads the device list only on
 for ever on a device that was unplugged. A process can be killed and started afresh.
 """
 
+import itertools
 import json
 import os
 import signal
@@ -13,19 +14,27 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import BinaryIO
 
+import numpy as np
+
 from plosive.audio.devices import (
     Device,
     NoPortAudioError,
     device_to_record,
     input_devices,
+    reference_to_record,
     sounddevice,
 )
-from plosive.audio.sound_server import ServerRecording
+from plosive.audio.reference import AUTO, ReferenceBuffer
+from plosive.audio.sound_server import ServerRecording, default_monitor
 from plosive.errors import PlosiveError
+from plosive.frontend.resample import to_mono
+from plosive.units import Samples
 
 BLOCK_S = 0.02
 BUFFER_S = 0.16
 LONGEST_BLOCK_S = 0.4
+DEFAULT_CHECK_S = 10.0
+"""How often the sound server is asked whether its default output is still the same."""
 HEADER = struct.Struct("<cI")
 """Each message to the parent is a kind, a length, and that many bytes."""
 OPENED, AUDIO, AFTER_OVERFLOW, FAILED, NO_LIBRARY = b"O", b"A", b"V", b"F", b"L"
@@ -74,15 +83,34 @@ def _samples_wanted() -> int:
     return 0
 
 
-def _record(out: BinaryIO, wanted: str, least_channels: int) -> None:
-    device = device_to_record(input_devices(), wanted)
+def _open_reference(device: Device, follows_default: bool) -> ReferenceBuffer:
+    channels = 2 if device.is_plug_in else device.channels
+    read, block = _open(device, channels), round(device.rate * BLOCK_S)
+    counts = itertools.count(1)
+
+    def read_mono() -> Samples:
+        is_due = follows_default and next(counts) % round(DEFAULT_CHECK_S / BLOCK_S) == 0
+        if is_due and default_monitor() not in (None, device.name):
+            raise PlosiveError("the default output has changed")
+        return to_mono(np.frombuffer(read(block)[0], np.float32).reshape(-1, channels))
+
+    return ReferenceBuffer(read_mono, device.rate)
+
+
+def _record(out: BinaryIO, wanted: str, least_channels: int, wanted_reference: str) -> None:
+    devices = input_devices()
+    device = device_to_record(devices, wanted)
     if least_channels > device.channels:
         raise PlosiveError(
             f'"{device.name}" has {device.channels} channels, so no channel {least_channels}'
         )
     channels = max(2, least_channels) if device.is_plug_in else device.channels
+    reference = None
+    if wanted_reference:
+        played = reference_to_record(devices, wanted_reference, device)
+        reference = _open_reference(played, wanted_reference == AUTO)
     read, block = _open(device, channels), round(device.rate * BLOCK_S)
-    _send(out, OPENED, json.dumps([device.name, device.rate, channels]).encode())
+    _send(out, OPENED, json.dumps([device.name, device.rate, channels + bool(reference)]).encode())
     os.set_blocking(0, False)
     while True:
         data, overflowed = read(block)
@@ -90,6 +118,8 @@ def _record(out: BinaryIO, wanted: str, least_channels: int) -> None:
         if rest > 0 and not overflowed:
             more, overflowed = read(-(-rest // block) * block)
             data += more
+        if reference:
+            data = reference.pair(np.frombuffer(data, np.float32).reshape(-1, channels)).tobytes()
         _send(out, AFTER_OVERFLOW if overflowed else AUDIO, data)
 
 
@@ -98,7 +128,7 @@ def _main() -> None:
         signal.signal(number, signal.SIG_IGN)
     out = sys.stdout.buffer
     try:
-        _record(out, sys.argv[1], int(sys.argv[2]))
+        _record(out, sys.argv[1], int(sys.argv[2]), sys.argv[3])
     except PlosiveError as error:
         kind = NO_LIBRARY if isinstance(error, NoPortAudioError) else FAILED
         _send(out, kind, str(error).encode())

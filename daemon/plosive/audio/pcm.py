@@ -8,11 +8,11 @@ import numpy as np
 
 from plosive.errors import InputError
 from plosive.frontend.resample import check_rate
+from plosive.frontend.wiring import MOST_CHANNELS
 from plosive.units import RATE, Array
 
 ENCODINGS = {"u8": "u1", "s16le": "<i2", "s24le": "V3", "s32le": "<i4", "f32le": "<f4"}
 BY_WIDTH = {1: "u8", 2: "s16le", 3: "s24le", 4: "s32le"}
-MOST_CHANNELS = 64
 _LONGEST_HEADER = 1 << 20
 
 

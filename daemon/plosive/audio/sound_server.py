@@ -50,6 +50,12 @@ def server_sources() -> list[ServerSource]:
     ]
 
 
+def default_monitor() -> str | None:
+    """Return the name of the source that gives what the default output plays."""
+    sink = re.search(r"(?m)^Default Sink: (.*)", _ask("info"))
+    return f"{sink[1]}.monitor" if sink else None
+
+
 class ServerRecording:
     """Every channel of one source, as it is, in float32."""
 

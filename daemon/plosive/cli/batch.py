@@ -3,17 +3,22 @@
 import logging
 import os
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from tqdm import tqdm
 
-from plosive.audio.files import AudioFile
+from plosive.audio.files import AudioFile, with_reference
 from plosive.audio.formats import files_under, is_recording
 from plosive.encodings import printable
 from plosive.errors import InputError
+from plosive.events import Event
+from plosive.frontend.wiring import LAST, Wiring
+from plosive.model import Model
+from plosive.pipeline import Pipeline
+from plosive.step import Stage
 from plosive.storage import write_lines
-from plosive.units import RATE, Samples
+from plosive.units import RATE, Array, Samples
 
 log = logging.getLogger(__name__)
 
@@ -62,19 +67,38 @@ def log_skipped(paths: list[str]) -> None:
 
 
 def blocks_with_progress(file: str, args: Namespace) -> Iterator[Samples]:
+    """Yield a recording's samples in mono, with a progress bar."""
     with AudioFile(file, args.track, args.channel) as audio:
-        layout = _BAR if audio.duration else "{desc}: {n:.0f} s"
-        with tqdm(
-            desc=printable(audio.path.name),
-            total=audio.duration,
-            bar_format=layout,
-            delay=0.5,
-            leave=False,
-            disable=None,
-        ) as bar:
-            for block in audio:
-                yield block
-                bar.update(min(len(block) / RATE, (audio.duration or float("inf")) - bar.n))
+        yield from _with_progress(audio, iter(audio))
+
+
+def events_in(file: str, args: Namespace, model: Model, stages: Sequence[Stage]) -> Iterator[Event]:
+    """Yield what some stages make of all a recording's channels, with a progress bar."""
+    wiring = Wiring(args.channel, LAST if args.reference else args.reference_channel)
+    pipeline = Pipeline.of(model, stages, wiring=wiring)
+    with AudioFile(file, args.track) as audio:
+        blocks = _with_progress(audio, audio.channels())
+        for block in with_reference(blocks, args.reference) if args.reference else blocks:
+            with audio.named_errors():
+                events = pipeline.push(block)
+            audio.warn(pipeline.front_end.advice)
+            yield from events
+    yield from pipeline.finish()
+
+
+def _with_progress(audio: AudioFile, blocks: Iterator[Array]) -> Iterator[Array]:
+    layout = _BAR if audio.duration else "{desc}: {n:.0f} s"
+    with tqdm(
+        desc=printable(audio.path.name),
+        total=audio.duration,
+        bar_format=layout,
+        delay=0.5,
+        leave=False,
+        disable=None,
+    ) as bar:
+        for block in blocks:
+            yield block
+            bar.update(min(len(block) / RATE, (audio.duration or float("inf")) - bar.n))
 
 
 def show(line: str) -> None:

@@ -22,6 +22,8 @@ _SETTINGS = {
     "model": "model",
     "device": "audio.device",
     "channel": "audio.channel",
+    "reference_channel": "audio.reference_channel",
+    "reference": "audio.reference",
     "input": "audio.input",
     "track": "audio.track",
     "rate": "audio.rate",
@@ -74,7 +76,7 @@ def configure(parser: ArgumentParser) -> None:
     source("--device", metavar="D", help="a number or part of a name from `plosive devices`")
     source("--input", metavar="FILE|URL|-", help="a file, a camera's address or a pipe to hear")
     source("--no-microphone", action="store_true", help="only serve clients that send audio")
-    audio.add_argument("--channel", type=int, metavar="N", help="from 1; default: the mean of all")
+    options.add_wiring(audio, "a second device; `auto` is the default output", "SOURCE")
     options.add_track(parser, channel=False)
     audio.add_argument("--gain", type=float, metavar="DB")
     audio.add_argument(

@@ -1,7 +1,7 @@
 """Options that several commands share, so that they read the same everywhere."""
 
 import logging
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ArgumentGroup
 from pathlib import Path
 
 from plosive.errors import InputError, PlosiveError
@@ -33,6 +33,17 @@ def add_track(parser: ArgumentParser, channel: bool = True) -> None:
     add("--track", type=from_one, metavar="N", help="an audio track, from 1; default: the main one")
     if channel:
         add("--channel", type=from_one, metavar="N", help="from 1; default: the mean of all")
+
+
+def add_wiring(parser: ArgumentParser | _ArgumentGroup, source: str, metavar: str) -> None:
+    """Add the flags that say what the microphones are, and what the loudspeaker played."""
+    parser.add_argument(
+        "--channel", type=from_one, metavar="N", help="from 1; default: all, as an array"
+    )
+    add = parser.add_mutually_exclusive_group().add_argument
+    meaning = "the channel that holds what the loudspeaker played, whose echo is cancelled"
+    add("--reference-channel", type=from_one, metavar="N", help=meaning)
+    add("--reference", metavar=metavar, help=f"the same from {source}")
 
 
 def add_json(parser: ArgumentParser) -> None:

@@ -2,14 +2,13 @@ from argparse import ArgumentParser, Namespace
 from datetime import date
 
 from plosive.cli import options
-from plosive.cli.batch import blocks_with_progress, for_each_recording, show
+from plosive.cli.batch import events_in, for_each_recording, show
 from plosive.cli.display import phrase_line
 from plosive.errors import InputError
 from plosive.events import Phrase
 from plosive.listener import Listener
 from plosive.model import Model
 from plosive.phrases.grammar import Grammar
-from plosive.pipeline import Pipeline
 from plosive.scoring.verifier import Verifier
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, check_threshold
 from plosive.watchlist import Phrases, Watchlist
@@ -21,7 +20,8 @@ def configure(parser: ArgumentParser) -> None:
     options.add_grammar(parser)
     add("--today", metavar="YYYY-MM-DD", help='the day from which "tomorrow" is counted')
     options.add_confidence(parser)
-    options.add_track(parser)
+    options.add_track(parser, channel=False)
+    options.add_wiring(parser, "a recording that began at the same time", "FILE")
     options.add_model(parser)
     options.add_json(parser)
 
@@ -36,8 +36,7 @@ def run(args: Namespace) -> int:
     model.estimator()  # A bad model is one error, and not one for each file.
 
     def hear(file: str) -> None:
-        pipeline = Pipeline.of(model, [Listener(watchlist, Verifier(whisper))])
-        for event in pipeline.run(blocks_with_progress(file, args)):
+        for event in events_in(file, args, model, [Listener(watchlist, Verifier(whisper))]):
             if isinstance(event, Phrase):
                 show(event.to_json(file=file) if args.json else f"{file}  {phrase_line(event)}")
 

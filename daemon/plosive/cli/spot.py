@@ -3,12 +3,11 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 
 from plosive.cli import options
-from plosive.cli.batch import blocks_with_progress, for_each_recording, show
+from plosive.cli.batch import events_in, for_each_recording, show
 from plosive.cli.display import alert_line
 from plosive.events import Alert
 from plosive.listener import Listener
 from plosive.model import Model
-from plosive.pipeline import Pipeline
 from plosive.scoring.verifier import Verifier
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword, check_threshold
 from plosive.spotting.keyword_set import KeywordSet, targets_for
@@ -21,7 +20,8 @@ log = logging.getLogger(__name__)
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE")
     options.add_keywords(parser)
-    options.add_track(parser)
+    options.add_track(parser, channel=False)
+    options.add_wiring(parser, "a recording that began at the same time", "FILE")
     options.add_model(parser)
     options.add_json(parser)
 
@@ -43,8 +43,7 @@ def run(args: Namespace) -> int:
     model.estimator()  # A bad model is one error, and not one for each file.
 
     def spot(file: str) -> None:
-        pipeline = Pipeline.of(model, [Listener(watchlist, Verifier(whisper))])
-        for event in pipeline.run(blocks_with_progress(file, args)):
+        for event in events_in(file, args, model, [Listener(watchlist, Verifier(whisper))]):
             if isinstance(event, Alert):
                 show(event.to_json(file=file) if args.json else f"{file}  {alert_line(event)}")
 

@@ -1,11 +1,13 @@
 """Several channels to one, without losing the speech in their mean."""
 
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
 from plosive.errors import InputError
 from plosive.frontend.resample import as_floats, to_mono
+from plosive.frontend.wiring import MOST_CHANNELS
 from plosive.units import Array, Samples
 
 CANCELLED = 0.3
@@ -16,6 +18,8 @@ JUDGED_WINDOWS = 60
 FLAT_DB, CLEARER_DB = 12, 10
 """Speech is buried if the mean's level varies less than FLAT_DB, and a channel's that much more."""
 _LEAST_POWER = 1e-9
+_CANCELS = "its channels cancel each other, so channel {0} is used alone"
+_BURIES = "the mean of its channels buries what channel {0} hears; try --channel {0}"
 
 
 class ChannelMixer:
@@ -23,14 +27,13 @@ class ChannelMixer:
 
     Where the mean cancels, the loudest channel is used in its place. Where it only buries the
     speech, the clearest is named and not used, since that might be a loudspeaker's feed.
-    `advice` says which has happened, if either.
 
     The result does not depend on the size of the blocks, unless it `looks_ahead`. A choice then
     holds from the start of its block, so that a file, which is always cut alike, loses nothing.
     """
 
     def __init__(self, rate: int, channel: int | None = None, looks_ahead: bool = False) -> None:
-        self.advice = ""
+        self._advice: tuple[str, int] | None = None
         self._looks_ahead = looks_ahead
         self._asked = self._channel = channel
         self._window = round(rate * WINDOW_S)
@@ -38,6 +41,15 @@ class ChannelMixer:
         self._recent: Array | float = 0.0
         self._levels: deque[Array] = deque(maxlen=JUDGED_WINDOWS)
         self._windows = 0
+
+    @property
+    def advice(self) -> str:
+        """What is wrong with the channels' mean, if anything."""
+        return self.advice_for(range(1, MOST_CHANNELS + 1))
+
+    def advice_for(self, numbers: Sequence[int]) -> str:
+        """Return the same, for channels that the user knows by these numbers."""
+        return self._advice[0].format(numbers[self._advice[1]]) if self._advice else ""
 
     def push(self, block: Array) -> Samples:
         """Take samples × channels, or mono, and return mono."""
@@ -84,9 +96,7 @@ class ChannelMixer:
         unrelated = recent[:-1].sum() / (len(recent) - 1) ** 2
         if recent[-1] + _LEAST_POWER < CANCELLED * unrelated:
             self._channel = int(recent[:-1].argmax()) + 1
-            self.advice = (
-                f"its channels cancel each other, so channel {self._channel} is used alone"
-            )
+            self._advice = _CANCELS, self._channel - 1
             return True
         self._levels.append(powers)
         self._windows += 1
@@ -100,8 +110,5 @@ class ChannelMixer:
         ranges = loud - quiet
         best = int(ranges[:-1].argmax())
         is_clearer = ranges[best] > ranges[-1] + CLEARER_DB and loud[best] > -60
-        if is_clearer and ranges[-1] < FLAT_DB and not self.advice:
-            self.advice = (
-                f"the mean of its channels buries what channel {best + 1} hears; "
-                f"try --channel {best + 1}"
-            )
+        if is_clearer and ranges[-1] < FLAT_DB and not self._advice:
+            self._advice = _BURIES, best

@@ -1,4 +1,4 @@
-"""Any rate and channel count to 16 kHz mono."""
+"""Samples of any rate and type to floats at 16 kHz."""
 
 import numpy as np
 import soxr
@@ -45,11 +45,17 @@ def made_finite(samples: Samples) -> Samples:
 
 
 class Resampler:
-    """Brings mono samples to 16 kHz, with the same result for any block size."""
+    """Brings samples to 16 kHz, with the same result for any block size.
 
-    def __init__(self, rate: int) -> None:
+    They are mono, or with `channels`, samples × channels.
+    """
+
+    def __init__(self, rate: int, channels: int | None = None) -> None:
         check_rate(rate)
-        self._stream = None if rate == RATE else soxr.ResampleStream(rate, RATE, 1, "float32")
+        self._nothing = np.empty((0, channels) if channels else 0, np.float32)
+        self._stream = None
+        if rate != RATE:
+            self._stream = soxr.ResampleStream(rate, RATE, channels or 1, "float32")
 
     def push(self, samples: Samples) -> Samples:
         """Take samples, and return those that are ready at 16 kHz."""
@@ -57,7 +63,7 @@ class Resampler:
 
     def finish(self) -> Samples:
         """Return the samples that the filter still holds."""
-        return self._convert(np.empty(0, np.float32), last=True)
+        return self._convert(self._nothing, last=True)
 
     def _convert(self, samples: Samples, last: bool) -> Samples:
         if self._stream is None:

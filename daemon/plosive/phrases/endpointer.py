@@ -65,7 +65,7 @@ class Endpointer:
     def open(self, start: int, end: int) -> None:
         """Let sentences begin between these frames, the first of which may be past."""
         self._window = start, end
-        if not self._search:
+        if not self._search and self._history.steps:
             self._restart(start)
 
     def switch(self, grammar: Grammar) -> None:

@@ -1,11 +1,10 @@
 """The speech that follows a keyword, until the speaker stops."""
 
 import base64
-from collections.abc import Sequence
 
 import numpy as np
 
-from plosive.audio.recent import RecentAudio
+from plosive.acoustic.posteriors import Posteriors
 from plosive.events import Alert, Event, Speech
 from plosive.model import Model
 from plosive.step import Step
@@ -25,10 +24,16 @@ BEGUN_FRAMES = 16
 SURE = 0.7
 """A frame is speech if the probability of silence is under 1 minus this."""
 PART_FRAMES = 16
+VOICE_LAG_FRAMES = 8
+"""The array notices a voice about this long after it begins."""
 
 
 class SpeechFollower:
-    """Gives `Speech` events, with no gap, from the end of each keyword that fires."""
+    """Gives `Speech` events, with no gap, from the end of each keyword that fires.
+
+    After a keyword that was said over a background, it follows the cleaned signal. The plain one
+    would have the background in it, and no pause at which to end.
+    """
 
     def __init__(self, model: Model, longest_s: float = LONGEST_S) -> None:
         self.longest_s = longest_s
@@ -36,6 +41,7 @@ class SpeechFollower:
         self._keyword: str | None = None
         self._began = self._sent = self._frame = 0
         self._spoken = self._last_speech = 0
+        self._is_cleaned = False
 
     @property
     def is_under_way(self) -> bool:
@@ -44,37 +50,48 @@ class SpeechFollower:
 
     def push(self, step: Step) -> list[Event]:
         """Take a step, and return the next part of the speech if one is due."""
-        posteriors = step.posteriors
-        self._frame = posteriors.end
-        self._begin(step.events)
+        self._frame = step.posteriors.end
+        self._begin(step)
         if self._keyword is None:
             return []
-        is_speech = posteriors.phones[:, self._silence] < 1 - SURE
-        if is_speech.sum() >= SPEECH_FRAMES and posteriors.first >= self._began + TAIL_FRAMES:
-            self._spoken += int(is_speech.sum())
-            self._last_speech = posteriors.first + int(np.flatnonzero(is_speech)[-1]) + 1
+        self._is_cleaned &= step.cleaned is not None
+        if not (self._is_cleaned and step.cleaned):
+            self._count_speech(step.posteriors)
+        else:
+            for posteriors in step.cleaned.steps:
+                if step.cleaned.has_voice(posteriors.first, posteriors.end + VOICE_LAG_FRAMES):
+                    self._count_speech(posteriors)
         if self._spoken < BEGUN_FRAMES:
             is_over = self._frame >= self._began + FIRST_PAUSE_FRAMES
         else:
             is_over = self._frame >= self._last_speech + LAST_PAUSE_FRAMES
         is_over |= self._frame >= self._began + frame_at(self.longest_s)
         is_due = is_over or self._frame - self._sent >= PART_FRAMES
-        return [self._part(step.audio, is_over)] if is_due else []
+        return [self._part(step, is_over)] if is_due else []
 
     def finish(self, step: Step) -> list[Event]:
         """Return the last part of any speech that was being followed."""
-        self._begin(step.events)
-        return [] if self._keyword is None else [self._part(step.audio, last=True)]
+        self._begin(step)
+        return [] if self._keyword is None else [self._part(step, last=True)]
 
-    def _begin(self, events: Sequence[Event]) -> None:
+    def _count_speech(self, posteriors: Posteriors) -> None:
+        is_speech = posteriors.phones[:, self._silence] < 1 - SURE
+        if is_speech.sum() >= SPEECH_FRAMES and posteriors.first >= self._began + TAIL_FRAMES:
+            self._spoken += int(is_speech.sum())
+            self._last_speech = posteriors.first + int(np.flatnonzero(is_speech)[-1]) + 1
+
+    def _begin(self, step: Step) -> None:
         """A keyword inside a command, as "lights off" may be, does not begin it again."""
-        alert = next((event for event in events if isinstance(event, Alert)), None)
+        alert = next((event for event in step.events if isinstance(event, Alert)), None)
         if alert and self._keyword is None:
             self._keyword, self._spoken = alert.keyword, 0
             self._began = self._sent = frame_at(alert.end)
+            said = frame_at(alert.start), frame_at(alert.end)
+            self._is_cleaned = step.cleaned is not None and step.cleaned.has_voice(*said)
 
-    def _part(self, audio: RecentAudio, last: bool) -> Speech:
+    def _part(self, step: Step, last: bool) -> Speech:
         assert self._keyword is not None
+        audio = step.cleaned.audio if self._is_cleaned and step.cleaned else step.audio
         start, end = (
             self._sent,
             max(self._sent, min(self._frame, self._began + frame_at(self.longest_s))),

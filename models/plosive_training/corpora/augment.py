@@ -75,7 +75,7 @@ class Acoustics:
 
     def add_noise(self, speech: Samples, snr_db: float, noise: Samples | None = None) -> Samples:
         if noise is None:
-            noise = self._any_noise(len(speech))
+            noise = self.noise(len(speech))
             if self._random.random() < 0.35:
                 noise = self.add_noise(noise, self._random.uniform(0, 12))
         gain = np.sqrt(peak_power(speech) / peak_power(noise) / 10 ** (snr_db / 10))
@@ -83,7 +83,7 @@ class Acoustics:
 
     def add_talker(self, speech: Samples, under_db: float) -> Samples:
         """Add one voice that hardly pauses, from across the room half of the time."""
-        voice = self._voice(len(speech))
+        voice = self.voice(len(speech))
         if self._random.random() < 0.5:
             voice = self.reverberate(voice, self._random.uniform(-6, 10))
         return self.add_noise(speech, under_db, voice)
@@ -112,7 +112,8 @@ class Acoustics:
             response /= 1 + (hertz / (3600 if chance() < 0.5 else uniform(4000, 7500))) ** 60
         return np.asarray(response, np.float32)
 
-    def _any_noise(self, length: int) -> Samples:
+    def noise(self, length: int) -> Samples:
+        """Return a recorded noise or music, babble, clatter or a steady sound."""
         draw = self._random.random()
         if draw < 0.5 and self._noises:
             return self._recorded(length)
@@ -153,10 +154,11 @@ class Acoustics:
     def _babble(self, length: int) -> Samples:
         crowd = np.zeros(length, np.float32)
         for _ in range(self._random.integers(3, 8)):
-            crowd += self._voice(length)
+            crowd += self.voice(length)
         return self.reverberate(crowd, self._random.uniform(-10, 5))
 
-    def _voice(self, length: int) -> Samples:
+    def voice(self, length: int) -> Samples:
+        """Return one training speaker's talk, which hardly pauses."""
         corpus, talk = self._talkers[self._random.integers(len(self._talkers))]
         spoken = talk.start + np.flatnonzero(corpus.labels["word"][talk.frames] >= 0)
         voice = corpus.samples(int(spoken[0]), min(int(spoken[-1]) + 10, talk.end))

@@ -19,12 +19,11 @@ from plosive_training.acoustic.examples import VOCABULARY, Speech
 from plosive_training.corpora.store import Corpus
 from plosive_training.scoring.near_misses import INSIDE
 from plosive_training.scoring.proposals import is_false_alarm, on_trial, proposed
-from plosive_training.scoring.scenes import PLACES, SAID, Scene, Studio, margins_of, words_of
+from plosive_training.scoring.scenes import SAID, Scene, Studio, margins_of, words_of
 
 log = logging.getLogger(__name__)
 
 LABELS = RIGHT, NEAR_MISS, OTHER_TALK, IN_LONGER_WORD = range(4)
-PLACE_SHARES = 0.35, 0.25, 0.1, 0.3
 ALONE_SHARE = 0.6
 SENTENCE_FRAMES = 450
 STRANGERS = 1000
@@ -34,14 +33,14 @@ SEARCHED_SHARE = 0.4
 """Of the scenes, these are searched for them, which is slow and yields plenty."""
 
 
-def _scenes(work: Path, model: Model, random: np.random.Generator) -> Iterator[Scene]:
-    studio = Studio(work, model.lexicon, random)
+def _scenes(studio: Studio, model: Model, random: np.random.Generator) -> Iterator[Scene]:
     # A model-labelled transcript is too often wrong in just the way that a near miss is.
     trusted = [corpus for corpus in studio.corpora if not corpus.name.endswith("-transcribed")]
     speech = Speech(trusted, random, held_out=False)
     short = Speech([c for c in trusted if _is_of_phrases(c)] or trusted, random, held_out=False)
     while True:
-        place, is_alone = str(random.choice(PLACES, p=PLACE_SHARES)), random.random() < ALONE_SHARE
+        place = str(random.choice(studio.places, p=studio.place_shares))
+        is_alone = random.random() < ALONE_SHARE
         corpus, utterance = (short if is_alone and random.random() < 0.2 else speech).draw()
         words = list(words_of(corpus, utterance, model.lexicon))
         if not is_alone:
@@ -63,11 +62,14 @@ def _is_of_phrases(corpus: Corpus) -> bool:
     return bool(np.mean([*map(len, texts)]) < 8) and len({w for t in texts for w in t}) > VOCABULARY
 
 
-def _labelled(work: Path, model: Model, hours: float, seed: int) -> Iterator[tuple[Candidate, int]]:
+def _labelled(
+    work: Path, model: Model, hours: float, seed: int, kind: type[Studio]
+) -> Iterator[tuple[Candidate, int]]:
     random, frame = np.random.default_rng(seed), 0
+    studio = kind(work, model.lexicon, random)
     strangers: deque[str] = deque(maxlen=STRANGERS)
     detector: Detector | None = None
-    for number, scene in enumerate(_scenes(work, model, random), start=1):
+    for number, scene in enumerate(_scenes(studio, model, random), start=1):
         estimator = model.estimator(sleep=False, start=frame)
         steps = estimator.push(scene.samples) + estimator.finish()
         trials = [trial._replace(said=trial.said.shifted(frame)) for trial in scene.trials]
@@ -95,11 +97,13 @@ def _uncommon(texts: Iterable[str], model: Model) -> list[str]:
     return [text for text in texts if len(text) > 5 and not model.lexicon.is_common(text)]
 
 
-def write_examples(work: Path, model: Model, hours: float, seed: int, path: Path) -> None:
+def write_examples(
+    work: Path, model: Model, hours: float, seed: int, path: Path, kind: type[Studio] = Studio
+) -> None:
     """Store the matcher's rows for the candidates in so many hours of scenes, with their labels."""
     random, silence = np.random.default_rng(seed), model.phones.index(SILENCE)
     kinds, measures, labels = [], [], []
-    for candidate, label in _labelled(work, model, hours, seed):
+    for candidate, label in _labelled(work, model, hours, seed, kind):
         heard = candidate.posteriors
         if heard.phones[-1, silence] > 0.5:  # A keyword with no rivals is judged sooner.
             end = candidate.end + int(random.integers(1, LONG_CONTEXT + 1))

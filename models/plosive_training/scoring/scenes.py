@@ -79,6 +79,10 @@ def joined(words: Sequence[Said]) -> Said:
 class Studio:
     """Puts speech in a place, and thinks of keywords that it says and nearly says."""
 
+    places = PLACES
+    place_shares = 0.35, 0.25, 0.1, 0.3
+    """Of the scenes that the matcher learns from."""
+
     def __init__(self, work: Path, lexicon: Lexicon, random: np.random.Generator) -> None:
         self.corpora, self._lexicon, self._random = corpora_in(work), lexicon, random
         self._acoustics = Acoustics(work, self.corpora, random)
@@ -142,12 +146,15 @@ class Studio:
         if place == "talker":
             samples = acoustics.add_talker(samples, uniform(4, 12))
         snr_db = {"noisy": uniform(6, 16), "far": 20}.get(place, uniform(35, 70))
-        samples = acoustics.add_noise(samples, snr_db)
+        return self._recorded(acoustics.add_noise(samples, snr_db))
+
+    def _recorded(self, samples: Samples) -> Samples:
         if self._random.random() < 0.5:
             size = fft.next_fast_len(len(samples), real=True)
-            response = np.sqrt(acoustics.microphone(size // 2 + 1))
+            response = np.sqrt(self._acoustics.microphone(size // 2 + 1))
             samples = fft.irfft(fft.rfft(samples, size) * response, size)[: len(samples)]
-        return np.asarray(samples * (uniform(0.05, 0.6) / np.abs(samples).max()), np.float32)
+        peak = self._random.uniform(0.05, 0.6)
+        return np.asarray(samples * (peak / np.abs(samples).max()), np.float32)
 
     def _trials(self, said: Said, spoken: str) -> list[Trial]:
         """`spoken` is the phones around it, which a near miss must not happen to be among."""

@@ -4,13 +4,15 @@
 and slowed, or really said alone. Both have trials of what was said and of its near misses.
 `repeated` has words that several speakers said, for enrolment, and `foreign` any in another
 language. `keywords` are listened for all through `running`, for false alarms.
+`room-running` and `room-isolated`, if they are added, have such speech from across a room.
 """
 
 import json
+import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Self
@@ -24,9 +26,10 @@ from plosive.scoring.keywords import CutAudio
 from plosive.spotting.keyword import RELIABLE_PHONES
 from plosive.storage import write_text
 from plosive.units import HOP, RATE, Samples
+from plosive_training.corpora.store import Corpus, Utterance
 from plosive_training.scoring.repeats import Take, foreign, repeated
+from plosive_training.scoring.room_scenes import RoomStudio
 from plosive_training.scoring.scenes import (
-    PLACES,
     Said,
     Scene,
     Studio,
@@ -42,6 +45,11 @@ UNSAID_WORDS = 200
 """Keywords from the dictionary. The verifier hardly knows most of them, as with a user's names."""
 PLACE_SHARES = 0.45, 0.2, 0.1, 0.25
 ISOLATED_SCENES = 1600
+ROOM_SHARE = 3
+"""One in so many of the sentences is heard from across a room too."""
+ROOM_RUNNING, ROOM_ISOLATED = "room-running", "room-isolated"
+
+Spoken = tuple[Corpus, Utterance, list[Said]]
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,8 @@ class TuningSet:
     """For each recording, the trials of each of its scenes."""
     hours: float
     """Of `running`."""
+    room_hours: float = 0.0
+    """Of `room-running`."""
 
     @classmethod
     def read(cls, folder: Path) -> Self:
@@ -64,6 +74,9 @@ class TuningSet:
             for name, scenes in stored["trials"].items()
         }
         return cls(**stored | {"said": said, "trials": trials})
+
+    def write(self, folder: Path) -> None:
+        write_text(folder / "truth.json", json.dumps(asdict(self)))
 
 
 def cutter(recording: Samples) -> CutAudio:
@@ -82,17 +95,42 @@ def _record(path: Path, scenes: Iterable[Scene]) -> tuple[list[Said], list[list[
     return said, [each for each in trials if each]
 
 
-def build(
-    work: Path, folder: Path, lexicon: Lexicon, abroad: tuple[Path, Lexicon] | None = None
-) -> None:
-    """`abroad` is the aligned speech of another language, and its lexicon."""
-    random = np.random.default_rng(0)
-    studio = Studio(work, lexicon, random)
-    spoken = [
+def _held_out(studio: Studio, lexicon: Lexicon) -> list[Spoken]:
+    return [
         (corpus, utterance, list(words_of(corpus, utterance, lexicon)))
         for corpus in studio.corpora
         for utterance in corpus.labelled(held_out=True)
     ]
+
+
+def _running(
+    studio: Studio, sentences: Sequence[Spoken], place: Callable[[], str]
+) -> Iterator[Scene]:
+    for corpus, utterance, words in sentences:
+        frames = utterance.start, utterance.end
+        yield studio.sentence(corpus, words, frames, place(), phrases=1 + len(words) // 15)
+
+
+def _isolated(
+    studio: Studio, spoken: Sequence[Spoken], place: Callable[[], str], random: np.random.Generator
+) -> Iterator[Scene]:
+    lengths = np.array([len(words) + 2 for _, _, words in spoken])
+    for number in random.choice(len(spoken), ISOLATED_SCENES, p=lengths / lengths.sum()):
+        corpus, utterance, words = spoken[number]
+        if not (said := studio.phrase(words)):
+            continue
+        unfinished = random.random() < 0.1 and studio.broken_off(corpus, said, place())
+        margins = margins_of(corpus, utterance, said)
+        yield unfinished or studio.alone(corpus, said, place(), margins)
+
+
+def build(
+    work: Path, folder: Path, lexicon: Lexicon, abroad: tuple[Path, Lexicon] | None = None
+) -> None:
+    """Write a tuning set. `abroad` is the aligned speech of another language, and its lexicon."""
+    random = np.random.default_rng(0)
+    studio = Studio(work, lexicon, random)
+    spoken = _held_out(studio, lexicon)
     sentences = [each for each in spoken if len(each[2]) > 1]
     takes: dict[str, list[Take]] = defaultdict(list)
     for corpus, utterance, words in sentences:
@@ -100,26 +138,11 @@ def build(
             takes[said.text].append((corpus, utterance, said))
 
     def place() -> str:
-        return str(random.choice(PLACES, p=PLACE_SHARES))
-
-    def running() -> Iterator[Scene]:
-        for corpus, utterance, words in sentences:
-            frames = utterance.start, utterance.end
-            yield studio.sentence(corpus, words, frames, place(), phrases=1 + len(words) // 15)
-
-    def isolated() -> Iterator[Scene]:
-        lengths = np.array([len(words) + 2 for _, _, words in spoken])
-        for number in random.choice(len(spoken), ISOLATED_SCENES, p=lengths / lengths.sum()):
-            corpus, utterance, words = spoken[number]
-            if not (said := studio.phrase(words)):
-                continue
-            unfinished = random.random() < 0.1 and studio.broken_off(corpus, said, place())
-            margins = margins_of(corpus, utterance, said)
-            yield unfinished or studio.alone(corpus, said, place(), margins)
+        return str(random.choice(studio.places, p=PLACE_SHARES))
 
     scenes = {
-        "running": running(),
-        "isolated": isolated(),
+        "running": _running(studio, sentences, place),
+        "isolated": _isolated(studio, spoken, place, random),
         "repeated": repeated(takes, studio, random),
     }
     if abroad:
@@ -128,10 +151,34 @@ def build(
     recorded, trials = {}, {}
     for name, some in scenes.items():
         recorded[name], trials[name] = _record(folder / f"{name}.wav", some)
-    hours = soundfile.info(folder / "running.wav").duration / 3600
     keywords = _draw_said(takes, lexicon, random) + _draw_unsaid(takes, lexicon, random)
-    tuning = TuningSet(keywords, recorded, trials, hours)
-    write_text(folder / "truth.json", json.dumps(asdict(tuning)))
+    TuningSet(keywords, recorded, trials, _hours(folder / "running.wav")).write(folder)
+
+
+def add_rooms(work: Path, earlier: Path, folder: Path, lexicon: Lexicon) -> None:
+    """Write the tuning set in `earlier` again, with its speakers heard from across a room too."""
+    tuning, random = TuningSet.read(earlier), np.random.default_rng(1)
+    studio = RoomStudio(work, lexicon, random)
+    spoken = _held_out(studio, lexicon)
+    sentences = [each for each in spoken if len(each[2]) > 1][::ROOM_SHARE]
+
+    def place() -> str:
+        return str(random.choice(studio.places, p=studio.place_shares))
+
+    folder.mkdir(parents=True)
+    for name in tuning.said.keys() - {ROOM_RUNNING, ROOM_ISOLATED}:
+        os.link(earlier / f"{name}.wav", folder / f"{name}.wav")
+    scenes = {
+        ROOM_RUNNING: _running(studio, sentences, place),
+        ROOM_ISOLATED: _isolated(studio, spoken, place, random),
+    }
+    for name, some in scenes.items():
+        tuning.said[name], tuning.trials[name] = _record(folder / f"{name}.wav", some)
+    replace(tuning, room_hours=_hours(folder / f"{ROOM_RUNNING}.wav")).write(folder)
+
+
+def _hours(path: Path) -> float:
+    return float(soundfile.info(path).duration) / 3600
 
 
 def _short_runs(words: list[Said]) -> Iterator[Said]:

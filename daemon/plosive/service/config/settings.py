@@ -10,6 +10,7 @@ from urllib.parse import SplitResult, urlsplit
 from plosive.audio.pcm import PcmFormat
 from plosive.audio.urls import is_url
 from plosive.errors import InputError
+from plosive.frontend.wiring import LAST, Wiring
 from plosive.graph.builder import Thresholds
 from plosive.schema import SchemaError, ranged
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword
@@ -75,11 +76,23 @@ class AudioSettings:
     channels: int = PcmFormat.channels
     encoding: str = PcmFormat.encoding
     satellite: bool | str = False
+    reference_channel: int | None = ranged(None, 1, 64)
+    reference: str | int = ""
 
     def __post_init__(self) -> None:
         self.layout()
+        self.wiring()
+        if self.reference != "" and self.reference_channel:
+            raise SchemaError(("reference",), "give this or reference_channel, and not both")
+        if self.reference != "" and (self.input or self.satellite):
+            problem = "it goes with a microphone; for other inputs, use reference_channel"
+            raise SchemaError(("reference",), problem)
         if is_url(self.input) and not self.input.isprintable():
             raise SchemaError(("input",), "an address can't hold a control character")
+
+    def wiring(self) -> Wiring:
+        """A `reference` device's samples come as one more channel, after the microphone's."""
+        return Wiring(self.channel, LAST if self.reference != "" else self.reference_channel)
 
     def layout(self) -> PcmFormat:
         """That of a raw pipe."""

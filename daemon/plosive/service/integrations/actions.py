@@ -63,7 +63,8 @@ class Actions:
             )
             return
         start, end = alert.start - CLIP_MARGINS_S[0], alert.end + CLIP_MARGINS_S[1]
-        clip = room.stream.pipeline.audio.cut(frame_at(start), frame_at(end))
+        said = frame_at(alert.start), frame_at(alert.end)
+        clip = room.stream.pipeline.clip(frame_at(start), frame_at(end), said)
         parts = _Parts()
         if entry.with_speech:
             self._awaiting_speech[parts] = room

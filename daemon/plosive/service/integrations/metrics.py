@@ -32,6 +32,18 @@ _OF_A_ROOM: list[
     (GaugeMetricFamily, "lag_seconds", "Audio waiting for the pipeline.", lambda r: r.stream.lag_s),
     (
         GaugeMetricFamily,
+        "background_reduction_db",
+        "How far the array brings the background down.",
+        lambda r: r.stream.pipeline.front_end.background_reduction_db,
+    ),
+    (
+        GaugeMetricFamily,
+        "echo_reduction_db",
+        "How far the loudspeaker's echo is brought down.",
+        lambda r: r.stream.pipeline.front_end.echo_reduction_db,
+    ),
+    (
+        GaugeMetricFamily,
         "clients",
         "Connected subscribers.",
         lambda r: len(r.stream.hub.subscribers),

@@ -38,7 +38,8 @@ async def _record(settings: AudioSettings) -> AudioSource:
         child = await asyncio.create_subprocess_exec(
             *command,
             str(settings.device),
-            str(settings.channel or 1),
+            str(max(settings.channel or 1, settings.reference_channel or 1)),
+            str(settings.reference),
             stdin=pipe,
             stdout=pipe,
             stderr=asyncio.subprocess.DEVNULL,  # ALSA prints a page of warnings about nothing.

@@ -7,7 +7,7 @@ from enum import StrEnum
 import numpy as np
 
 from plosive.events import Status
-from plosive.units import Samples
+from plosive.units import Array
 
 SILENT_AFTER_S = 3.0
 CLIPPED_SHARE = 0.02
@@ -94,7 +94,7 @@ class Health:
             self._conditions.pop(state, None)
         self._update()
 
-    def hear(self, samples: Samples, duration: float, source: str) -> float:
+    def hear(self, samples: Array, duration: float, source: str) -> float:
         """Examine a block as the device gave it, and return its peak."""
         self._source = source
         if not self.has_audio:

@@ -56,12 +56,12 @@ def from_file(settings: AudioSettings) -> AudioSource:
     is_raw = path.suffix.lower() in (".raw", ".pcm") and path.is_file()
     if name == STANDARD_INPUT or path.is_fifo() or is_raw:
         return _paced(_pcm_blocks(name, settings.layout(), stop), stop)
-    return _paced(_file_blocks(AudioFile(path, settings.track, settings.channel)), stop)
+    return _paced(_file_blocks(AudioFile(path, settings.track)), stop)
 
 
 def _file_blocks(audio: AudioFile) -> Blocks:
     with audio:
-        for samples in audio:
+        for samples in audio.channels():
             yield AudioBlock(samples, RATE, audio.path.name, can_wait=True)
 
 

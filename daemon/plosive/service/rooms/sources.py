@@ -5,6 +5,7 @@ from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing
 from dataclasses import dataclass
 
+from plosive.frontend.wiring import Wiring
 from plosive.service.rooms.health import State
 from plosive.units import Array
 
@@ -26,6 +27,8 @@ class AudioBlock:
     name: str
     can_wait: bool = False
     ask: Callable[[int], None] | None = None
+    wiring: Wiring | None = None
+    """Set by a client that says what its own channels are. Otherwise the room's settings do."""
 
     @property
     def duration(self) -> float:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 
 from plosive.events import Event, Level
+from plosive.frontend.wiring import Wiring
 from plosive.service.config.file import Config
 from plosive.service.rooms.health import Health, State
 from plosive.service.rooms.hub import Hub
@@ -64,6 +65,7 @@ class Stream:
         self._feeding = asyncio.Lock()
         self._was_muted = self._has_heard = False
         self._level_frame = 0
+        self._advice = ""
 
     @property
     def watchlist(self) -> Watchlist:
@@ -101,15 +103,23 @@ class Stream:
                 self.health.report(item.state, item.detail)
                 return
             is_muted, audio = self.mutes.is_muted, self.config.settings.audio
-            if is_muted != self._was_muted or item.rate != self.pipeline.rate:
-                await self._interrupt(item.rate)
+            wiring = item.wiring or audio.wiring()
+            is_another = (item.rate, wiring) != (self.pipeline.rate, self.pipeline.wiring)
+            if is_another or is_muted != self._was_muted:
+                await self._interrupt(item.rate, wiring)
             self._was_muted, self._has_heard = is_muted, True
             gain = 0 if is_muted else 10 ** (audio.gain_db / 20)
-            self._intake.hold(item, audio.channel, gain, arrived or time.time())
+            self._intake.hold(item, wiring, gain, arrived or time.time())
             self.last_audio, held = time.monotonic(), self._intake.held_samples
             is_catching_up = self.lag_s > 0 and held < CATCH_UP_S * item.rate
             if held and self.samples_wanted <= 0 and not is_catching_up:
                 await self._hear_held()
+                self._pass_on_advice(item.name)
+
+    def _pass_on_advice(self, source: str) -> None:
+        earlier, self._advice = self._advice, self.pipeline.front_end.advice
+        if self._advice and self._advice != earlier:
+            self.health.report(State.POOR_CHANNEL, f"{source}: {self._advice}")
 
     def _on_mute(self, is_muted: bool) -> None:
         if is_muted:
@@ -118,15 +128,15 @@ class Stream:
             self.health.clear(State.MUTED)
 
     async def _hear_held(self) -> None:
-        samples = self._intake.take_samples()
-        await self._run(lambda: self.pipeline.push(samples))
+        blocks = self._intake.take_blocks()
+        await self._run(lambda: [event for each in blocks for event in self.pipeline.push(each)])
 
-    async def _interrupt(self, rate: int | None = None) -> None:
+    async def _interrupt(self, rate: int | None = None, wiring: Wiring | None = None) -> None:
         if self._intake.held_samples:
             await self._hear_held()
         if self._has_heard or rate:
             self._has_heard = False
-            await self._run(lambda: self.pipeline.finish(rate))
+            await self._run(lambda: self.pipeline.finish(rate, wiring))
 
     async def _run(self, work: Callable[[], list[Event]]) -> None:
         try:
@@ -137,9 +147,15 @@ class Stream:
         frames = self.pipeline.frames
         if frames >= self._level_frame + LEVEL_FRAMES:
             self._level_frame = frames
-            events.append(Level(seconds(frames), self._intake.take_peak_dbfs()))
+            events.append(self._level(frames))
         self.publisher.began = self._intake.arrived - seconds(frames)
         await self.publisher.publish(events, self.config.settings.share_speech)
+
+    def _level(self, frames: int) -> Level:
+        front_end = self.pipeline.front_end
+        reductions = front_end.background_reduction_db, front_end.echo_reduction_db
+        background, echo = (round(each, 1) or None for each in reductions)
+        return Level(seconds(frames), self._intake.take_peak_dbfs(), background, echo)
 
     def _start_afresh(self) -> None:
         if self.health.status.state != State.FAILED:

@@ -1,41 +1,28 @@
 """Checks, one by one, everything that stands between a voice and an alert."""
 
 import asyncio
-import math
 import os
 import shutil
 import socket
 from collections.abc import Iterator
-from contextlib import aclosing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Literal
 
-import numpy as np
-
-from plosive.audio.devices import NoPortAudioError, device_to_record, input_devices
+from plosive.audio.devices import (
+    NoPortAudioError,
+    device_to_record,
+    input_devices,
+    reference_to_record,
+)
 from plosive.errors import PlosiveError, cause
-from plosive.frontend.channels import ChannelMixer
 from plosive.model import Model
 from plosive.scoring.whisper.cache import cache_folder, cache_problem
 from plosive.service.config.file import Config, ConfigSource
 from plosive.service.config.settings import AudioSettings, ServerSettings, Settings
-from plosive.service.rooms.origins import open_source
-from plosive.service.rooms.sources import AudioBlock
+from plosive.service.system.finding import Finding
+from plosive.service.system.input_check import examine_input
 from plosive.service.system.sockets import cannot_listen
 from plosive.service.websocket.server import tls_context
-
-LISTEN_S = 3.1
-QUIET_DBFS = -60
-
-
-@dataclass(frozen=True)
-class Finding:
-    """The outcome of one check. Where the result is not `ok`, `detail` includes the fix."""
-
-    check: str
-    result: Literal["ok", "warning", "failed"]
-    detail: str
 
 
 def examine(source: ConfigSource) -> Iterator[Finding]:
@@ -76,7 +63,7 @@ def _room(audio: AudioSettings, settings: Settings) -> Iterator[Finding]:
     elif audio.input == "-" or Path(audio.input).is_fifo():
         yield Finding("input", "ok", "a pipe, which is left unread")
     elif audio.input:
-        yield asyncio.run(_level(audio))
+        yield from asyncio.run(examine_input(audio))
     elif audio.microphone:
         yield from _device(audio)
 
@@ -98,7 +85,8 @@ def _device(settings: AudioSettings) -> Iterator[Finding]:
     try:
         devices = input_devices()
         yield Finding("library", "ok", "PortAudio is installed")
-        yield Finding("device", "ok", device_to_record(devices, str(settings.device)).name)
+        device = device_to_record(devices, str(settings.device))
+        yield Finding("device", "ok", device.name)
     except PlosiveError as error:
         advice = "a user also needs the `audio` group, or a sound server"
         detail = str(error).replace("`plosive doctor` says more", advice)
@@ -106,41 +94,14 @@ def _device(settings: AudioSettings) -> Iterator[Finding]:
             "library" if isinstance(error, NoPortAudioError) else "device", "failed", detail
         )
         return
-    yield asyncio.run(_level(settings))
-
-
-async def _level(settings: AudioSettings) -> Finding:
-    peak = heard = 0.0
-    mixer: ChannelMixer | None = None
-    try:
-        async with aclosing(open_source(settings)) as source:
-            async for item in source:
-                if not isinstance(item, AudioBlock):
-                    return Finding("level", "failed", item.detail.rpartition(";")[0] or item.detail)
-                mixer = mixer or ChannelMixer(item.rate, settings.channel)
-                peak = max(
-                    peak, float(np.abs(np.nan_to_num(mixer.push(item.samples))).max(initial=0))
-                )
-                if (heard := heard + item.duration) >= LISTEN_S:
-                    break
-    except PlosiveError as error:
-        return Finding("input", "failed", str(error))
-    if mixer and mixer.advice:
-        return Finding("channel", "warning", mixer.advice)
-    if not peak:
-        return Finding(
-            "level", "failed", "only zeros. Unmute the microphone, or let this program use it"
-        )
-    dbfs = 20 * math.log10(peak)
-    if peak >= 0.99:
-        return Finding("level", "warning", "it is clipping. Turn the input level down")
-    if dbfs + settings.gain_db < QUIET_DBFS:
-        return Finding(
-            "level",
-            "warning",
-            f"peak {dbfs:.0f} dBFS. If you were speaking, turn the input up or set gain_db",
-        )
-    return Finding("level", "ok", f"peak {dbfs:.0f} dBFS")
+    if settings.reference != "":
+        try:
+            played = reference_to_record(devices, str(settings.reference), device)
+        except PlosiveError as error:
+            yield Finding("reference", "failed", str(error))
+            return
+        yield Finding("reference", "ok", played.name)
+    yield from asyncio.run(examine_input(settings))
 
 
 def _port(settings: ServerSettings) -> Finding:

@@ -5,11 +5,13 @@ from typing import Self
 
 from plosive.audio.pcm import PcmFormat
 from plosive.errors import InputError
+from plosive.frontend.wiring import Wiring
 from plosive.service.rooms.hub import NUMBERED, Hub
 from plosive.service.websocket import commands
 from plosive.spotting.keyword import Keyword
 
 ALL_ROOMS = "*"
+_NUMBERS = "since", "rate", "channels", "channel", "reference_channel"
 
 
 def _whole_number(text: str, name: str) -> int:
@@ -30,19 +32,24 @@ class Request:
     instance: str | None
     resume: dict[str, int]
     """The last `seq` that it had from each instance, for a subscriber to several rooms."""
+    wiring: Wiring | None = None
+    """What the channels of its audio are, if it says."""
 
     @classmethod
     def parse(cls, query: dict[str, list[str]], sends_audio: bool) -> Self:
         last = {name: values[-1] for name, values in query.items()}
-        numbers = {n: _whole_number(last[n], n) for n in ("since", "rate", "channels") if n in last}
+        numbers = {n: _whole_number(last[n], n) for n in _NUMBERS if n in last}
         names = [name.strip() for listed in query.get("events", []) for name in listed.split(",")]
-        audio = None
+        audio = wiring = None
         if sends_audio:
             if "rate" not in numbers:
                 raise InputError("state the sample rate, as in /audio?rate=16000")
             audio = PcmFormat(
                 numbers["rate"], numbers.get("channels", 1), last.get("format", "s16le")
             )
+            if "channel" in numbers or "reference_channel" in numbers:
+                wiring = Wiring(numbers.get("channel"), numbers.get("reference_channel"))
+                wiring.microphones(audio.channels)
         places = (place.partition(":") for place in last.get("resume", "").split(",") if place)
         return cls(
             commands.event_types(names) if names else NUMBERED,
@@ -52,6 +59,7 @@ class Request:
             numbers.get("since"),
             last.get("instance"),
             {instance: _whole_number(seq, "resume") for instance, _, seq in places},
+            wiring,
         )
 
     def resumes_from(self, hub: Hub) -> int | None:

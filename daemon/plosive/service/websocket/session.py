@@ -136,7 +136,8 @@ class Session:
         if isinstance(message, bytes) and self._feeder and self._decoder:
             name = self._feeder.peer if self._request.room else "your audio"
             samples = self._decoder.push(message)
-            await self._feeder.feed(AudioBlock(samples, self._decoder.layout.rate, name))
+            rate, wiring = self._decoder.layout.rate, self._request.wiring
+            await self._feeder.feed(AudioBlock(samples, rate, name, wiring=wiring))
             return
         await self._limit_rate()
         if isinstance(message, bytes):

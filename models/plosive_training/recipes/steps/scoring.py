@@ -36,6 +36,23 @@ class Tuning(StepWithModel):
 
 
 @dataclass(frozen=True)
+class RoomTuning(Step):
+    """Adds to the tuning set its speakers as they sound from across simulated rooms."""
+
+    makes = (Product.TUNING,)
+
+    def needs(self) -> list[Product]:
+        return [Product.CORPORA, Product.MODEL, Product.TUNING]
+
+    def run(self, context: Context, part: str) -> None:
+        from plosive_training.scoring.tuning import add_rooms
+
+        earlier = context.previous(Product.TUNING)
+        assert earlier
+        add_rooms(context.corpora, earlier / "set", context.folder / "set", context.model().lexicon)
+
+
+@dataclass(frozen=True)
 class Candidates(Step):
     """Gathers right and wrong candidates for the phone matcher."""
 
@@ -57,6 +74,18 @@ class Candidates(Step):
 
         path = context.folder / CANDIDATES
         write_examples(context.corpora, context.model(), self.hours, self.seed, path)
+
+
+@dataclass(frozen=True)
+class RoomCandidates(Candidates):
+    """The same from across simulated rooms, with a background as loud as the voice."""
+
+    def run(self, context: Context, part: str) -> None:
+        from plosive_training.scoring.matcher_examples import write_examples
+        from plosive_training.scoring.room_scenes import RoomStudio
+
+        path = context.folder / CANDIDATES
+        write_examples(context.corpora, context.model(), self.hours, self.seed, path, RoomStudio)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ settings.register_profile("quick", max_examples=60, deadline=None, derandomize=T
 settings.load_profile("quick")
 
 RECORDINGS = Path("/usr/share/pocketsphinx/test/data")
-TRAIN_EXTRA = "pocketsphinx", "scipy", "torch"
+TRAIN_EXTRA = "pocketsphinx", "pyroomacoustics", "scipy", "torch"
 
 
 class _SkippedTrainingModule(pytest.Module):
@@ -151,3 +151,9 @@ def microphone():
         pytest.skip("needs pulseaudio, pulseaudio-utils and libasound2-plugins")
     with VirtualMicrophone() as virtual:
         yield virtual
+
+
+@pytest.fixture(scope="session")
+def talk(sentences):
+    """About 24 s of one reader, as a television or a loudspeaker might give it."""
+    return np.concatenate([read_audio(path) for path, _ in sentences])

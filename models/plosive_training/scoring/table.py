@@ -66,7 +66,8 @@ class CandidateTable:
     """In phones, of the keywords that were listened for in other talk."""
     words: list[int]
     """The same in words."""
-    hours: float
+    hours: dict[str, float]
+    """Of each recording of running speech in which they were."""
     columns: dict[str, Array] = field(init=False)
     """A feature that a candidate lacks is NaN."""
 
@@ -74,6 +75,7 @@ class CandidateTable:
         self.keywords = [row.keyword for row in self.rows]
         self.kinds = np.array([row.kind for row in self.rows])
         self.places = np.array([row.said.place for row in self.rows])
+        self.recordings = np.array([row.recording for row in self.rows])
         self.trial_numbers = np.array([row.trial for row in self.rows])
         self._phones = np.array([row.phones for row in self.rows])
         self.add({})
@@ -100,14 +102,17 @@ class CandidateTable:
             for found in candidates[:1] if trial.kind == SAID else candidates:
                 add(found, trial.kind, len(trials), name, trial.said)
             trials[len(trials)] = name, trial
-        targets, words = targets_for(tuning.keywords, model), tuning.said["running"]
-        for found in proposed(Detector(TypedKeywords(targets, model, GATE)), steps["running"]):
-            if is_false_alarm(found, words):
-                nearest = bisect_left(words, found.start, key=lambda word: word.end)
-                add(found, OTHER_TALK, -1, "running", words[min(nearest, len(words) - 1)])
+        targets = targets_for(tuning.keywords, model)
+        listened_for = TypedKeywords(targets, model, GATE)
+        for name in tuning.running_hours:
+            words = tuning.said[name]
+            for found in proposed(Detector(listened_for), steps[name]):
+                if is_false_alarm(found, words):
+                    nearest = bisect_left(words, found.start, key=lambda word: word.end)
+                    add(found, OTHER_TALK, -1, name, words[min(nearest, len(words) - 1)])
         lengths = [len(target.phones) for target in targets]
         counts = [len(text.split()) for text in tuning.keywords]
-        return cls(rows, features, trials, lengths, counts, tuning.hours)
+        return cls(rows, features, trials, lengths, counts, tuning.running_hours)
 
     def of_half(self, half: int, share: float) -> Self:
         """Keep one half of the speakers, who have this share of the running speech."""
@@ -117,7 +122,7 @@ class CandidateTable:
             rows=[self.rows[n] for n in kept],
             features=[self.features[n] for n in kept],
             trials={n: each for n, each in self.trials.items() if each[1].said.half == half},
-            hours=self.hours * share,
+            hours={name: hours * share for name, hours in self.hours.items()},
         )
 
     def add(self, more: Mapping[int, Features]) -> None:
@@ -156,11 +161,18 @@ class CandidateTable:
             weights[is_said & (heard == words)] = np.mean(listened == words) / share
         return weights
 
-    def false_alarms(self, fires: Array, fewest: int = RELIABLE_PHONES, most: int = 99) -> float:
+    def false_alarms(
+        self,
+        fires: Array,
+        fewest: int = RELIABLE_PHONES,
+        most: int = 99,
+        recording: str = "running",
+    ) -> float:
         """Return those per keyword-hour, for keywords of so many phones."""
         is_counted = (self.trial_numbers < 0) & (fewest <= self._phones) & (self._phones <= most)
+        is_counted &= self.recordings == recording
         keywords = sum(fewest <= length <= most for length in self.lengths)
-        return float((fires & is_counted).sum() / max(keywords * self.hours, 1e-9))
+        return float((fires & is_counted).sum() / max(keywords * self.hours[recording], 1e-9))
 
     def share_fired(
         self,

@@ -75,6 +75,12 @@ class TuningSet:
         }
         return cls(**stored | {"said": said, "trials": trials})
 
+    @property
+    def running_hours(self) -> dict[str, float]:
+        """The length of each recording in which false alarms are counted."""
+        in_rooms = {ROOM_RUNNING: self.room_hours} if self.room_hours else {}
+        return {"running": self.hours} | in_rooms
+
     def write(self, folder: Path) -> None:
         write_text(folder / "truth.json", json.dumps(asdict(self)))
 

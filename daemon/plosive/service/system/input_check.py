@@ -95,10 +95,9 @@ def _channels(front_end: FrontEnd, numbers: Sequence[int]) -> Iterator[Finding]:
     )
     if len(survey.live) > 1:
         detail = f"an array of {len(survey.live)} microphones, on channels {live}"
-        if front_end.background_reduction_db:
-            detail += (
-                f", which brings the background down {front_end.background_reduction_db:.0f} dB"
-            )
+        reduction_db = front_end.background_reduction_db
+        if reduction_db:
+            detail += f", which brings the background down {reduction_db:.0f} dB"
     else:
         detail = "one microphone. With two or more, a television or a fan could be cancelled"
     yield Finding("channels", "ok", detail + (f". Copies of another: {copies}" if copies else ""))
@@ -123,8 +122,6 @@ def _echo(front_end: FrontEnd, played: Array) -> Finding:
         return Finding("echo", "warning", detail)
     detail = f"it comes {1000 * delay_s:.0f} ms late, and is brought down {reduction_db:.0f} dB"
     if reduction_db < POOR_ECHO_REDUCTION_DB:
-        advice = (
-            "If it was well over the room's noise, turn the loudspeaker down, as it may distort"
-        )
+        advice = "If it was loud, turn the loudspeaker down, as it may be distorting"
         return Finding("echo", "warning", f"{detail}. {advice}")
     return Finding("echo", "ok", detail)

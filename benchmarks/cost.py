@@ -74,21 +74,21 @@ def household(noise: np.ndarray, seconds: float) -> np.ndarray:
     return 0.1 * np.resize(noise, count) / np.abs(noise).max() + np.resize(tick, count)
 
 
-def _listening(inputs: Inputs) -> list[str]:
+def listening(inputs: Inputs) -> list[str]:
     return ["-k", WAKE_WORD, "--model", inputs.model_name]
 
 
-def _family(pid: int) -> list[psutil.Process]:
+def family(pid: int) -> list[psutil.Process]:
     return [parent := psutil.Process(pid), *parent.children(recursive=True)]
 
 
-def _cpu_s(family: list[psutil.Process]) -> float:
+def cpu_s(processes: list[psutil.Process]) -> float:
     """The scheduler's own count, in nanoseconds: the usual one moves in steps of 10 ms."""
-    threads = (path for each in family for path in Path(f"/proc/{each.pid}/task").iterdir())
+    threads = (path for each in processes for path in Path(f"/proc/{each.pid}/task").iterdir())
     return sum(int((path / "schedstat").read_text().split()[0]) for path in threads) / 1e9
 
 
-def _drain(subscriber, arrivals: list) -> None:
+def drain(subscriber, arrivals: list) -> None:
     with suppress(ConnectionClosed):
         while True:
             arrivals.append((subscriber.next_any(), time.monotonic()))
@@ -116,20 +116,20 @@ def cpu(inputs: Inputs) -> Iterator[Table]:
         parts.callback(peer.kill)
         pids = {"Porcupine": peer.pid}
         for name, (more, events, verify) in setups.items():
-            daemon = Daemon(*_listening(inputs), *more, microphone=microphone, verify=verify)
+            daemon = Daemon(*listening(inputs), *more, microphone=microphone, verify=verify)
             parts.callback(daemon.kill)
             wait_for(lambda: "listening:" in daemon.log)  # noqa: B023
-            in_thread(_drain, daemon.subscribe(f"?events={events}"), [])
+            in_thread(drain, daemon.subscribe(f"?events={events}"), [])
             pids[name] = daemon.process.pid
-        families, shares = [_family(pid) for pid in pids.values()], []
+        families, shares = [family(pid) for pid in pids.values()], []
         for audio in scenes.values():
             speaker = Speaker(microphone, Player(audio))
-            before, began = np.array([*map(_cpu_s, families)]), time.monotonic()
+            before, began = np.array([*map(cpu_s, families)]), time.monotonic()
             time.sleep(len(audio) / RATE)
-            shares.append(100 * ([*map(_cpu_s, families)] - before) / (time.monotonic() - began))
+            shares.append(100 * ([*map(cpu_s, families)] - before) / (time.monotonic() - began))
             speaker.stop()
         memory = [
-            round(sum(each.memory_info().rss for each in family) / 1e6) for family in families
+            round(sum(each.memory_info().rss for each in members) / 1e6) for members in families
         ]
     rows = [[name, *(share[n] for share in shares), memory[n]] for n, name in enumerate(pids)]
     yield Table("cpu", ["CPU (% of a core)", *scenes, "Memory (MB)"], rows)
@@ -171,10 +171,10 @@ def delay(inputs: Inputs) -> Iterator[Table]:
     with ExitStack() as parts:
         microphone, arrivals = parts.enter_context(VirtualMicrophone()), {}
         for name, verify in ("Plosive", True), ("`--no-verify`", False):
-            daemon = Daemon(*_listening(inputs), microphone=microphone, verify=verify)
+            daemon = Daemon(*listening(inputs), microphone=microphone, verify=verify)
             parts.callback(daemon.kill)
             wait_for(lambda: "listening:" in daemon.log)  # noqa: B023
-            in_thread(_drain, daemon.subscribe("?events=keyword"), arrivals.setdefault(name, []))
+            in_thread(drain, daemon.subscribe("?events=keyword"), arrivals.setdefault(name, []))
         in_thread(click_arrival, microphone, clicked)
         speaker = Speaker(microphone, Player(np.concatenate([click, *(c for c, _ in timed)])))
         parts.callback(speaker.stop)
@@ -191,13 +191,15 @@ def file_speed(inputs: Inputs) -> Iterator[Table]:
     model, speech = inputs.model, read_speech(inputs, inputs.size(600, 20))
     keywords = [WAKE_WORD, *unsaid_words(model, "", 999)]
     pipelines = {n: Pipeline(keywords[:n], model=model, graph=None) for n in (1, 100, 1000)}
-    cpu_s = dict.fromkeys(pipelines, 0.0)
+    spent_s = dict.fromkeys(pipelines, 0.0)
     for start in range(0, len(speech), 10 * RATE):
         for count, pipeline in pipelines.items():
             began = time.process_time()
             pipeline.push(speech[start : start + 10 * RATE])
-            cpu_s[count] += time.process_time() - began
-    rows = [[n, round(len(speech) / RATE / spent), spent / cpu_s[1]] for n, spent in cpu_s.items()]
+            spent_s[count] += time.process_time() - began
+    rows = [
+        [n, round(len(speech) / RATE / spent), spent / spent_s[1]] for n, spent in spent_s.items()
+    ]
     yield Table(
         "file-speed", ["Keywords", "Speed (× real time)", "CPU time (× one keyword's)"], rows
     )
@@ -213,10 +215,10 @@ def many_rooms(inputs: Inputs) -> Iterator[Table]:
         rooms = ", ".join(f'{{name = "{room}", input = "{room}.wav"}}' for room in range(count))
         Path(folder, "c.toml").write_text(f"rooms = [{rooms}]")
         daemon = Daemon(
-            *_listening(inputs), "--no-microphone", "--config", f"{folder}/c.toml", verify=True
+            *listening(inputs), "--no-microphone", "--config", f"{folder}/c.toml", verify=True
         )
         process, began, lags = psutil.Process(daemon.process.pid), time.monotonic(), []
-        before = sum(process.cpu_times()[:2])  # Unlike `_cpu_s`, it counts threads that have ended.
+        before = sum(process.cpu_times()[:2])  # Unlike `cpu_s`, it counts threads that have ended.
         while time.monotonic() < began + length / RATE - 2:
             time.sleep(1)
             rows = [line.split() for line in daemon.get("/metrics")[1].splitlines()]

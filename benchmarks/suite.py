@@ -10,6 +10,7 @@ from plosive import InputError
 
 READ = ("test-clean",)
 STREAMS = ("test-clean", "wake-words", "noise")
+ROOM = (*STREAMS, "room")
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,12 @@ ACCURACY = [
     Benchmark("orders", "orders.run", ("coffee",), "rival keywords in coffee orders"),
     Benchmark("opposites", "opposites.run", READ, "a command and its opposite, under a talker"),
     Benchmark("false-alarms", "false_alarms.run", (*READ, "earnings"), "words that nobody says"),
+    Benchmark("across-room", "across_room.wake_words", ROOM, "wake words from two metres"),
+    Benchmark(
+        "room-commands", "across_room.commands", (*ROOM, "coffee"), "orders over a television"
+    ),
+    Benchmark("room-false-alarms", "across_room.false_alarms", ROOM, "hours of television"),
+    Benchmark("own-voice", "across_room.own_voice", ROOM, "wake words from the loudspeaker"),
     Benchmark("speech", "speech.run", ("coffee", "wake-words", "noise"), "speech after a keyword"),
     Benchmark("home", "home.run", (*READ, "noise", "cori"), "Home Assistant's commands"),
     Benchmark("sentences", "sentences.run", (), "Home Assistant's templates, beside hassil"),
@@ -52,6 +59,7 @@ ACCURACY = [
 TIMING = [
     Benchmark("cpu", "cost.cpu", STREAMS, "the daemon's CPU and memory, beside Porcupine"),
     Benchmark("delay", "cost.delay", ("wake-words",), "from a word's end to its alert"),
+    Benchmark("room-cost", "room_cost.run", ROOM, "the CPU and delay of cancelling"),
     Benchmark("file-speed", "cost.file_speed", READ, "spotting in a file"),
     Benchmark("many-rooms", "cost.many_rooms", READ, "sixty rooms in one daemon"),
     Benchmark("fan-out", "service.fan_out", READ, "550 subscribers"),

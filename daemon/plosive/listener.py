@@ -1,12 +1,14 @@
 """The stage that hears keywords and phrases: it proposes, scores, and then decides."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 
 from plosive.acoustic.posteriors import Posteriors
 from plosive.bids import keyword_bid, phrase_bid
 from plosive.deciding import Bid, Decider
 from plosive.events import Alert, Event, Phrase
+from plosive.lexicon.lexicon import Token
 from plosive.phrases.endpointer import Sentence
 from plosive.phrases.ranking import Alignment
 from plosive.proposers import Proposer, Proposers
@@ -115,22 +117,28 @@ class Listener:
                 continue
             if not candidate.target.keyword.ignore:
                 scored = self._keyword_scorer.score(candidate, self._verifier, step.audio.cut)
-            if scored:
-                self._offer(keyword_bid(candidate, scored, self._in_use), proposer, step)
+            if not scored:
+                continue
+            bid = keyword_bid(candidate, scored, self._in_use)
+            if not self._is_echo(bid, candidate.target.tokens, step):
+                self._decider.offer(replace(bid, proposer=proposer))
                 self._keep_for_teaching(candidate, scored.confidence)
 
     def _offer_phrases(self, sentences: list[Sentence], proposer: Proposer, step: Step) -> None:
         for sentence in sentences:
             ranked, scored = self._phrase_scorer.score(sentence, self._verifier, step.audio.cut)
-            self._offer(phrase_bid(ranked, scored, self._in_use), proposer, step)
+            bid = phrase_bid(ranked, scored, self._in_use)
+            words = [((timed.word,),) for timed in ranked.alignment.hypothesis.words]
+            if not self._is_echo(bid, words, step):
+                self._decider.offer(replace(bid, proposer=proposer))
 
-    def _offer(self, bid: Bid, proposer: Proposer, step: Step) -> None:
-        if step.played and bid.reaches_threshold and not self._decider.is_hopeless(bid):
-            end = min(bid.end + CONTEXT, step.posteriors.end)
-            played = step.played.cut(bid.start - EARLIER_FRAMES, end)
-            if was_played(bid.phones, bid.score, played, self._in_use.model):
-                return
-        self._decider.offer(replace(bid, proposer=proposer))
+    def _is_echo(self, bid: Bid, words: Sequence[Token], step: Step) -> bool:
+        """Whether a bid that would act is something that the loudspeaker said."""
+        if not (step.played and bid.reaches_threshold):
+            return False
+        end = min(bid.end + CONTEXT, step.posteriors.end)
+        played = step.played.cut(bid.start - EARLIER_FRAMES, end)
+        return was_played(words, bid.phones, bid.score, played, self._in_use.model)
 
     def _keep_for_teaching(self, candidate: Candidate, confidence: float) -> None:
         is_wanted = self._reports and not candidate.target.keyword.ignore

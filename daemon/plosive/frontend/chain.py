@@ -13,6 +13,9 @@ from plosive.frontend.survey import ChannelSurvey
 from plosive.frontend.wiring import ALL_CHANNELS, Wiring
 from plosive.units import RATE, Array, Samples
 
+LOUDER_DB = 6.0
+MEAN_STEPS = 125
+"""Once another channel is so much louder than the first, their mean is used for these 10 s."""
 LONGEST_SOUND = 24 * STEP
 """The samples that are heard at a time, few enough that a candidate's audio is still there."""
 
@@ -21,7 +24,7 @@ class Sound(NamedTuple):
     """A stretch of an input, at 16 kHz."""
 
     plain: Samples
-    """The microphones' mean, less the loudspeaker's echo."""
+    """The first microphone, or the channels' mean, less the loudspeaker's echo."""
     played: Samples | None = None
     """What the loudspeaker was given, if there is a reference."""
     cleaned: Samples | None = None
@@ -44,7 +47,7 @@ class FrontEnd:
         self._rate, self._wiring = rate, wiring
         self._mixer = ChannelMixer(RATE, looks_ahead=True)
         self._resampler = Resampler(rate)
-        self._channels = 0
+        self._channels = self._mean_steps = 0
         self._columns = [0]
         self._in_array: list[int] = []
         self._held = np.zeros((0, 1), np.float32)
@@ -116,8 +119,7 @@ class FrontEnd:
             heard = heard[:1]
         if self.echo:
             heard = self.echo.push(heard, channels[-1])
-        plain = heard[0] if len(heard) == 1 else self._mixer.push(heard.T)
-        sound = Sound(plain[real], channels[-1, real] if self.echo else None)
+        sound = Sound(self._plain(heard)[real], channels[-1, real] if self.echo else None)
         live = self.survey.live[:MOST_MICROPHONES] if len(heard) > 1 else []
         if len(self.survey.live) == 1:
             self.array, self._in_array = None, []
@@ -127,3 +129,13 @@ class FrontEnd:
             return sound
         cleaned = self.array.push(heard[live or [0] * len(self._in_array)])
         return sound._replace(cleaned=cleaned[real], activity=self.array.activity)
+
+    def _plain(self, heard: Array) -> Samples:
+        """An array's mean would colour the voice, but the sides of a call are heard only in it."""
+        first: Samples = heard[0]
+        if len(heard) == 1:
+            return first
+        mean, powers = self._mixer.push(heard.T), np.einsum("ij,ij->i", heard, heard)
+        is_first_enough = powers.max() <= powers[0] * 10 ** (LOUDER_DB / 10)
+        self._mean_steps = max(0, self._mean_steps - 1) if is_first_enough else MEAN_STEPS
+        return mean if self._mean_steps else first

@@ -88,8 +88,15 @@ run = "tuning"
 foreign = "es"
 
 [[steps]]
+run = "room-tuning"
+
+[[steps]]
 run = "candidates"
 hours = 0.01
+
+[[steps]]
+run = "room-candidates"
+hours = 0.005
 
 [[steps]]
 run = "matcher"

@@ -41,6 +41,12 @@ log = logging.getLogger(__name__)
 SLACK = 0.3
 """Candidates are verified from so much further out, in log odds, as a fit on half may ask."""
 
+_HEARD_FOR: dict[str | None, tuple[str, ...]] = {
+    "enrolled": ("running", "repeated", "foreign"),
+    "phrases": ("running",),
+}
+"""These parts need only some of the tuning set's recordings."""
+
 Fitter = Callable[[CandidateTable, Weights, bool], Weights]
 """Fits a table's unverified weights, or given True, its verified ones."""
 
@@ -117,7 +123,8 @@ def calibrate(model: Model, folder: Path, only: str | None = None) -> None:
     """
     tuning = TuningSet.read(folder)
     with closing(RememberingRecogniser(folder)) as recogniser:
-        audio = {name: read_audio(folder / f"{name}.wav") for name in tuning.said}
+        names = [name for name in tuning.said if name in _HEARD_FOR.get(only, tuning.said)]
+        audio = {name: read_audio(folder / f"{name}.wav") for name in names}
         steps = {name: list(model.posteriors([samples])) for name, samples in audio.items()}
         earlier, parts = Calibration.of(model).phrase, dict[str, Weights]()
         vetoes = earlier.unverified.veto, earlier.verified.veto if earlier.verified else {}

@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 
+from plosive.acoustic.features import LEVEL_BANDS
 from plosive.acoustic.gate import Gate
 from plosive.acoustic.manifest import Manifest
 from plosive.acoustic.network import StreamingNetwork
@@ -44,6 +45,8 @@ class Estimator:
         self._samples = np.zeros(self._front_end.margin, np.float32)
         self._start, self._received = start, 0
         self._frame = start - manifest.lookahead_frames
+        # The network's output is late by its look-ahead, so the frames' levels wait here for it.
+        self._levels = np.zeros((manifest.lookahead_frames, LEVEL_BANDS), np.float32)
         still = np.zeros((manifest.step_frames, len(manifest.phones), manifest.states_per_phone))
         still[:, self._silence, 0] = 1
         self._still = self._columns(still.reshape(len(still), -1).astype(np.float32), None)
@@ -77,6 +80,8 @@ class Estimator:
         samples = np.concatenate([self._samples, samples], dtype=np.float32)
         steps = max(0, (len(samples) - self._span) // (step * HOP) + 1)
         for several in self._front_end.features_in_steps(samples, steps, step):
+            levels = self._front_end.levels(several.reshape(-1, self._front_end.bands))
+            self._levels = np.concatenate([self._levels, levels])
             voiced = self._gate.may_be_speech(several) if self._gate else [True] * len(several)
             for features, may_be_speech in zip(several, voiced, strict=True):
                 self._quiet_frames = 0 if may_be_speech else self._quiet_frames + step
@@ -126,7 +131,8 @@ class Estimator:
                 self._last_speech = self._frame
 
     def _give(self, phones: Frames, scores: Frames, cues: Frames, asleep: bool = False) -> None:
-        posteriors = Posteriors(self._frame, phones, scores, cues, asleep)
+        levels, self._levels = self._levels[: len(phones)], self._levels[len(phones) :]
+        posteriors = Posteriors(self._frame, phones, scores, cues, levels, asleep)
         if not self._start <= self._frame <= self.frames - len(phones):
             posteriors = posteriors.between(self._start, self.frames)
         if len(posteriors):

@@ -8,6 +8,8 @@ import numpy as np
 
 from plosive.units import HOP, RATE, Array, Frames, Samples
 
+LEVEL_BANDS = 4
+"""A frame's level is measured in so many equal parts of the mel scale."""
 _STEPS_AT_ONCE = 24
 
 
@@ -58,6 +60,12 @@ class LogMel:
     def compress(self, mel_power: Frames) -> Frames:
         features: Frames = np.log10(mel_power + self.floor) / 4 + 1
         return features
+
+    def levels(self, features: Frames) -> Frames:
+        """Return frames × LEVEL_BANDS, each the dB of its strongest mel band."""
+        edges = np.arange(LEVEL_BANDS) * self.bands // LEVEL_BANDS
+        levels: Frames = 40 * (np.maximum.reduceat(features, edges, axis=1) - 1)
+        return levels
 
     def features(self, samples: Samples) -> Frames:
         """Return frames × bands for samples that include both margins."""

@@ -24,6 +24,8 @@ class Posteriors:
     """Frames × states log probabilities, less each frame's best."""
     cues: Frames
     """Frames × cues probabilities."""
+    levels: Frames
+    """Frames × bands, in dB. They tell a voice from what is behind it, which the phones can't."""
     asleep: bool = False
     """Whether the network slept through these frames, which then count as silence."""
 
@@ -39,7 +41,7 @@ class Posteriors:
     def empty(cls, frame: int) -> Self:
         """Return no frames at all, at this place in a stream."""
         nothing = np.zeros((0, 0), np.float32)
-        return cls(frame, nothing, nothing, nothing)
+        return cls(frame, nothing, nothing, nothing, nothing)
 
     @classmethod
     def joined(cls, steps: Sequence["Posteriors"]) -> Self:
@@ -48,12 +50,13 @@ class Posteriors:
             np.concatenate([step.phones for step in steps]),
             np.concatenate([step.scores for step in steps]),
             np.concatenate([step.cues for step in steps]),
+            np.concatenate([step.levels for step in steps]),
         )
 
     def between(self, start: int, end: int) -> "Posteriors":
         """Keep the frames that lie between these two of the stream."""
         kept = slice(max(start - self.first, 0), max(end - self.first, 0))
-        columns = self.phones[kept], self.scores[kept], self.cues[kept]
+        columns = self.phones[kept], self.scores[kept], self.cues[kept], self.levels[kept]
         return Posteriors(self.first + kept.start, *columns, self.asleep)
 
 

@@ -22,6 +22,8 @@ from plosive.units import Array, Features
 
 LAYERS = 3
 LOWEST_FRAME_SCORE = -8.0
+LEVEL_SCALE_DB = 20.0
+"""Much larger differences in level all mean the same: that the weaker sound hides nothing."""
 CONTEXT_ROWS = 2
 """On each side of the path, so that a word can be told from a part of a longer one."""
 OUTPUTS = "matcher_detection", "matcher_veto", "matcher_word_veto"
@@ -32,16 +34,11 @@ _STARTS_WORD, _ENDS_WORD = -3, -2
 
 def rows_of(path: Path, posteriors: Posteriors) -> tuple[Array, Array]:
     """Return each row's kind, which is its phone or its place in the context, and its measures."""
-    start, end, phones = path.bounds[0], path.bounds[-1], posteriors.phones.shape[1]
-    edges = [start - LEAD, start - LEAD // 3, *path.bounds, end + 4, end + LONG_CONTEXT]
-    bounds = np.array(edges).clip(0, len(posteriors))
-    window = slice(bounds[0], bounds[-1])
+    bounds, phones = _row_bounds(path, posteriors), posteriors.phones.shape[1]
+    window, lengths = slice(bounds[0], bounds[-1]), np.diff(bounds)
     heard = posteriors.phones[window]
     cues = posteriors.cues[window, [WORD_START, WORD_END]]
-    totals = np.zeros((len(heard) + 1, phones + 3), np.float32)
-    np.cumsum(np.column_stack([heard, cues, heard.max(axis=1)]), axis=0, out=totals[1:])
-    lengths = np.diff(bounds)
-    means = np.diff(totals[bounds - bounds[0]], axis=0) / np.maximum(lengths, 1)[:, None]
+    means = _row_means(np.column_stack([heard, cues, heard.max(axis=1)]), bounds)
     fits = _fits(path, posteriors)
     columns = np.zeros((len(lengths), fits.shape[1] + 1), np.float32)
     columns[CONTEXT_ROWS:-CONTEXT_ROWS, :-1] = fits
@@ -49,6 +46,36 @@ def rows_of(path: Path, posteriors: Posteriors) -> tuple[Array, Array]:
     before, after = np.arange(phones, phones + 2 * CONTEXT_ROWS).reshape(2, -1)
     kinds = np.array([*before, *(arc.phone for arc in path.arcs), *after])
     return kinds, np.column_stack([np.sqrt(np.abs(means)), columns]).astype(np.float32)
+
+
+def masking_of(path: Path, posteriors: Posteriors) -> Array:
+    """Return how masked each row is, by its level in each band and in the loudest one.
+
+    A level is given against the path's peak, which shows a neighbour to be another, fainter voice,
+    and against the quietest row, which shows a phone to be buried. Neither depends on the gain.
+    """
+    bounds = _row_bounds(path, posteriors)
+    bands = posteriors.levels[bounds[0] : bounds[-1]]
+    levels = _row_means(np.column_stack([bands, bands.max(axis=1)]), bounds)
+    is_heard = np.diff(bounds) > 0
+    peak, floor = levels[CONTEXT_ROWS:-CONTEXT_ROWS].max(axis=0), levels[is_heard].min(axis=0)
+    differences = np.column_stack([levels - peak, levels - floor]) * is_heard[:, None]
+    return np.asarray(np.tanh(differences / LEVEL_SCALE_DB), np.float32)
+
+
+def _row_bounds(path: Path, posteriors: Posteriors) -> Array:
+    """Return the frames between which the rows lie. A row beyond the posteriors has none."""
+    start, end = path.bounds[0], path.bounds[-1]
+    edges = [start - LEAD, start - LEAD // 3, *path.bounds, end + 4, end + LONG_CONTEXT]
+    return np.array(edges).clip(0, len(posteriors))
+
+
+def _row_means(columns: Array, bounds: Array) -> Array:
+    """Return each row's mean of some columns, whose frames begin at the first bound."""
+    totals = np.zeros((len(columns) + 1, columns.shape[1]), np.float32)
+    np.cumsum(columns, axis=0, out=totals[1:])
+    lengths = np.maximum(np.diff(bounds), 1)
+    return np.asarray(np.diff(totals[bounds - bounds[0]], axis=0) / lengths[:, None])
 
 
 def _fits(path: Path, posteriors: Posteriors) -> Array:
@@ -103,6 +130,8 @@ class PhoneMatcher:
         kinds, measures = rows_of(path, posteriors)
         if self.neighbours:
             measures = with_neighbours(kinds, measures, self.neighbours, self._phones)
+        width = self._weights["measures.weight"].shape[1]  # A released matcher reads no masking.
+        measures = np.column_stack([measures, masking_of(path, posteriors)])[:, :width]
         return dict(zip(OUTPUTS, self.logits(kinds, measures), strict=False))
 
     def logits(self, kinds: Array, measures: Array) -> list[float]:

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from plosive.acoustic.features import LEVEL_BANDS
 from plosive.acoustic.posteriors import CUES, Posteriors
 from plosive.model.ngram import NGram
 from plosive.paths.trellis import START, Trellis
@@ -108,4 +109,5 @@ class Finder:
         phones = (np.concatenate(kept) @ self._blur).astype(np.float32)
         scores = np.log(phones / phones.max(axis=1, keepdims=True))
         scores = np.repeat(scores, self._model.manifest.states_per_phone, axis=1)
-        return Posteriors(start, phones, scores, np.zeros((len(phones), len(CUES)), np.float32))
+        cues, levels = (np.zeros((len(phones), n), np.float32) for n in (len(CUES), LEVEL_BANDS))
+        return Posteriors(start, phones, scores, cues, levels)

@@ -77,18 +77,19 @@ class Matcher(nn.Module):
 class _Examples:
     def __init__(self, paths: Sequence[Path], neighbours: Neighbours, phones: int) -> None:
         stored = [dict(np.load(path)) for path in paths]
-        self.kinds, measures, self._lengths, self._labels = (
+        self.kinds, measures, masking, self._lengths, self._labels = (
             np.concatenate([each[name] for each in stored])
-            for name in ("kinds", "measures", "lengths", "labels")
+            for name in ("kinds", "measures", "masking", "lengths", "labels")
         )
         self._starts = np.cumsum(self._lengths) - self._lengths
         candidates = (np.split(rows, self._starts[1:]) for rows in (self.kinds, measures))
-        self.measures = np.concatenate(
+        measures = np.concatenate(
             [
                 with_neighbours(kinds, own, neighbours, phones).astype(np.float16)
                 for kinds, own in zip(*candidates, strict=True)
             ]
         )
+        self.measures = np.column_stack([measures, masking])
 
     def groups(self, random: np.random.Generator) -> list[Array]:
         """Return one epoch: batches of the numbers of candidates of one length."""
@@ -147,10 +148,15 @@ def _vocabulary(model: Model) -> dict[str, Array]:
 
 
 def _restore(matcher: Matcher, model: Model) -> None:
-    """Load a model's matcher. An output that it lacks begins as a copy of its last one."""
+    """Load a model's matcher, which may be older and smaller.
+
+    An output that it lacks begins as a copy of its last one, and a measure with no weight.
+    """
     stored = dict(read_weights(model.folder / MATCHER))
     rows = np.minimum(np.arange(len(OUTPUTS)), len(stored["last.bias"]) - 1)
     stored |= {name: stored[name][rows] for name in ("last.weight", "last.bias")}
+    unread = matcher.measures.in_features - stored["measures.weight"].shape[1]
+    stored["measures.weight"] = np.pad(stored["measures.weight"], ((0, 0), (0, unread)))
     matcher.load_state_dict({name: torch.from_numpy(stored[name]) for name in matcher.state_dict()})
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from plosive.model import Model
-from plosive.scoring.matcher import rows_of
+from plosive.scoring.matcher import masking_of, rows_of
 from plosive.spotting.candidate import LONG_CONTEXT, Candidate
 from plosive.spotting.detector import Detector, TypedKeywords
 from plosive.spotting.keyword_set import targets_for
@@ -102,7 +102,7 @@ def write_examples(
 ) -> None:
     """Store the matcher's rows for the candidates in so many hours of scenes, with their labels."""
     random, silence = np.random.default_rng(seed), model.phones.index(SILENCE)
-    kinds, measures, labels = [], [], []
+    kinds, measures, masking, labels = [], [], [], []
     for candidate, label in _labelled(work, model, hours, seed, kind):
         heard = candidate.posteriors
         if heard.phones[-1, silence] > 0.5:  # A keyword with no rivals is judged sooner.
@@ -115,6 +115,7 @@ def write_examples(
         row_kinds, row_measures = rows_of(path_heard, heard)
         kinds.append(row_kinds.astype(np.uint8))
         measures.append(row_measures.astype(np.float16))
+        masking.append(masking_of(path_heard, heard).astype(np.float16))
         labels.append(label)
     counts = Counter(labels)
     summary = "%d right, %d near misses, %d of other talk, %d inside a longer word"
@@ -124,6 +125,7 @@ def write_examples(
             file,
             kinds=np.concatenate(kinds),
             measures=np.concatenate(measures),
+            masking=np.concatenate(masking),
             lengths=np.array([len(each) for each in kinds]),
             labels=np.array(labels),
         )

@@ -15,8 +15,8 @@ from plosive_training.scoring.scenes import SAID
 from plosive_training.scoring.table import OTHER_TALK, CandidateTable
 
 FALSE_ALARMS_AT_HALF = 0.11
-"""Per hour and keyword of five phones or more, at a confidence of 0.5. A keyword that is heard
-inside a longer word counts as one."""
+"""Per hour and keyword of five phones or more, at a confidence of 0.5, from close by and from
+across a room alike. A keyword that is heard inside a longer word counts as one."""
 DIFFERING = [kind for kind in KINDS if kind != INSIDE]
 """The near misses that lack one of the keyword's sounds. They are the veto's to refuse."""
 DIFFERING_AT_HALF = 0.03
@@ -79,7 +79,7 @@ def fit_matched(
     limits: dict[str, Callable[[Array], bool]] = {
         "word_veto": lambda fired: table.share_fired(fired, [INSIDE], "quiet") > INSIDE_AT_HALF,
         "veto": lambda fired: table.share_fired(fired, DIFFERING, "quiet") > DIFFERING_AT_HALF,
-        "detection": lambda fired: table.false_alarms(fired) > FALSE_ALARMS_AT_HALF,
+        "detection": lambda fired: _has_too_many_false_alarms(table, fired),
     }
 
     def with_bias_of(name: str, tables: Tables) -> Tables:
@@ -121,9 +121,14 @@ def fit_unmatched(table: CandidateTable, weights: Weights, verify: bool) -> Weig
     detection = fit_columns(table.columns, PATH + opinion * verify, is_said, counts)
     fires = _firing(table, weights, verify)
     detection = with_highest_bias(
-        detection, lambda tried: table.false_alarms(fires(Tables(tried))) > FALSE_ALARMS_AT_HALF
+        detection, lambda tried: _has_too_many_false_alarms(table, fires(Tables(tried)))
     )
     return _with(weights, Tables(detection), verify)
+
+
+def _has_too_many_false_alarms(table: CandidateTable, fires: Array) -> bool:
+    rates = (table.false_alarms(fires, recording=name) for name in table.hours)
+    return max(rates) > FALSE_ALARMS_AT_HALF
 
 
 def _counts(table: CandidateTable, verify: bool) -> tuple[Array, Array, Array]:

@@ -153,3 +153,11 @@ def test_bad_samples_do_not_poison_the_filters(talk, sample, value):
     assert alerts(
         np.concatenate([lead[: 2 * RATE], spoiled, lead[2 * RATE :], television(talk, sample)])
     ) == [18]
+
+
+def test_an_array_that_cancels_at_one_pitch_is_not_reported_as_faulty():
+    seconds = np.arange(3 * RATE)[:, None] / RATE
+    tone = 0.1 * np.sin(2 * np.pi * 1700 * (seconds - [0, 0.1 / 340]))
+    front_end = FrontEnd()
+    front_end.push(with_hiss(tone))
+    assert front_end.advice == ""

@@ -135,7 +135,10 @@ class FrontEnd:
         first: Samples = heard[0]
         if len(heard) == 1:
             return first
-        mean, powers = self._mixer.push(heard.T), np.einsum("ij,ij->i", heard, heard)
+        powers = np.einsum("ij,ij->i", heard, heard)
         is_first_enough = powers.max() <= powers[0] * 10 ** (LOUDER_DB / 10)
         self._mean_steps = max(0, self._mean_steps - 1) if is_first_enough else MEAN_STEPS
+        # Spaced microphones always cancel at some pitch, which is no fault if the mean is unused.
+        self._mixer.may_choose = self._mean_steps > 0
+        mean = self._mixer.push(heard.T)
         return mean if self._mean_steps else first

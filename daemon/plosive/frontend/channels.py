@@ -33,6 +33,8 @@ class ChannelMixer:
     """
 
     def __init__(self, rate: int, channel: int | None = None, looks_ahead: bool = False) -> None:
+        self.may_choose = True
+        """While this is False, a mean that cancels is let be."""
         self._advice: tuple[str, int] | None = None
         self._looks_ahead = looks_ahead
         self._asked = self._channel = channel
@@ -94,7 +96,7 @@ class ChannelMixer:
             self._recent = 0.0
         self._recent = recent = powers + self._recent * (1 - WINDOW_S / MEMORY_S)
         unrelated = recent[:-1].sum() / (len(recent) - 1) ** 2
-        if recent[-1] + _LEAST_POWER < CANCELLED * unrelated:
+        if self.may_choose and recent[-1] + _LEAST_POWER < CANCELLED * unrelated:
             self._channel = int(recent[:-1].argmax()) + 1
             self._advice = _CANCELS, self._channel - 1
             return True

@@ -115,3 +115,11 @@ def test_spot_takes_the_reference_as_a_channel_or_as_a_file(talk, sample, tmp_pa
         assert [round(alert["end"]) for alert in json_lines(done)] == [10]
     refused = spot("a.wav", "--reference-channel", 2)
     assert refused.returncode == 2 and "a.wav: it has no channel 2" in refused.stderr
+
+
+def test_the_echo_is_cancelled_under_a_louder_sound_that_never_pauses(talk):
+    played = talk[: 10 * RATE]
+    fan = heard_from(2, np.random.default_rng(1).normal(size=len(played)), 1, db=8)
+    echo = echo_of(played, db=0)
+    left, _ = cancelled(with_hiss(echo + fan), played)
+    assert decibels(echo[4 * RATE :], (left - fan[:, 0])[4 * RATE :]) > 4

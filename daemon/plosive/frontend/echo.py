@@ -17,7 +17,8 @@ REHEARSED_STEPS = 20
 WELL_CANCELLED_DB = 10.0
 """While the echo is brought down this far, the filter must be right, and no other is tried."""
 BETTER = 0.7
-"""A new filter takes over if it leaves less than this share of the power that the old one left."""
+"""A new filter takes over if it leaves less than this share of the power that the old one left.
+The first need only do better than none, which is all that it can show under a louder sound."""
 JUDGED_STEPS = 5
 """The two are compared on so many of the latest steps."""
 LONGEST_REST_STEPS = 80
@@ -112,7 +113,8 @@ class EchoCanceller:
         gain = _power(heard) / _power(self._played[-len(heard) - found :][: len(heard)])
         growth = self._echo.line.growth if self._echo else 0.0
         rival = _Echo(DelayLine(found - LEAD, growth), gain)
-        if sum(self._rehearse(rival)[-JUDGED_STEPS:]) < BETTER * sum(self._left):
+        share = BETTER if self._echo else 1
+        if sum(self._rehearse(rival)[-JUDGED_STEPS:]) < share * sum(self._left):
             self._echo, self._rest_steps = rival, REHEARSED_STEPS
         else:
             self._rest_steps = min(2 * self._rest_steps or JUDGED_STEPS, LONGEST_REST_STEPS)

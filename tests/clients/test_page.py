@@ -1,5 +1,6 @@
 """The live page, in Chromium."""
 
+import re
 import shutil
 import tomllib
 
@@ -7,6 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.rig import free_port
+from tests.rooms import RATE, heard_from, with_hiss
 
 KEYWORD = "rather selfish"
 CHROMIUM = (
@@ -145,3 +147,11 @@ def test_the_browsers_microphone_behind_a_token(start, visit):
     expect(page.locator("#state")).to_have_text("idle")
     page.locator("#microphone").click()
     expect(page.locator("#heard .alert").first).to_contain_text(KEYWORD)
+
+
+def test_it_shows_how_far_the_background_is_brought_down(start, visit, talk):
+    daemon = start("--channels", 2)
+    page = visit(daemon)
+    expect(page.locator("#reduction")).to_be_empty()
+    daemon.say(with_hiss(heard_from(1, talk[: 6 * RATE])))
+    expect(page.locator("#reduction")).to_contain_text(re.compile(r"Background.*\d+ dB"))

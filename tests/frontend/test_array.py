@@ -161,3 +161,10 @@ def test_an_array_that_cancels_at_one_pitch_is_not_reported_as_faulty():
     front_end = FrontEnd()
     front_end.push(with_hiss(tone))
     assert front_end.advice == ""
+
+
+@pytest.mark.parametrize("microphones", [2, 4, 8])
+def test_a_background_is_learned_within_three_seconds(talk, microphones):
+    for start_s in range(0, 16, 2):
+        heard = with_hiss(heard_from(1, talk[start_s * RATE :][: 3 * RATE], microphones))
+        assert FrontEnd().push(heard)[-1].activity.is_cancelling

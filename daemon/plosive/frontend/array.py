@@ -70,7 +70,8 @@ class ArrayCanceller:
         left = terms[:, 0] - background
         signal = self._signal.push(power(left))
         residual = self._residual.push(power(background) * self._predictor.residual_ratio)
-        self._novelty.push(power(terms[:, 0]).mean(axis=0), signal.mean(0), residual.mean(0))
+        if self._predictor.has_learned:
+            self._novelty.push(power(terms[:, 0]).mean(axis=0), signal.mean(0), residual.mean(0))
         self._learn_later(terms)
         return self._synthesis.push(left * wiener_gains(signal, residual))
 

@@ -14,6 +14,8 @@ overlaps the present frame, and would predict a new voice too."""
 MEMORY_S = 6.0
 LOADING = 1e-3
 """The share of a covariance's mean diagonal that is added to it, to keep the filter tame."""
+FRAMES_PER_TERM = 2
+"""A filter that is solved from fewer frames than this fits them by chance, and adds noise."""
 _FRAMES = STEP // HOP
 _PAST = max(OWN_LAGS)
 
@@ -30,8 +32,14 @@ class Predictor:
         self._past = np.zeros((_PAST, microphones, BINS), np.complex64)
         self._covariance = np.zeros((BINS, len(terms), len(terms)), np.complex64)
         self._weights = np.zeros((len(terms) - 1, BINS), np.complex64)
+        self._frames_wanted = FRAMES_PER_TERM * len(terms)
         self.residual_ratio = np.zeros(BINS, np.float32)
         """For each bin, the background's power that is left, over the power that is predicted."""
+
+    @property
+    def has_learned(self) -> bool:
+        """Whether it has had enough frames to be solved."""
+        return not self._frames_wanted
 
     def terms(self, spectra: Array) -> Array:
         """Take a step's frames × microphones × bins, and return frames × terms × bins.
@@ -51,6 +59,9 @@ class Predictor:
         by_bin = np.ascontiguousarray(terms.transpose(2, 0, 1))
         self._covariance *= np.float32(np.exp(-len(terms) * HOP / RATE / MEMORY_S))
         self._covariance += by_bin.conj().transpose(0, 2, 1) @ by_bin
+        self._frames_wanted = max(0, self._frames_wanted - len(terms))
+        if not self.has_learned:
+            return
         powers = np.einsum("bii->bi", self._covariance).real
         if powers.max() < 1e-20:  # Hours of silence would make them denormal, which is slow.
             self._covariance[:] = 0

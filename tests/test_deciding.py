@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from benchmarks.streams import add_talker
 from plosive import Alert, Grammar, Keyword, Phrase, Pipeline, read_audio
-from plosive.deciding import Bid, Decider, loses
+from plosive.deciding import Bid, Decider, beaten_by
 from plosive.listener import Listener
 from plosive.scoring.budget import Budget
 from plosive.scoring.verifier import Verifier
@@ -94,7 +94,7 @@ def test_a_keyword_that_is_cooling_down_still_blocks_a_worse_reading():
 )
 def test_rooms_compete_only_over_words_that_sound_alike(other, is_lost):
     ours = bid(OFF, confidence=0.55, room="hall")
-    assert loses(ours, [replace(other, room="den")], acted=[]) == is_lost
+    assert bool(beaten_by(ours, [replace(other, room="den")], acted=[])) == is_lost
 
 
 @pytest.fixture(params=["alone", "verified"])

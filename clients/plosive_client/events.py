@@ -143,13 +143,15 @@ class Phrase(Event):
 
 @dataclass(frozen=True)
 class Score(Event):
-    """Something like a keyword was heard, but under its threshold."""
+    """Something like a keyword was heard, and did not fire."""
 
     type = "score"
     keyword: str
     start: float
     end: float
     confidence: float
+    heard_better_in: str | None = None
+    """The room that it gave way to. With none, it was under its threshold."""
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ Keywords, phrases and rooms all compete by the same rules, which are `Bid`'s met
 import math
 from collections import deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
 
 from plosive.events import Alert, Event, Phrase, Score
@@ -24,6 +24,7 @@ ROOMS_APART_FRAMES = 120
 """Two rooms' bids can be for one utterance if they end this close together."""
 ALIKE = 0.6
 """If their words differ, they must also share this much of the shorter one's phones."""
+MOST_RIVALS = 8
 _REMEMBERED = 64
 
 
@@ -48,6 +49,8 @@ class Bid(Event):
     """The search that found it."""
     signal_to_noise: float = 0.0
     """Set with `room`, where rooms compete."""
+    rivals: tuple[str, ...] = field(default=(), compare=False)
+    """The other words that it beat, among those that were proposed before it was decided."""
 
     @property
     def merit(self) -> tuple[bool, float]:
@@ -81,6 +84,12 @@ class Bid(Event):
             return self.score >= other.score
         return self.merit >= other.merit
 
+    def having_beaten(self, others: Iterable["Bid"]) -> "Bid":
+        """Return it with these among its `rivals`, and theirs too."""
+        texts = (text for other in others for text in (other.text, *other.rivals))
+        rivals = dict.fromkeys(text for text in (*self.rivals, *texts) if text != self.text)
+        return replace(self, rivals=tuple(rivals)[:MOST_RIVALS])
+
     @property
     def _rank_among_equals(self) -> tuple[float, ...]:
         """For the same words, a phrase comes before a keyword, since it has slots and an intent."""
@@ -106,11 +115,11 @@ class Bid(Event):
         return sum(run.size for run in runs) >= ALIKE * min(len(self.phones), len(other.phones))
 
 
-def loses(bid: Bid, rivals: Iterable[Bid], acted: Iterable[Bid]) -> bool:
-    """Return whether a rival beats a bid, or its utterance has already had its action."""
-    if any(rival.competes_with(bid) and rival.beats(bid) for rival in rivals):
-        return True
-    return any(_is_final(earlier) and earlier.competes_with(bid) for earlier in acted)
+def beaten_by(bid: Bid, rivals: Iterable[Bid], acted: Iterable[Bid]) -> Bid | None:
+    """Return a rival that beats a bid, or else one that has already acted on its utterance."""
+    better = (rival for rival in rivals if rival.competes_with(bid) and rival.beats(bid))
+    earlier = (other for other in acted if _is_final(other) and other.competes_with(bid))
+    return next(better, None) or next(earlier, None)
 
 
 def _is_final(acted: Bid) -> bool:
@@ -131,16 +140,19 @@ class Decider:
         """Whether an action is waiting for a rival that is still being said."""
         return any(bid.reaches_threshold for bid in self._waiting)
 
-    def is_hopeless(self, bid: Bid) -> bool:
-        """Return whether a bid loses, so that one which loses at confidence 1 needs no scoring."""
+    def turns_away(self, bid: Bid) -> bool:
+        """Return whether a bid loses. One that loses at confidence 1 needs no scoring."""
         acted = (earlier for earlier in self._decided if earlier.reaches_threshold)
-        return loses(bid, [*self._waiting, *self._decided], acted)
+        winner = beaten_by(bid, [*self._waiting, *self._decided], acted)
+        self._waiting = [b.having_beaten([bid]) if b is winner else b for b in self._waiting]
+        return winner is not None
 
     def offer(self, bid: Bid) -> None:
         """Let a bid compete with those that are waiting or were decided."""
-        if not self.is_hopeless(bid):
+        if not self.turns_away(bid):
+            beaten = [other for other in self._waiting if bid.competes_with(other)]
             self._waiting = [other for other in self._waiting if not bid.competes_with(other)]
-            self._waiting.append(bid)
+            self._waiting.append(bid.having_beaten(beaten))
 
     def decide(self, must_wait: Callable[[Bid], bool]) -> list[Event]:
         """Return each winner that need not wait, followed by its action or its `Score`."""
@@ -164,6 +176,6 @@ class Decider:
         return [bid.action]
 
 
-def as_score(alert: Alert) -> Score:
+def as_score(alert: Alert, heard_better_in: str | None = None) -> Score:
     """Return the event for a keyword that was heard, and does not fire."""
-    return Score(alert.keyword, alert.start, alert.end, alert.confidence)
+    return Score(alert.keyword, alert.start, alert.end, alert.confidence, heard_better_in)

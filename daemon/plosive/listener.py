@@ -113,7 +113,7 @@ class Listener:
     def _offer_keywords(self, candidates: list[Candidate], proposer: Proposer, step: Step) -> None:
         for candidate in candidates:
             scored: Scored | None = Scored(confidence=1)
-            if self._decider.is_hopeless(keyword_bid(candidate, Scored(1), self._in_use)):
+            if self._decider.turns_away(keyword_bid(candidate, Scored(1), self._in_use)):
                 continue
             if not candidate.target.keyword.ignore:
                 scored = self._keyword_scorer.score(candidate, self._verifier, step.audio.cut)

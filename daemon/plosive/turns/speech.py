@@ -8,7 +8,7 @@ from plosive.acoustic.posteriors import Posteriors
 from plosive.events import Alert, Event, Speech
 from plosive.model import Model
 from plosive.step import Step
-from plosive.units import SILENCE, frame_at, seconds
+from plosive.units import SILENCE, Array, frame_at, seconds
 
 LONGEST_S = 15.0
 FIRST_PAUSE_FRAMES = 400
@@ -26,6 +26,11 @@ SURE = 0.7
 PART_FRAMES = 16
 VOICE_LAG_FRAMES = 8
 """The array notices a voice about this long after it begins."""
+
+
+def as_pcm_text(samples: Array) -> str:
+    """Return 16-bit samples as a `Speech` event carries them."""
+    return base64.b64encode(samples.astype("<i2").tobytes()).decode()
 
 
 class SpeechFollower:
@@ -96,8 +101,7 @@ class SpeechFollower:
             self._sent,
             max(self._sent, min(self._frame, self._began + frame_at(self.longest_s))),
         )
-        levels = audio.cut_pcm(start, end)
-        pcm = base64.b64encode(levels.astype("<i2").tobytes()).decode()
+        pcm = as_pcm_text(audio.cut_pcm(start, end))
         part = Speech(self._keyword, seconds(start), seconds(end), pcm, last)
         self._sent, self._keyword = end, None if last else self._keyword
         return part

@@ -1,13 +1,12 @@
 """Lets the rooms' bids meet, so that only the best room acts when several hear one utterance."""
 
-import asyncio
 from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
 from plosive.audio.recent import RecentAudio
-from plosive.deciding import Bid, loses
+from plosive.deciding import Bid, beaten_by
 from plosive.units import HOP
 
 WINDOW_S = 0.35
@@ -31,24 +30,22 @@ class Arbiter:
         self._bids: deque[Bid] = deque(maxlen=_REMEMBERED)
         self._acted: deque[Bid] = deque(maxlen=_REMEMBERED)
 
-    async def losers(self, bids: Sequence[Bid]) -> list[Bid]:
-        """Take one room's new bids, and return those whose action must give way to another room."""
+    def enter(self, bids: Sequence[Bid]) -> None:
+        """Take one room's new bids. Any that would act is to be settled WINDOW_S later."""
         self._bids += bids
-        acting = [bid for bid in bids if bid.reaches_threshold]
-        if acting:
-            await asyncio.sleep(WINDOW_S)
-        losers = []
-        for bid in acting:
-            rivals, acted = (
-                [other for other in some if other.room != bid.room]
-                for some in (self._bids, self._acted)
-            )
-            if loses(bid, rivals, acted):
-                losers.append(bid)
-                self._withdraw(bid)
-            else:
-                self._acted.append(bid)
-        return losers
+
+    def settle(self, bid: Bid) -> Bid | None:
+        """Return another room's bid that this one must give way to, or None if it may act."""
+        rivals, acted = (
+            [other for other in some if other.room != bid.room]
+            for some in (self._bids, self._acted)
+        )
+        winner = beaten_by(bid, rivals, acted)
+        if winner:
+            self._withdraw(bid)
+        else:
+            self._acted.append(bid)
+        return winner
 
     def _withdraw(self, bid: Bid) -> None:
         """Of two equal bids, the first gives way, and must not then silence the second."""

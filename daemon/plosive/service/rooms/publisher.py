@@ -1,60 +1,114 @@
 """Takes a stream's events to those who hear of them, once other rooms have had their say."""
 
 import time
-from collections.abc import Sequence
-from dataclasses import replace
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from plosive.audio.recent import RecentAudio
 from plosive.deciding import Bid, as_score
-from plosive.events import Alert, Event, Phrase, Speech
-from plosive.service.rooms.arbiter import Arbiter, signal_to_noise
+from plosive.events import Alert, Event, Phrase
+from plosive.service.rooms.arbiter import WINDOW_S, Arbiter, signal_to_noise
 from plosive.service.rooms.hub import Hub
 from plosive.service.rooms.own_keywords import Private
+from plosive.service.rooms.speech_gate import SpeechGate
 from plosive.units import frame_at
 from plosive_client.events import Gap
 
 
+@dataclass(frozen=True)
+class Decision:
+    """What came of a reading that won in its room. Its action's times are the stream's."""
+
+    bid: Bid
+    ended: float
+    """When it was said, as `time.time()`."""
+    has_fired: bool
+    gave_way_to: Bid | None = None
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """One piece of work's events, which go out at the `time.monotonic()` of `due`."""
+
+    events: list[Event]
+    began: float
+    shares_speech: bool
+    due: float
+
+
 class Publisher:
-    """Stamps events with the time of day, and sends each to its hub or its one subscriber."""
+    """Stamps events with the time of day, and sends each to its hub or its one subscriber.
+
+    An action that waits for other rooms is held, and the events after it keep their order.
+    """
 
     def __init__(self, hub: Hub, audio: RecentAudio) -> None:
         self.arbiter: Arbiter | None = None
         """Set where only the best room may act."""
         self.began = time.time()
         """When the stream's time 0 was, as `time.time()`, going by its newest audio."""
+        self.watchers: list[Callable[[Decision], None]] = []
         self._hub, self._audio = hub, audio
-        self._has_lost_alert = False
+        self._speech = SpeechGate(audio)
+        self._held: deque[_Batch] = deque()
 
-    async def publish(self, events: Sequence[Event], shares_speech: bool) -> None:
-        """Send one piece of work's events, in order."""
+    @property
+    def wait_s(self) -> float | None:
+        """How long it is until `release` has something to send, or None if nothing is held."""
+        return max(0, self._held[0].due - time.monotonic()) if self._held else None
+
+    def publish(self, events: Sequence[Event], shares_speech: bool) -> None:
+        """Send one piece of work's events, in order, as soon as they may go."""
+        shared: list[Event] = []
         for event in events:
             if isinstance(event, Private):
                 self._deliver(event)
+            elif self.arbiter and isinstance(event, Bid):
+                shared.append(self._among_rooms(event))
+            else:
+                shared.append(event)
+        bids, due = [event for event in shared if isinstance(event, Bid)], time.monotonic()
         if self.arbiter:
-            events = await self._arbitrated(events, self.arbiter)
-        shared = (event for event in events if not isinstance(event, Bid | Private))
-        self._hub.publish(map(self._stamped, shared), shares_speech)
+            self.arbiter.enter(bids)
+            due += WINDOW_S * any(bid.reaches_threshold for bid in bids)
+        self._held.append(_Batch(shared, self.began, shares_speech, due))
+        self.release()
+
+    def release(self) -> None:
+        """Send what is due. The pipeline must be at rest, since observers read its audio."""
+        while self.wait_s == 0:
+            self._send(self._held.popleft())
+
+    def _send(self, batch: _Batch) -> None:
+        bids = [event for event in batch.events if isinstance(event, Bid)]
+        decisions = [self._decision(bid, batch) for bid in bids if bid.action]
+        losers = [each for each in decisions if each.gave_way_to]
+        events: list[Event] = []
+        for event in batch.events:
+            winner = next((each.gave_way_to for each in losers if each.bid.action is event), None)
+            if winner and isinstance(event, Alert):
+                self._speech.lose(event)
+                events.append(as_score(event, winner.room))
+            elif not (winner or isinstance(event, Bid)):
+                events += self._speech.push(_stamped(event, batch.began))
+        self._hub.publish(events, batch.shares_speech)
+        for watcher in self.watchers:
+            for decision in decisions:
+                watcher(decision)
+
+    def _decision(self, bid: Bid, batch: _Batch) -> Decision:
+        assert bid.action
+        winner = self.arbiter.settle(bid) if self.arbiter and bid.reaches_threshold else None
+        has_fired = not winner and any(event is bid.action for event in batch.events)
+        return Decision(bid, batch.began + bid.action.end, has_fired, winner)
 
     def _deliver(self, private: Private) -> None:
         subscriber, event = private.subscriber, private.event
         is_wanted = isinstance(event, Gap) or event.type in subscriber.types
         if is_wanted and subscriber in self._hub.subscribers:
-            subscriber.tell(replace(self._stamped(event), room=self._hub.room))
-
-    async def _arbitrated(self, events: Sequence[Event], arbiter: Arbiter) -> list[Event]:
-        """An alert that another room heard better is only a score here, with no speech after it."""
-        bids = [self._among_rooms(event) for event in events if isinstance(event, Bid)]
-        losers = [bid.action for bid in await arbiter.losers(bids)]
-        kept: list[Event] = []
-        for event in events:
-            has_lost = event in losers
-            if isinstance(event, Alert):
-                self._has_lost_alert = has_lost
-                kept.append(as_score(event) if has_lost else event)
-            elif not (has_lost or (isinstance(event, Speech) and self._has_lost_alert)):
-                kept.append(event)
-        return kept
+            subscriber.tell(replace(_stamped(event, self.began), room=self._hub.room))
 
     def _among_rooms(self, bid: Bid) -> Bid:
         """Return a bid with its room, its clarity, and its frames on the clock of the house."""
@@ -62,8 +116,14 @@ class Publisher:
         start, end = bid.start + shift, bid.end + shift
         return replace(bid, start=start, end=end, room=self._hub.room, signal_to_noise=clarity)
 
-    def _stamped(self, event: Event) -> Event:
-        if not isinstance(event, Alert | Phrase):
-            return event
-        ended = datetime.fromtimestamp(self.began + event.end, UTC)
-        return replace(event, time=ended.isoformat(timespec="milliseconds").replace("+00:00", "Z"))
+
+def utc_text(moment: float) -> str:
+    """Return a `time.time()` as events give it: in ISO 8601, to the millisecond."""
+    text = datetime.fromtimestamp(moment, UTC).isoformat(timespec="milliseconds")
+    return text.replace("+00:00", "Z")
+
+
+def _stamped(event: Event, began: float) -> Event:
+    if not isinstance(event, Alert | Phrase):
+        return event
+    return replace(event, time=utc_text(began + event.end))

@@ -18,6 +18,7 @@ from plosive.service.rooms.sources import AudioBlock, Fault
 from plosive.service.rooms.stages import LiveStages
 from plosive.service.rooms.subscriber import Subscriber
 from plosive.service.rooms.worker import Worker
+from plosive.service.system import tasks
 from plosive.units import seconds
 from plosive.watchlist import Watchlist
 
@@ -30,6 +31,8 @@ CATCH_UP_S = 0.8
 """A backlog is heard in pieces of this length, which cost less than short ones."""
 BEHIND_S = 0.8
 """From this lag on, subscribers' own keywords are skipped, so that the room's are not late."""
+MOST_HELD_FRAMES = 600
+"""Audio that comes faster than it was spoken waits for held events, whose clips it would erase."""
 LOW_LATENCY_EVENTS = frozenset({"arcs", "phone", "level"})
 """Batching is off while anyone subscribes to these."""
 
@@ -64,7 +67,8 @@ class Stream:
         self._intake = Intake(self.health)
         self._feeding = asyncio.Lock()
         self._was_muted = self._has_heard = False
-        self._level_frame = 0
+        self._level_frame = self._unheld_frame = 0
+        self._releasing: asyncio.Task[None] | None = None
         self._advice = ""
 
     @property
@@ -137,6 +141,7 @@ class Stream:
         if self._has_heard or rate:
             self._has_heard = False
             await self._run(lambda: self.pipeline.finish(rate, wiring))
+        await self._release_all()
 
     async def _run(self, work: Callable[[], list[Event]]) -> None:
         try:
@@ -149,7 +154,25 @@ class Stream:
             self._level_frame = frames
             events.append(self._level(frames))
         self.publisher.began = self._intake.arrived - seconds(frames)
-        await self.publisher.publish(events, self.config.settings.share_speech)
+        self.publisher.publish(events, self.config.settings.share_speech)
+        if self.publisher.wait_s is None:
+            self._unheld_frame = frames
+        elif frames > self._unheld_frame + MOST_HELD_FRAMES:
+            await self._release_all()
+        elif not self._releasing or self._releasing.done():
+            self._releasing = tasks.start(self._release_when_due(), "sending held events")
+
+    async def _release_when_due(self) -> None:
+        """Audio is heard meanwhile, and the lock keeps the release between two pieces of work."""
+        while (wait_s := self.publisher.wait_s) is not None:
+            await asyncio.sleep(wait_s)
+            async with self._feeding:
+                self.publisher.release()
+
+    async def _release_all(self) -> None:
+        while (wait_s := self.publisher.wait_s) is not None:
+            await asyncio.sleep(wait_s)
+            self.publisher.release()
 
     def _level(self, frames: int) -> Level:
         front_end = self.pipeline.front_end

@@ -11,11 +11,16 @@ __all__ = [
     "Alternative",
     "Arc",
     "Arcs",
+    "Done",
     "Error",
     "Event",
     "Gap",
     "Hello",
+    "History",
+    "HistoryAudio",
+    "HistoryEntry",
     "Keywords",
+    "Lesson",
     "Level",
     "Phone",
     "Phrase",
@@ -67,6 +72,8 @@ class Hello(Event):
     threshold: float = 0.5
     rooms: tuple[str, ...] | None = None
     """The names of all the daemon's rooms, if it has named any."""
+    may_only_listen: bool | None = None
+    """True if the connection's token is a listen-only one."""
 
 
 @dataclass(frozen=True)
@@ -218,12 +225,26 @@ class Gap(Event):
 
 
 @dataclass(frozen=True)
+class Lesson:
+    """What a keyword was taught by one example, which was `right`, or must not fire it."""
+
+    name: str
+    right: bool
+    phones: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Pronounced:
+    """A keyword as it is listened for. It is `own` if it is this connection's alone."""
+
     keyword: str
     phones: tuple[str, ...]
     threshold: float
     own: bool = False
     warning: str | None = None
+    kept: str | None = None
+    """Whether the daemon keeps its `threshold`, or the `keyword` itself, for a client."""
+    lessons: tuple[Lesson, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -240,6 +261,54 @@ class Error(Event):
 
     type = "error"
     detail: str
+    id: str | None = None
+    """That of the command, if it had one."""
+
+
+@dataclass(frozen=True)
+class Done(Event):
+    """A command that had an `id` was carried out, and all its answers have been sent."""
+
+    type = "done"
+    id: str
+
+
+@dataclass(frozen=True)
+class HistoryEntry:
+    """A past alert or near miss. `kind` is `keyword` or `phrase`, and `time` is in UTC."""
+
+    entry: int
+    time: str
+    room: str
+    kind: str
+    text: str
+    outcome: str
+    """`fired`, `under_threshold`, `cooling_down` or `heard_better`."""
+    confidence: float
+    threshold: float
+    phones: tuple[str, ...]
+    rivals: tuple[str, ...]
+    """The other words that it competed with."""
+    has_audio: bool
+    heard_better_in: str | None = None
+
+
+@dataclass(frozen=True)
+class History(Event):
+    """Entries of the history, newest first. `days` is for how long they are kept, or else 0."""
+
+    type = "history"
+    entries: tuple[HistoryEntry, ...]
+    days: float
+
+
+@dataclass(frozen=True)
+class HistoryAudio(Event):
+    """An entry's audio. `pcm` is base64 of 16 kHz mono s16le."""
+
+    type = "history_audio"
+    entry: int
+    pcm: str = field(repr=False)
 
 
 def _wire_fields(value: object) -> dict[str, Any]:

@@ -1,54 +1,92 @@
-/** Connects the page's parts to the daemon. Users' text only ever goes into `textContent`. */
+/**
+ * Connects the page's parts to the daemon.
+ *
+ * It has two connections. `house` lasts as long as the page, and has every room's alerts, state and
+ * mute. `view` is to what is shown: one room, all of them, or this browser's microphone.
+ */
 
+import { attempt, element, press } from "./controls.js";
 import { GraphView } from "./graph-view.js";
+import { HeardList } from "./heard-list.js";
+import { watchDaemon } from "./heartbeat.js";
+import { HistoryList } from "./history-list.js";
 import { KeywordList } from "./keyword-list.js";
 import { openMicrophone } from "./microphone.js";
+import { OwnKeywords } from "./own-keywords.js";
 import { alphabet } from "./phones.js";
 import { Plosive, keyOf } from "./plosive.js";
+import { RoomList, showState } from "./room-list.js";
 
-const EVENTS = ["arcs", "keyword", "phrase", "score", "level", "status"];
-const NEAR_MISS = 0.02;
-const MOST_HEARD = 50;
-
-const element = (id) => document.getElementById(id);
-const press = (id, pressed) => element(id).setAttribute("aria-pressed", pressed);
-
-/** The keywords typed here, by key, as `{text, threshold}`. They last as long as the tab. */
-const typed = new Map(JSON.parse(sessionStorage.getItem("keywords") ?? "[]"));
-const states = new Map();
-const pronounced = new Map();
+const BROWSER = "(this browser)";
 const address = new URL(location.href);
-let client, microphone, instance, adding, teaching, drawn;
+/** The keywords of each room that is shown. */
+const pronounced = new Map();
+let house, view, microphone, mayOnlyListen;
+/** What is wrong with the daemon or with a connection, and the state of this browser's audio. */
+let problem, lost, ownState;
+/** The room whose graph is drawn, and the instance of its stream. */
+let drawn, instance;
 
-const everyRoom = () => !microphone && address.searchParams.get("room") === "*";
+const chosenRoom = () => (microphone ? undefined : (address.searchParams.get("room") ?? undefined));
 const isDrawn = ({ room }) => room === drawn;
+const placeOf = ({ room }) => (microphone ? BROWSER : room);
 
-const graph = new GraphView(element("graph"), element("span"), (paused) => press("pause", paused));
+function shownRooms() {
+  const chosen = chosenRoom()?.toLowerCase();
+  if (microphone) return [];
+  if (!chosen) return rooms.names.slice(0, 1);
+  return rooms.names.filter((name) => chosen === "*" || !name || name.toLowerCase() === chosen);
+}
+
+/** Give a command, and return its answer of this type. */
+async function ask(client, command, type) {
+  let answer;
+  const stop = client.on(type, (event) => (answer = event));
+  await client.request(command).finally(stop);
+  return answer;
+}
+
+const graph = new GraphView(element("graph"), element("span"), (paused) => press(element("pause"), paused));
+const rooms = new RoomList(element("rooms"), showRooms);
+const own = new OwnKeywords(showKeywords, (reason) => (element("error").textContent = reason));
+const heard = new HeardList(element("heard"), async ({ keyword, end, room }, right) => {
+  return (await ask(view, { type: "teach", keyword, end, room, right }, "taught")).detail;
+});
+const past = new HistoryList(
+  (command, type) => ask(house, command, type),
+  () => (rooms.names.length > 1 && shownRooms().length === 1 ? shownRooms()[0] : undefined),
+);
 const keywords = new KeywordList(element("keywords"), element("keyword"), {
-  retune(keyword, threshold) {
-    const entry = Object.assign(typed.get(keyOf(keyword)), { threshold });
-    client.addKeyword(entry.text, threshold);
+  retune: ({ keyword }, threshold) => own.set(own.textOf(keyword), threshold),
+  async keep({ keyword, room, own: isOwn }, threshold) {
+    const where = isOwn ? { keyword: own.textOf(keyword) } : { keyword, room };
+    await view.request({ type: "keep_keyword", ...where, threshold });
+    if (isOwn) await own.remove(keyword);
   },
-  remove(keyword) {
-    typed.delete(keyOf(keyword));
-    client.removeKeyword(keyword);
+  forget: ({ keyword, room }) => view.request({ type: "forget_keyword", keyword, room }),
+  async remove({ keyword }) {
     element("text").focus();
+    await own.remove(keyword);
   },
-  changed() {
-    element("config").textContent = keywords.configuration((text) => typed.get(keyOf(text))?.text ?? text);
-    sessionStorage.setItem("keywords", JSON.stringify([...typed]));
-  },
+  undo: ({ keyword }, lesson) => view.request({ type: "undo_lesson", keyword, lesson }),
 });
 
-function showState({ state, detail, room }) {
-  states.set(room, { state, detail });
-  const troubled = [...states].find(([, other]) => !["listening", "idle"].includes(other.state));
-  const [name, shown] = (everyRoom() && troubled) || [room, { state, detail }];
-  element("state").textContent = shown.state.replace("_", " ");
-  element("state").classList.toggle("good", shown.state === "listening");
-  element("detail").textContent = everyRoom() && name ? `${name}: ${shown.detail}` : shown.detail;
-  element("level").value = element("level").min;
-  element("reduction").textContent = "";
+function showRooms() {
+  const [names, shown] = [rooms.names, shownRooms()];
+  const state = problem ?? lost ?? (microphone ? ownState : rooms.stateOf(shown)) ?? { state: "connecting" };
+  showState(element("state"), state);
+  element("detail").textContent = state.detail ?? "";
+  if (state.state !== "listening") showLevel({ dbfs: element("level").min });
+  element("access").hidden = !problem?.needsToken;
+  element("rooms-panel").hidden = state.state === "no answer" || names.length < (microphone ? 1 : 2);
+  element("mute").hidden = Boolean(microphone);
+  press(element("mute"), rooms.isMuted(shown));
+  const [select, choices] = [element("room"), [...names.filter(Boolean), "*"]];
+  select.hidden = Boolean(microphone) || names.length < (shown.length ? 2 : 1);
+  if (String(choices) !== String([...select.options].map(({ value }) => value))) {
+    select.replaceChildren(...choices.map((name) => new Option(name === "*" ? "All rooms" : name, name)));
+  }
+  select.value = chosenRoom() === "*" ? "*" : (shown[0] ?? "");
 }
 
 function showLevel(level) {
@@ -60,122 +98,131 @@ function showLevel(level) {
     .join(", ");
 }
 
-function showRooms({ rooms = [], room }) {
-  element("room").hidden = rooms.length < 2 || Boolean(microphone);
-  element("room").replaceChildren(...rooms.map((name) => new Option(name, name)), new Option("All rooms", "*"));
-  element("room").value = everyRoom() ? "*" : room;
+function showKeywords() {
+  const listed = [...pronounced].flatMap(([room, entries]) => entries.map((entry) => ({ ...entry, room })));
+  const waiting = own.all.map(({ text, threshold = 0.5 }) => {
+    return { keyword: text.split("=")[0].trim(), phones: [], lessons: [], threshold, own: true, waiting: true };
+  });
+  keywords.update(view?.connected ? listed : [...listed.filter((entry) => !entry.own), ...waiting]);
+  element("config").textContent = own.configuration;
 }
 
-function showHeard(heard) {
-  const fired = keywords.score(heard);
-  if (fired === null || (!fired && heard.confidence < NEAR_MISS)) return;
-  if (fired) follow(heard.room);
-  if (isDrawn(heard)) graph.mark(heard, fired);
-  const line = addLine(heard, `${heard.keyword} ${heard.confidence.toFixed(2)}${fired ? "" : ", a near miss"}`, fired);
-  const button = Object.assign(document.createElement("button"), { className: "teach" });
-  button.textContent = fired ? "That was wrong" : "That was it";
-  button.onclick = () => {
-    element("error").textContent = "";
-    teaching = button;
-    client.teach(heard, !fired);
-  };
-  line.append(" ", button);
+function showKeyword(event, place, kind) {
+  const isShown = microphone ? place === BROWSER : shownRooms().includes(place);
+  const fired = kind !== "near-miss";
+  const isListed = heard.addKeyword(event, place, kind, isShown ? keywords.score(event, fired) : undefined);
+  if (isShown && fired) draw(event.room);
+  if (isShown && isListed && isDrawn(event)) graph.mark(event, fired);
 }
 
-function showPhrase(phrase) {
-  if (isDrawn(phrase)) graph.mark({ ...phrase, keyword: phrase.text }, true);
-  const slots = Object.entries(phrase.slots).map(([name, value]) => `, ${name}: ${value}`);
-  addLine(phrase, `${phrase.text} ${phrase.confidence.toFixed(2)}${slots.join("")}`, true);
-}
-
-function addLine({ room }, text, fired) {
-  const line = document.createElement("li");
-  line.className = fired ? "alert" : "near-miss";
-  line.textContent = `${new Date().toLocaleTimeString()} ${everyRoom() ? `${room}: ` : ""}${text}`;
-  element("heard").prepend(line);
-  element("heard").children[MOST_HEARD]?.remove();
-  return line;
+function showPhrase(phrase, place) {
+  heard.addPhrase(phrase, place);
+  if (place === placeOf(phrase) && isDrawn(phrase)) graph.mark({ ...phrase, keyword: phrase.text }, true);
 }
 
 /** With every room, the graph is that of the last in which a keyword fired. */
-function follow(room) {
+function draw(room) {
   if (room !== drawn) graph.reset();
   drawn = room;
 }
 
-function connect() {
-  client?.close();
-  const audio = microphone && { rate: microphone.rate, format: "f32le" };
-  const url = new URL(address);
-  if (audio) url.searchParams.delete("room");
-  client = new Plosive(url, { events: EVENTS, audio });
-  states.clear();
-  pronounced.clear();
-  press("mute", false);
-  for (const { text, threshold } of typed.values()) client.addKeyword(text, threshold);
-  client.on("hello", (hello) => {
-    showState(hello);
-    showRooms(hello);
-    if (everyRoom() && hello.room !== hello.rooms?.[0]) return;
-    if (hello.instance !== instance) graph.reset();
-    [instance, drawn] = [hello.instance, hello.room];
-    client.listKeywords();
-  });
-  client.on("disconnected", () => {
-    states.clear();
-    showState({ state: "reconnecting", detail: "the daemon is not answering" });
-    states.clear();
-  });
-  client.on("taught", ({ detail }) => teaching?.replaceWith(`Learned; ${detail}`));
-  client.on("status", showState);
-  client.on("arcs", (span) => isDrawn(span) && graph.add(span));
-  client.on("level", (level) => isDrawn(level) && showLevel(level));
-  client.on("keyword", showHeard);
-  client.on("phrase", showPhrase);
-  client.on("score", showHeard);
-  client.on("keywords", (event) => {
-    if (adding && event.keywords.some(({ keyword, own }) => own && keyOf(keyword) === keyOf(adding))) {
-      typed.set(keyOf(adding), { ...typed.get(keyOf(adding)), text: adding });
-      if (element("text").value === adding) element("text").value = "";
-      adding = undefined;
-    }
-    pronounced.set(event.room, event.keywords);
-    keywords.update([...pronounced.values()].flat());
-  });
-  client.on("error", ({ detail }) => (element("error").textContent = detail));
+function connectHouse() {
+  house?.close();
+  house = new Plosive(address, { room: "*", events: ["keyword", "phrase", "status"] });
+  rooms.follow(house);
+  house.on("hello", (hello) => (mayOnlyListen = hello.may_only_listen));
+  house.on("keyword", (alert) => showKeyword(alert, alert.room, "alert"));
+  house.on("phrase", (phrase) => showPhrase(phrase, phrase.room));
 }
 
-element("add").onsubmit = (event) => {
+function connectView() {
+  view?.close();
+  const url = new URL(address);
+  if (microphone) url.searchParams.delete("room");
+  const audio = microphone && { rate: microphone.rate, format: "f32le" };
+  view = new Plosive(url, { events: ["arcs", "keyword", "phrase", "score", "level", "status"], audio });
+  const greeted = new Set();
+  lost = ownState = undefined;
+  pronounced.clear();
+  const isShown = (place) => (microphone ? place === BROWSER : chosenRoom() === "*" || greeted.has(place));
+  heard.showOnly(isShown);
+  let isFirst = true;
+  view.on("hello", (hello) => {
+    greeted.add(hello.room);
+    heard.showOnly(isShown);
+    if (!isFirst) return;
+    if (hello.instance !== instance) graph.reset();
+    [isFirst, instance, drawn, ownState, problem, lost] = [false, hello.instance, hello.room, hello];
+    pronounced.clear();
+    own.sendTo(view);
+    view.request({ type: "list_keywords", follow: true }).catch(() => {});
+    showRooms();
+  });
+  view.on("disconnected", () => {
+    [isFirst, lost] = [true, { state: "reconnecting", detail: "the connection was lost or refused" }];
+    showRooms();
+    showKeywords();
+  });
+  view.on("status", (status) => {
+    ownState = status;
+    if (!microphone && status.state === "stopped" && !status.detail) pronounced.delete(status.room);
+    showRooms();
+  });
+  view.on("arcs", (span) => isDrawn(span) && graph.add(span));
+  view.on("level", (level) => isDrawn(level) && showLevel(level));
+  view.on("score", (score) => showKeyword(score, placeOf(score), "near-miss"));
+  view.on("keyword", (alert) => {
+    // A room's own alerts are numbered, and come by the other connection.
+    if (microphone || !alert.seq) showKeyword(alert, placeOf(alert), alert.seq ? "alert" : "trial");
+  });
+  view.on("phrase", (phrase) => microphone && showPhrase(phrase, BROWSER));
+  view.on("keywords", (event) => {
+    pronounced.set(event.room, event.keywords);
+    showKeywords();
+  });
+  showRooms();
+  showKeywords();
+  past.refresh(true);
+}
+
+function setParameter(name, value) {
+  address.searchParams.set(name, value);
+  history.replaceState(null, "", address);
+  problem = undefined;
+}
+
+element("add").onsubmit = async (event) => {
   event.preventDefault();
-  element("error").textContent = "";
-  client.addKeyword((adding = element("text").value));
+  const text = element("text").value;
+  const has = (entries) => entries.some((entry) => !entry.own && keyOf(entry.keyword) === keyOf(text));
+  const isKnown = pronounced.size > 0 && !text.includes("=") && [...pronounced.values()].every(has);
+  element("error").textContent = isKnown ? "The daemon listens for that already." : "";
+  if (isKnown) return;
+  element("text").value = "";
+  if (!(await own.set(text))) element("text").value ||= text;
 };
 
-element("microphone").onclick = async () => {
-  if (element("microphone").ariaBusy) return;
-  element("microphone").ariaBusy = "true";
-  try {
-    microphone = microphone ? microphone.close() : await openMicrophone((block) => client.sendAudio(block));
-    press("microphone", Boolean(microphone));
-    connect();
-  } catch (error) {
-    element("error").textContent = `Can't use the microphone: ${error.message}`;
-  }
-  element("microphone").ariaBusy = null;
+element("sign-in").onsubmit = (event) => {
+  event.preventDefault();
+  setParameter("token", element("token").value.trim());
+  connectHouse();
+  connectView();
 };
+
+element("microphone").onclick = () =>
+  attempt(element("microphone"), async () => {
+    if (mayOnlyListen && !microphone) throw new Error("this token may only listen");
+    microphone = microphone ? microphone.close() : await openMicrophone((block) => view.sendAudio(block));
+    press(element("microphone"), Boolean(microphone));
+    connectView();
+  });
 
 element("room").onchange = () => {
-  address.searchParams.set("room", element("room").value);
-  history.replaceState(null, "", address);
-  connect();
+  setParameter("room", element("room").value);
+  connectView();
 };
 
-element("mute").onclick = () => {
-  const muting = element("mute").ariaPressed !== "true";
-  if (muting) client.mute();
-  else client.unmute();
-  press("mute", muting);
-};
+element("mute").onclick = () => attempt(element("mute"), () => rooms.setMuted(shownRooms(), !rooms.isMuted(shownRooms())));
 
 element("pause").onclick = () => (graph.paused = !graph.paused);
 
@@ -183,6 +230,7 @@ element("alphabet").onclick = () => {
   alphabet.ipa = !alphabet.ipa;
   element("alphabet").textContent = alphabet.ipa ? "Show ARPAbet" : "Show IPA";
   keywords.render();
+  past.refresh();
 };
 
 element("copy").onclick = async () => {
@@ -192,4 +240,12 @@ element("copy").onclick = async () => {
   setTimeout(() => (element("copy").textContent = "Copy"), 2000);
 };
 
-connect();
+connectHouse();
+connectView();
+watchDaemon(
+  () => new URLSearchParams([...address.searchParams].filter(([name]) => name === "token" || (name === "room" && !microphone))),
+  (found) => {
+    problem = found;
+    showRooms();
+  },
+);

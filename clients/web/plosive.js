@@ -5,12 +5,16 @@
  * @typedef {{phone: string, start: number, end: number}} TimedPhone
  * @typedef {{keyword: string, start: number, end: number, confidence: number}} Heard
  * @typedef {{keyword: string, phones: string[], threshold: number, own: boolean,
- *   warning?: string}} Pronounced
+ *   warning?: string, kept?: "keyword" | "threshold",
+ *   lessons: {name: string, right: boolean, phones: string[]}[]}} Pronounced
+ * @typedef {{entry: number, time: string, room: string, kind: "keyword" | "phrase", text: string,
+ *   outcome: string, confidence: number, threshold: number, phones: string[], rivals: string[],
+ *   has_audio: boolean, heard_better_in?: string}} HistoryEntry
  *
  * @typedef {object} Events
  * @property {{type: "hello", protocol: number, phones: string[], plosives: string[],
  *   frame_ms: number, keywords: string[], threshold: number, state: string, detail: string,
- *   instance: string, last_seq: number, rooms?: string[]}} hello
+ *   instance: string, last_seq: number, rooms?: string[], may_only_listen?: true}} hello
  * @property {{type: "arcs", seq: number, from: number, to: number, start: number, end: number,
  *   arcs: {phone: string, logp: number, closure?: number}[]}} arcs
  * @property {{type: "keyword", seq?: number, time: string, phones: TimedPhone[],
@@ -18,7 +22,7 @@
  * @property {{type: "phrase", seq: number, text: string, intent?: string, slots: object,
  *   start: number, end: number, confidence: number, time: string, unverified?: true,
  *   alternatives: {text: string, intent?: string, slots: object, score: number}[]}} phrase
- * @property {{type: "score"} & Heard} score
+ * @property {{type: "score", heard_better_in?: string} & Heard} score
  * @property {{type: "phone", seq: number} & TimedPhone} phone
  * @property {{type: "level", end: number, dbfs: number, background_reduction_db?: number, echo_reduction_db?: number}} level
  * @property {{type: "status", seq: number, state: string, detail: string}} status
@@ -27,7 +31,10 @@
  *   last: boolean}} speech
  * @property {{type: "taught", keyword: string, detail: string}} taught
  * @property {{type: "gap", dropped: number}} gap
- * @property {{type: "error", detail: string}} error
+ * @property {{type: "history", entries: HistoryEntry[], days: number}} history
+ * @property {{type: "history_audio", entry: number, pcm: string}} history_audio
+ * @property {{type: "done", id: string}} done
+ * @property {{type: "error", detail: string, id?: string}} error
  * @property {{type: "disconnected"}} disconnected From this client, and not from the daemon.
  *
  * @typedef {{keyword: string, room?: string, start: number, end: number, samples: Int16Array}} Utterance
@@ -47,6 +54,7 @@
 const RETRY_MS = { first: 100, longest: 2000 };
 const MOST_UNSENT_BYTES = 1 << 22;
 const OPEN = 1;
+const NOT_CONNECTED = "there is no connection to the daemon";
 const DEFAULT_EVENTS = "arcs,keyword,phone,phrase,status";
 
 /** @param {string} keyword */
@@ -65,6 +73,9 @@ export class Plosive {
   #closed = false;
   /** Each room's instance and last `seq`, with `room: "*"`. @type {Map<string, [string, number]>} */
   #places = new Map();
+  /** Requests that await their answers, by id. @type {Map<string, (problem?: string) => void>} */
+  #asked = new Map();
+  #lastId = 0;
   #resumed = false;
   #url;
   #options;
@@ -115,6 +126,24 @@ export class Plosive {
       const samples = new Int16Array(Uint8Array.from(whole.bytes, (byte) => byte.charCodeAt(0)).buffer);
       listener({ keyword, room, start: whole.start, end, samples });
     });
+  }
+
+  /**
+   * Give any command of the protocol. It is not given again on a new connection.
+   * The promise is rejected with the daemon's reason, and else resolved after the command's events.
+   * @param {{type: string} & Record<string, unknown>} command @returns {Promise<void>}
+   */
+  request(command) {
+    if (!this.connected) return Promise.reject(new Error(NOT_CONNECTED));
+    const id = String(++this.#lastId);
+    this.#send({ ...command, id });
+    return new Promise((resolve, reject) => {
+      this.#asked.set(id, (problem) => (problem === undefined ? resolve() : reject(new Error(problem))));
+    });
+  }
+
+  get connected() {
+    return this.#socket?.readyState === OPEN;
   }
 
   /**
@@ -193,6 +222,8 @@ export class Plosive {
       if (lost) return;
       lost = true;
       this.#emit({ type: "disconnected" });
+      for (const answer of this.#asked.values()) answer(NOT_CONNECTED);
+      this.#asked.clear();
       if (this.#closed || this.#options.reconnect === false) return;
       this.#timer = setTimeout(() => this.#connect(), this.#wait);
       this.#wait = Math.min(2 * this.#wait, RETRY_MS.longest);
@@ -208,6 +239,8 @@ export class Plosive {
       else if ((query.get("instance") ?? event.instance) !== event.instance) query.set("since", "0");
       query.set("instance", event.instance);
     } else if (event.seq) query.set("since", event.seq);
+    this.#asked.get(event.id)?.(event.detail);
+    this.#asked.delete(event.id);
     this.#emit(event);
   }
 

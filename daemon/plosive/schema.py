@@ -6,7 +6,7 @@ from dataclasses import MISSING, field, fields, is_dataclass
 from functools import cache
 from pathlib import Path
 from types import UnionType
-from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from plosive.errors import InputError
 
@@ -62,7 +62,7 @@ def load(kind: type[T], table: object, base: Path = Path(), place: Place = ()) -
 
 def _convert(kind: Any, value: Any, base: Path, place: Place, rules: Mapping[str, Any]) -> Any:
     options: tuple[Any, ...] = get_args(kind)
-    if get_origin(kind) is UnionType:
+    if get_origin(kind) in (UnionType, Union):
         fitting = next((option for option in options if type(value) is option), options[0])
         return None if value is None else _convert(fitting, value, base, place, rules)
     if get_origin(kind) is tuple:

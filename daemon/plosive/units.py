@@ -1,5 +1,6 @@
 """The sample rate, frame rate and array types that every stage shares."""
 
+from datetime import UTC, datetime
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -31,6 +32,12 @@ def seconds(frame: int) -> float:
 def frame_at(time: float) -> int:
     """Return the frame nearest to a time in seconds."""
     return round(time * FRAMES_PER_SECOND)
+
+
+def utc_text(moment: float) -> str:
+    """Return a `time.time()` as events give it: in ISO 8601, to the millisecond."""
+    text = datetime.fromtimestamp(moment, UTC).isoformat(timespec="milliseconds")
+    return text.replace("+00:00", "Z")
 
 
 def clock(time: float, point: str = ".") -> str:

@@ -2,12 +2,13 @@
 
 import re
 import shutil
+import signal
 import tomllib
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.rig import free_port
+from tests.rig import free_port, pcm
 from tests.rooms import RATE, heard_from, with_hiss
 
 KEYWORD = "rather selfish"
@@ -72,7 +73,7 @@ def test_type_a_keyword_say_it_and_read_the_graph_by_keyboard(start, visit, word
     expect(page.locator(".phones")).to_have_text("ɹ æ ð ɚ s ɛ l f ɪ ʃ")  # noqa: RUF001
     assert page.evaluate(COLOURED_PIXELS) == 0
     daemon.say(word)
-    expect(page.locator("#heard .alert")).to_contain_text(KEYWORD)
+    expect(page.locator("#heard .trial")).to_contain_text(KEYWORD)
     assert page.evaluate(COLOURED_PIXELS) > 10_000
     page.locator("#alphabet").press("Enter")
     expect(page.locator(".phones")).to_contain_text("r ae dh er")
@@ -95,7 +96,13 @@ def test_keywords_stay_text_and_fit_a_dark_phone(start, visit):
     add(page, "<i>=q")
     expect(page.locator("#error")).to_contain_text("'<i>'")
     assert page.locator("main img, main b, main i").count() == 0
-    assert tomllib.loads(page.locator("#config").inner_text())["keywords"][0]["text"] == markup
+    add(page, '"<b>"=b iy')
+    expect(page.locator(".text")).to_have_count(2)
+    assert tomllib.loads(page.locator("#config").inner_text())["keywords"] == [
+        {"text": '"<b>"=b iy'}
+    ]
+    boxes = [each.bounding_box() for each in page.locator("button:visible").all()]
+    assert min(min(box["width"], box["height"]) for box in boxes) >= 44
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
     expect(page.locator("body")).to_have_css("background-color", "rgb(19, 20, 23)")
 
@@ -108,10 +115,13 @@ def test_it_reconnects_with_its_keywords(start, visit, word):
     expect(page.locator(".text")).to_have_text(KEYWORD)
     first.kill()
     expect(page.locator("#state")).to_have_text("reconnecting")
+    for text in "porcupine", "okay nabu":
+        add(page, text)
     second = start("--port", port)
+    expect(page.locator(".whose")).to_have_text(["on this page only"] * 3)
     expect(page.locator("#state")).not_to_have_text("reconnecting")
     second.say(word)
-    expect(page.locator("#heard .alert")).to_have_count(1)
+    expect(page.locator("#heard .trial")).to_have_count(1)
 
 
 def test_a_click_teaches_a_near_miss_and_a_restart_remembers(
@@ -127,6 +137,12 @@ def test_a_click_teaches_a_near_miss_and_a_restart_remembers(
     subscriber = again.subscribe()
     again.say(word)
     assert subscriber.next("keyword")["keyword"] == "father selfish"
+    expect(page.locator(".lessons li")).to_contain_text("Taught to hear")
+    page.get_by_role("button", name="Undo").click()
+    expect(page.locator(".lessons li")).to_have_count(0)
+    daemon.say(word)
+    expect(page.locator("#heard .near-miss")).to_have_count(2)
+    expect(page.locator("#heard .alert")).to_have_count(0)
 
 
 def test_it_switches_between_rooms(start, visit):
@@ -136,7 +152,7 @@ def test_it_switches_between_rooms(start, visit):
     )
     page = visit(start("--no-microphone", config=rooms))
     expect(page.locator(".text")).to_have_text("attic lights")
-    page.get_by_label("Room").select_option("porch")
+    page.get_by_label("Room", exact=True).select_option("porch")
     expect(page.locator(".text")).to_have_text("porch lights")
 
 
@@ -155,3 +171,93 @@ def test_it_shows_how_far_the_background_is_brought_down(start, visit, talk):
     expect(page.locator("#reduction")).to_be_empty()
     daemon.say(with_hiss(heard_from(1, talk[: 6 * RATE])))
     expect(page.locator("#reduction")).to_contain_text(re.compile(r"Background.*\d+ dB"))
+
+
+HOUSE = f"""
+    keywords = ["{KEYWORD}"]
+    history = {{days = 1, audio_seconds = 0.5}}
+    rooms = [
+        {{name = "hall", satellite = true}},
+        {{name = "den", satellite = true, threshold = 1}},
+        {{name = "porch", satellite = true, threshold = 0.1}},
+    ]
+"""
+
+
+def say_in_every_room(daemon, samples):
+    for room in "hall", "den", "porch":
+        sender = daemon.subscribe(f"audio?rate=16000&room={room}&events=status")
+        sender.socket.send(pcm(samples))
+        sender.send("finish")
+        sender.rest()
+
+
+def test_its_list_is_the_daemons_log_whatever_the_sliders_say(start, visit, word):
+    port = free_port()
+    first = start("--port", port, config=HOUSE)
+    page = visit(first, "?room=*")
+    page.get_by_label(f"Threshold for {KEYWORD} in den").fill("0.2")
+    page.get_by_label(f"Threshold for {KEYWORD} in hall").fill("1")
+    say_in_every_room(first, word)
+    expect(page.locator("#heard .near-miss")).to_contain_text("preview: it would fire at 0.20")
+    page.get_by_label(f"Keep {KEYWORD} in den").click()
+    expect(page.locator(".whose").nth(1)).to_have_text("den, the threshold is kept")
+    first.stop(signal.SIGTERM)
+    second = start("--port", port, config=HOUSE)
+    say_in_every_room(second, word)
+    expect(page.locator("#heard .alert")).to_have_count(5)
+    second.stop(signal.SIGTERM)
+    logged = re.findall(r'(\w+): heard "(.*)" \((.*)\)', first.log + second.log)
+    lines = "\n".join(reversed(page.locator("#heard .alert span").all_inner_texts()))
+    shown = re.findall(r"(?m)^[\d:]+\s(?:[AP]M )?(\w+): ([a-z ]+) (\d\.\d\d)", lines)
+    assert (shown[:2], sorted(shown[2:])) == (logged[:2], sorted(logged[2:]))
+
+
+def test_a_mute_is_its_rooms_and_outlasts_a_switch_and_the_browsers_microphone(start, visit):
+    daemon = start(config=HOUSE)
+    page = visit(daemon)
+    page.locator("#mute").click()
+    expect(page.locator("#state")).to_have_text("muted")
+    page.get_by_label("Room", exact=True).select_option("den")
+    expect(page.locator("#mute")).to_have_attribute("aria-pressed", "false")
+    page.locator("#microphone").click()
+    expect(page.locator("#heard .alert").first).to_contain_text(f"(this browser): {KEYWORD}")
+    page.get_by_label("Mute porch").click()
+    expect(page.locator("#rooms .state")).to_have_text(["muted", "idle", "muted"])
+    assert daemon.subscribe("?room=porch").hello["state"] == "muted"
+
+
+def test_each_refusal_has_the_daemons_reason_and_a_way_out(start, visit):
+    tokens = {"PLOSIVE_TOKEN": "full", "PLOSIVE_LISTEN_TOKEN": "a+b"}
+    daemon = start(config=HOUSE, env=tokens)
+    page = visit(daemon, "?token=old&room=attic")
+    expect(page.locator("#detail")).to_contain_text("not the daemon's")
+    page.get_by_label("Token").fill("a+b")
+    page.keyboard.press("Enter")
+    expect(page.locator("#detail")).to_contain_text("there is no room 'attic'")
+    page.get_by_label("Room", exact=True).select_option("den")
+    expect(page.locator("#state")).to_have_text("idle")
+    page.locator("#mute").click()
+    expect(page.locator("header .refusal")).to_have_text("this token may only listen")
+    expect(page.locator("#mute")).to_have_attribute("aria-pressed", "false")
+    assert daemon.get("/healthz?token=a+b")[0] == 200
+    daemon.process.send_signal(signal.SIGSTOP)
+    expect(page.locator("#state")).to_have_text("no answer")
+
+
+def test_the_history_is_filtered_played_taught_from_and_deleted(start, visit, word):
+    daemon = start("--share-speech", config=HOUSE)
+    say_in_every_room(daemon, word)
+    page = visit(daemon, "?room=*")
+    page.locator("#history summary").click()
+    expect(page.get_by_role("button", name="Play")).to_have_count(3)
+    page.get_by_label("Only this outcome").select_option("under_threshold")
+    entry = page.locator("#entries li")
+    expect(entry).to_have_count(1)
+    expect(entry).to_contain_text(f"den: {KEYWORD}")
+    entry.get_by_role("button", name="Play").click()
+    entry.get_by_role("button", name="That was it").click()
+    expect(entry).to_contain_text("Learned; ways of saying it: 1")
+    expect(page.locator(".refusal")).to_have_count(0)
+    entry.get_by_role("button", name="Delete").click()
+    expect(page.locator("#history-note")).to_contain_text("None fits")

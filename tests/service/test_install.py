@@ -89,3 +89,20 @@ def test_the_system_unit_is_refused_with_the_reason(theirs, settings, complaint)
     (theirs / "roots").chmod(0o600)
     done = system_unit(theirs, settings)
     assert (done.returncode, complaint.format(theirs) in done.stderr) == (2, True)
+
+
+def test_uninstall_stops_and_removes_the_unit_and_lists_what_is_left(tmp_path):
+    (tmp_path / "systemctl").write_text(f'#!/bin/sh\necho "$@" >> {tmp_path}/calls\n')
+    (tmp_path / "systemctl").chmod(0o700)
+    (config := tmp_path / '100% "mine".toml').write_text('clips.folder = "kept clips"')
+    (tmp_path / "kept clips").mkdir()
+    env = {"XDG_CONFIG_HOME": str(tmp_path), "PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    assert plosive("service", "install", "--user", "--config", config, env=env).returncode == 0
+    done = plosive("service", "uninstall", "--user", env=env)
+    assert (done.returncode, list((tmp_path / "systemd/user").iterdir())) == (0, [])
+    calls = ["--user disable --now plosive.service", "--user daemon-reload"]
+    assert (tmp_path / "calls").read_text().splitlines() == calls
+    assert f"kept {config}: the configuration" in done.stdout
+    assert f"kept {tmp_path}/kept clips: clips" in done.stdout
+    again = plosive("service", "uninstall", "--user", env=env)
+    assert (again.returncode, "there is no" in again.stderr) == (0, True)

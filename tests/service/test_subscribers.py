@@ -191,6 +191,7 @@ def test_real_events_of_every_type_fit_the_schema_and_the_client(start, speech, 
         "unless to be rather {how}\n{how} = cold hearted"
     )
     flags = "--best-path", "--share-speech", "--room", "hall"
+    flags += "--history", 1, "--history-audio", 0.1
     daemon = start(
         *flags,
         "-k",
@@ -213,6 +214,11 @@ def test_real_events_of_every_type_fit_the_schema_and_the_client(start, speech, 
     subscriber.next("taught")
     daemon.say(speech[: 16000 * 3])
     wait_for(lambda: daemon.metric("plosive_frames_total") > 820)
+    subscriber.send("keep_keyword", keyword=KEYWORD, threshold=0.6)
+    subscriber.send("list_keywords")
+    subscriber.send("list_history")
+    subscriber.send("get_history_audio", entry=1, id="last")
+    subscriber.next("done", id="last")
     late = daemon.subscribe("?since=0")
     daemon.stop()
     events = subscriber.rest() + late.rest()
@@ -227,4 +233,8 @@ def test_real_events_of_every_type_fit_the_schema_and_the_client(start, speech, 
 
 def test_the_schema_has_every_field_of_every_command():
     for name, command in COMMANDS.items():
-        assert set(SCHEMA["$defs"][name]["properties"]) == {"type", *command.__dataclass_fields__}
+        assert set(SCHEMA["$defs"][name]["properties"]) == {
+            "type",
+            "id",
+            *command.__dataclass_fields__,
+        }

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from plosive import Keyword, Pipeline
-from plosive.spotting.enrolled.teaching import stored_lesson
+from plosive.spotting.enrolled.lessons import stored_lesson
 from plosive.spotting.keyword import Target
 from plosive.spotting.keyword_set import targets_for
 

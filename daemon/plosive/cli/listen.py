@@ -31,6 +31,8 @@ _SETTINGS = {
     "encoding": "audio.encoding",
     "share_speech": "share_speech",
     "best_room_only": "best_room_only",
+    "history": "history.days",
+    "history_audio": "history.audio_seconds",
     "home_assistant": "home_assistant.url",
     "listen_token_file": "server.listen_token_file",
     "gain": "audio.gain_db",
@@ -101,6 +103,8 @@ def configure(parser: ArgumentParser) -> None:
     add("--listen-token-file", type=Path, metavar="FILE", help="one that can't mute or send audio")
     add("--share-speech", action="store_const", const=True, help="stream what follows a keyword")
     add("--best-room-only", action="store_const", const=True, help="one room acts on an utterance")
+    add("--history", type=float, metavar="DAYS", help="keep alerts and near misses for so long")
+    add("--history-audio", type=float, metavar="S", help="with so much audio on each side")
     add(
         "--wyoming",
         "--uri",

@@ -32,10 +32,11 @@ COMMANDS = {
     "search": "find spoken terms in an index",
     "evaluate": "score a search against a reference, as NIST does",
     "pronounce": "show the phones that a keyword is listened for by",
+    "history": "list, play, delete or teach from past alerts and near misses",
     "devices": "list microphones",
     "doctor": "check the set-up, and say how to fix it",
     "download": "fetch the verifier ahead of time",
-    "service": "install a systemd unit",
+    "service": "install or uninstall a systemd unit",
 }
 _SYSLOG = {logging.ERROR: 3, logging.WARNING: 4}
 

@@ -11,7 +11,7 @@ from plosive.cli import options
 from plosive.errors import InputError, PlosiveError
 from plosive.scoring.whisper.cache import cache_folder, cache_problem
 from plosive.service.config.file import ConfigSource
-from plosive.service.system import install
+from plosive.service.system import install, uninstall
 from plosive.service.system.sandbox import SERVICE_USER, Account
 from plosive.storage import write_text
 
@@ -21,7 +21,7 @@ _SECRET = re.compile(rb"(?m)^[^#\n]*(token *=|://[^/\s]*:[^/\s]*@)")
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("action", choices=["install"])
+    parser.add_argument("action", choices=["install", "uninstall"])
     kind = parser.add_mutually_exclusive_group().add_argument
     kind(
         "--user",
@@ -57,6 +57,31 @@ def _give_to_service_user(path: Path) -> None:
 
 def run(args: Namespace) -> None:
     system = args.system or (os.geteuid() == 0 and not args.user)
+    if args.action == "uninstall":
+        options.require(not (args.keyword or args.print), "-k and --print are only for install")
+        _uninstall(system)
+    else:
+        _install(args, system)
+
+
+def _uninstall(system: bool) -> None:
+    unit = install.unit_path(system)
+    if not unit.exists():
+        log.info("there is no %s", unit)
+    elif system and os.geteuid():
+        raise PlosiveError("a system unit needs root; run this with sudo, or use --user")
+    stored = uninstall.stored(system)
+    if unit.exists():
+        for problem in uninstall.remove_unit(system):
+            log.warning("%s", problem)
+        print(f"removed {unit}")
+    for path, contents in stored.items():
+        print(f"kept {path}: {contents}")
+    if system and Account.for_config(Path(os.devnull)).uid is not None:
+        print(f"kept the user {SERVICE_USER}; remove it with: userdel {SERVICE_USER}")
+
+
+def _install(args: Namespace, system: bool) -> None:
     config_file: Path = (args.config or install.default_config(system)).absolute()
     is_new = not config_file.exists()
     if args.keyword and not is_new:

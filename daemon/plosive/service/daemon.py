@@ -16,6 +16,7 @@ from plosive.extras import needing
 from plosive.scoring.whisper.cache import WITHOUT_VERIFIER, cached_verifier
 from plosive.service.config.file import Config, ConfigSource
 from plosive.service.config.settings import Settings
+from plosive.service.history.recorder import keeping_history
 from plosive.service.integrations.actions import Actions
 from plosive.service.integrations.live_index import indexing
 from plosive.service.integrations.metrics import Metrics
@@ -89,6 +90,7 @@ class Daemon:
     async def _start_integrations(self, parts: AsyncExitStack) -> None:
         settings = self.house.config.settings
         await parts.enter_async_context(indexing(self.house))
+        await parts.enter_async_context(keeping_history(self.house))
         if settings.wyoming.address:
             with needing("wyoming"):
                 from plosive.service.integrations.wyoming.server import serving_wyoming
@@ -161,6 +163,9 @@ def _kept(old: Settings, new: Settings) -> Settings:
 def _warned_of(config: Config) -> Config:
     for warning in config.warnings():
         log.warning("%s", warning)
+    if config.kept.keywords:
+        texts = dict.fromkeys(f'"{each.keyword.text}"' for each in config.kept.keywords)
+        log.info("kept by a client, in %s: %s", config.kept_path, ", ".join([*texts][:10]))
     return config
 
 

@@ -89,6 +89,11 @@ class Keyword:
         return replace(cls.parse(voice.typed) if voice.typed else cls(voice.name), voice=voice)
 
     @property
+    def typed(self) -> str:
+        """Its text with any phones, as `parse` reads it."""
+        return "=".join(filter(None, [self.text, "|".join(self.pronunciations)]))
+
+    @property
     def is_typed(self) -> bool:
         """Whether its text says how it sounds, and is not only a name."""
         return not self.voice or bool(self.voice.typed)

@@ -18,8 +18,9 @@ from plosive.model import Model
 from plosive.phrases.grammar import Grammar
 from plosive.phrases.home import Home, sentences_for
 from plosive.schema import Place, SchemaError, load
+from plosive.service.config.kept import KeptKeyword, KeptKeywords, kept_path
 from plosive.service.config.settings import AudioSettings, KeywordSettings, Settings
-from plosive.spotting.enrolled.teaching import with_stored_lesson
+from plosive.spotting.enrolled.lessons import with_stored_lessons
 from plosive.spotting.enrolled.templates import WordTemplates
 from plosive.spotting.keyword import Keyword, Target
 from plosive.spotting.keyword_set import targets_for
@@ -73,18 +74,56 @@ class Config:
     name: str = ""
     is_listed: bool = False
     """Whether the room is one of the `[[rooms]]`, and not the only one of a daemon with none."""
+    given: Sequence[Target] = ()
+    """The keywords as they were configured. `targets` have the lessons and what is `kept` too."""
+    kept: KeptKeywords = field(default_factory=KeptKeywords)
 
-    def with_stored_lessons(self) -> "Config":
-        """Return it with what the daemon has now been taught, and nothing else read again."""
-        keywords = [with_stored_lesson(target.keyword, self.model) for target in self.targets]
-        targets = targets_for(keywords, self.model)
-        rooms = [
-            replace(room, targets=targets)
-            if room.targets is self.targets
-            else room.with_stored_lessons()
-            for room in self.rooms
-        ]
-        return replace(self, targets=targets, rooms=rooms)
+    def tuned(self, kept: KeptKeywords | None = None) -> "Config":
+        """Return it with its stored lessons, and any other `kept`. Nothing else is read again."""
+        kept = kept or self.kept
+        targets = replace(self, kept=kept)._tuned_targets()
+        rooms = []
+        for room in (replace(each, kept=kept) for each in self.rooms):
+            has_own = room.is_listed and (room.given is not self.given or room.kept_here)
+            rooms.append(replace(room, targets=room._tuned_targets() if has_own else targets))
+        return replace(self, targets=targets, rooms=rooms, kept=kept)
+
+    @property
+    def kept_here(self) -> dict[str, KeptKeyword]:
+        """What is kept in this room, by key. The daemon's own has none if it has `[[rooms]]`."""
+        return {} if self.settings.rooms else self.kept.of_room(self.place)
+
+    def _tuned_targets(self) -> list[Target]:
+        entries = self.kept_here
+        given = {target.keyword.key for target in self.given}
+        added = [each for key, each in entries.items() if each.is_added and key not in given]
+        targets = []
+        for target in [*self.given, *filter(None, map(self._added_target, added))]:
+            keyword = with_stored_lessons(target.keyword, self.model)
+            entry = entries.get(keyword.key)
+            if entry and entry.threshold is not None:
+                keyword = replace(keyword, threshold=entry.threshold)
+            targets.append(
+                target if keyword is target.keyword else replace(target, keyword=keyword)
+            )
+        return targets
+
+    def _added_target(self, entry: KeptKeyword) -> Target | None:
+        try:
+            return Target.of(replace(entry.keyword, cooldown=self.settings.cooldown), self.model)
+        except InputError as error:  # It may have been kept with another model.
+            log.warning("a keyword that was kept is not listened for: %s", error)
+            return None
+
+    @property
+    def place(self) -> str | None:
+        """What the room is known by in the kept keywords."""
+        return self.name.casefold() if self.is_listed else None
+
+    @property
+    def kept_path(self) -> Path:
+        """The file of its kept keywords."""
+        return kept_path(self.settings, self.path)
 
     @property
     def is_named(self) -> bool:
@@ -131,12 +170,14 @@ class ConfigSource:
             settings = adjust(self._settings(text, path))
             model = model or _model(settings.model, None if "model" in self.flags else path)
             targets = _targets(settings, model)
-            common = Config(settings, model, targets, path, _grammar(settings, model))
+            common = Config(
+                settings, model, targets, path, _grammar(settings, model), given=targets
+            )
             if not settings.rooms:
                 check_openers(settings.phrases.after, targets)
             rooms = [_room(common, index) for index in range(len(settings.rooms))]
             only = replace(common, name=settings.mqtt.room or socket.gethostname())
-            return replace(common, rooms=rooms or [only])
+            return replace(common, rooms=rooms or [only]).tuned(KeptKeywords.read(common.kept_path))
         except SchemaError as error:
             if error.place[0] in ("keywords", "model") and error.place[0] in self.flags:
                 raise InputError(error.problem) from None
@@ -148,7 +189,7 @@ class ConfigSource:
         try:
             table = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
-            raise InputError(f'{path}: {error}. TOML lines look like: key = "text"') from None
+            raise InputError(f"{path}: {error}. {_toml_advice(text)}") from None
         if not _KEYWORD_KEYS.isdisjoint(self.flags):
             table = {key: value for key, value in table.items() if key not in _KEYWORD_KEYS}
         for dotted, value in self.flags.items():
@@ -197,6 +238,12 @@ class ConfigSource:
         return secret
 
 
+def _toml_advice(text: str) -> str:
+    if re.search(r"(?m)^keywords ?=", text) and "[[keywords]]" in text:
+        return "Give keywords as one list or as [[keywords]] tables, and not as both"
+    return 'TOML lines look like: key = "text"'
+
+
 def _from(base: Path, audio: _Audio) -> _Audio:
     """Take an input that is a path from the configuration file's folder."""
     if audio.input in ("", STANDARD_INPUT) or is_url(audio.input):
@@ -216,7 +263,8 @@ def _room(common: Config, index: int) -> Config:
     except InputError as error:
         raise SchemaError(("rooms", index), str(error)) from None
     grammar = _grammar(settings, model) if room.phrases else common.grammar
-    return Config(settings, model, targets, common.path, grammar, name=room.name, is_listed=True)
+    own = Config(settings, model, targets, common.path, grammar, given=targets)
+    return replace(own, name=room.name, is_listed=True)
 
 
 def _grammar(settings: Settings, model: Model) -> Grammar | None:
@@ -258,7 +306,7 @@ def _targets(settings: Settings, model: Model) -> list[Target]:
     keywords = [checked(("ignore", n), text) for n, text in enumerate(settings.ignore)]
     keywords += [replace(keyword, cooldown=settings.cooldown) for keyword in listed]
     keywords += [checked(("keywords", n), entry) for n, entry in enumerate(settings.keywords)]
-    return targets_for([with_stored_lesson(keyword, model) for keyword in keywords], model)
+    return targets_for(keywords, model)
 
 
 def _line_of(place: Place, text: str) -> str:

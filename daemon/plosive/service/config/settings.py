@@ -174,6 +174,19 @@ class IndexSettings:
     retention_days: float = ranged(7, 0.00001, 36_500)
 
 
+@dataclass(frozen=True)
+class HistorySettings:
+    days: float = ranged(0, 0, 36_500)
+    """For how long alerts and near misses are kept. With 0, none is."""
+    megabytes: float = ranged(100, 0.1, 1e6)
+    audio_seconds: float = ranged(0, 0, 5)
+    """The audio that is kept on each side of a word. With 0, none is, and nor is the word's."""
+
+    def __post_init__(self) -> None:
+        if self.audio_seconds and not self.days:
+            raise SchemaError(("audio_seconds",), "it needs `days`, or --history DAYS")
+
+
 def split_address(address: str, key: str, example: str, *schemes: str) -> SplitResult:
     """The message leaves the address out, because it may hold a password."""
     try:
@@ -300,6 +313,7 @@ class Settings:
     limits: Limits = field(default_factory=Limits)
     clips: ClipSettings = field(default_factory=ClipSettings)
     index: IndexSettings = field(default_factory=IndexSettings)
+    history: HistorySettings = field(default_factory=HistorySettings)
     wyoming: WyomingSettings = field(default_factory=WyomingSettings)
     mqtt: MqttSettings = field(default_factory=MqttSettings)
     home_assistant: HomeAssistantSettings = field(default_factory=HomeAssistantSettings)

@@ -19,6 +19,7 @@ from plosive.service.rooms.arbiter import Arbiter
 from plosive.service.rooms.feeder import Feeder
 from plosive.service.rooms.health import State
 from plosive.service.rooms.mutes import HouseMutes
+from plosive.service.rooms.publisher import Decision
 from plosive.service.rooms.room import WAITING, Room
 from plosive.service.rooms.sources import STALL_S, Fault
 from plosive.service.rooms.stream import Stream
@@ -68,6 +69,7 @@ class House:
         self.private: set[Feeder] = set()
         self.mutes = HouseMutes()
         self.observers: list[Callable[[Room, Event], None]] = []
+        self.decision_observers: list[Callable[[Room, Decision], None]] = []
         self.watchers: list[Callable[[], None]] = []
         self.recogniser: Recogniser | None = None
         self.shows_graph = False
@@ -237,6 +239,11 @@ class House:
                 with logged(f"{room.name}: passing on a {event.type} event"):
                     observer(room, event)
 
+        def decided(decision: Decision) -> None:
+            for observer in self.decision_observers:
+                with logged(f"{room.name}: passing on a decision"):
+                    observer(room, decision)
+
         def ended(task: asyncio.Task[None]) -> None:
             del self._tasks[room]
             error = None if task.cancelled() else task.exception()
@@ -247,6 +254,7 @@ class House:
                     self._outcome.set_result(None)
 
         room.stream.hub.observers.append(observe)
+        room.stream.publisher.watchers.append(decided)
         room.stream.hub.shows_graph = self.shows_graph
         self._tasks[room] = asyncio.create_task(room.run())
         self._tasks[room].add_done_callback(ended)

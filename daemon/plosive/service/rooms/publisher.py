@@ -4,7 +4,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 
 from plosive.audio.recent import RecentAudio
 from plosive.deciding import Bid, as_score
@@ -13,7 +12,7 @@ from plosive.service.rooms.arbiter import WINDOW_S, Arbiter, signal_to_noise
 from plosive.service.rooms.hub import Hub
 from plosive.service.rooms.own_keywords import Private
 from plosive.service.rooms.speech_gate import SpeechGate
-from plosive.units import frame_at
+from plosive.units import frame_at, utc_text
 from plosive_client.events import Gap
 
 
@@ -115,12 +114,6 @@ class Publisher:
         clarity, shift = signal_to_noise(self._audio, bid.start, bid.end), frame_at(self.began)
         start, end = bid.start + shift, bid.end + shift
         return replace(bid, start=start, end=end, room=self._hub.room, signal_to_noise=clarity)
-
-
-def utc_text(moment: float) -> str:
-    """Return a `time.time()` as events give it: in ISO 8601, to the millisecond."""
-    text = datetime.fromtimestamp(moment, UTC).isoformat(timespec="milliseconds")
-    return text.replace("+00:00", "Z")
 
 
 def _stamped(event: Event, began: float) -> Event:

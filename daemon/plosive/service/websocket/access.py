@@ -44,11 +44,13 @@ class Credential:
 def check_token(headers: Headers, in_query: list[str], settings: ServerSettings) -> Credential:
     schemes = (value.partition(" ") for value in headers.get_all("Authorization"))
     bearers = (token.strip() for scheme, _, token in schemes if scheme.lower() == "bearer")
-    if not (credential := _credential([*in_query, *bearers, ""][0], settings)):
-        raise RefusedError(
-            HTTPStatus.UNAUTHORIZED,
-            "A token is needed: `?token=...`, or `Authorization: Bearer ...`.",
-        )
+    offered = [*in_query, *bearers, ""][0]
+    # A "+" that is pasted into an address arrives as a space.
+    credential = _credential(offered, settings) or _credential(offered.replace(" ", "+"), settings)
+    if not credential:
+        problem = "That token is not the daemon's. The right one" if offered else "A token"
+        advice = "is needed: `?token=...`, or `Authorization: Bearer ...`."
+        raise RefusedError(HTTPStatus.UNAUTHORIZED, f"{problem} {advice}")
     return credential
 
 

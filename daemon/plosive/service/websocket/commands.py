@@ -1,15 +1,20 @@
-"""What a subscriber may say. Nothing here can run a program or store audio."""
+"""What a subscriber may say. Nothing here can set up a program to run, or audio to be stored."""
 
 import json
-from dataclasses import dataclass
+import re
+from dataclasses import MISSING, dataclass
+from typing import TypeGuard, get_args
 
 from plosive.errors import InputError
 from plosive.schema import load, not_among, ranged
 from plosive.service.config.settings import DAY_S
+from plosive.service.history.store import LAST_ENTRY, Outcome
 from plosive.service.rooms.hub import NUMBERED, ON_REQUEST
 from plosive.spotting.keyword import Keyword
 
 LONGEST_COMMAND = 8192
+LONGEST_ID = 64
+ALWAYS_SENT = "hello gap error done keywords taught history history_audio".split()
 
 
 @dataclass(frozen=True)
@@ -38,17 +43,36 @@ class RemoveKeyword:
 
 @dataclass(frozen=True)
 class ListKeywords:
-    pass
+    follow: bool = False
+    """Whether to be told again after every reload, lesson or kept keyword."""
+
+
+@dataclass(frozen=True)
+class KeepKeyword:
+    """Have the daemon itself listen for a keyword, or use this threshold for one that it has."""
+
+    keyword: str
+    threshold: float | None = ranged(None, 0, 1)
+    room: str | None = None
+
+
+@dataclass(frozen=True)
+class ForgetKeyword:
+    """Undo `keep_keyword`."""
+
+    keyword: str
+    room: str | None = None
 
 
 @dataclass(frozen=True)
 class Mute:
     seconds: float | None = ranged(None, 0, DAY_S)
+    room: str | None = None
 
 
 @dataclass(frozen=True)
 class Unmute:
-    pass
+    room: str | None = None
 
 
 @dataclass(frozen=True)
@@ -62,42 +86,91 @@ class Teach:
 
 
 @dataclass(frozen=True)
+class UndoLesson:
+    keyword: str
+    lesson: str
+
+
+@dataclass(frozen=True)
+class ListHistory:
+    """The newest entries that fit. With `before`, only those older than that entry."""
+
+    room: str | None = None
+    text: str | None = None
+    outcome: Outcome | None = None
+    before: int | None = ranged(None, 1, LAST_ENTRY)
+    limit: int = ranged(50, 1, 500)
+
+
+@dataclass(frozen=True)
+class GetHistoryAudio:
+    entry: int = ranged(MISSING, 1, LAST_ENTRY)
+
+
+@dataclass(frozen=True)
+class TeachFromHistory:
+    right: bool
+    entry: int = ranged(MISSING, 1, LAST_ENTRY)
+
+
+@dataclass(frozen=True)
+class DeleteHistory:
+    entries: tuple[int, ...] = ranged(MISSING, 1, LAST_ENTRY)
+
+
+@dataclass(frozen=True)
 class Finish:
     pass
 
 
-Command = Subscribe | AddKeyword | RemoveKeyword | ListKeywords | Mute | Unmute | Teach | Finish
-FOR_FULL_TOKEN = Mute, Unmute, Teach
+Tuning = KeepKeyword | ForgetKeyword | Teach | TeachFromHistory | UndoLesson
+OfHistory = ListHistory | GetHistoryAudio | DeleteHistory
+ForFullToken = Mute | Unmute | Tuning | OfHistory
+Command = Subscribe | AddKeyword | RemoveKeyword | ListKeywords | Finish | ForFullToken
 COMMANDS: dict[str, type[Command]] = {
-    "subscribe": Subscribe,
-    "add_keyword": AddKeyword,
-    "remove_keyword": RemoveKeyword,
-    "list_keywords": ListKeywords,
-    "mute": Mute,
-    "unmute": Unmute,
-    "teach": Teach,
-    "finish": Finish,
+    re.sub(r"(?<!^)(?=[A-Z])", "_", kind.__name__).lower(): kind for kind in get_args(Command)
 }
+"""Each by its `type`, which is its class's name in lower case, with underscores."""
 
 
 def parse_command(text: str) -> Command:
+    """Return the command in a message, or refuse it."""
     if len(text) > LONGEST_COMMAND:
         raise InputError(f"a command is limited to {LONGEST_COMMAND} characters")
-    try:
-        message = json.loads(text)
-    except (ValueError, RecursionError):
-        message = None
-    if not isinstance(message, dict) or not isinstance(kind := message.pop("type", None), str):
+    message = _as_object(text)
+    kind = message.pop("type", None)
+    if not isinstance(kind, str):
         raise InputError('a command is a JSON object with a "type", such as {"type":"mute"}')
     if kind not in COMMANDS:
         raise InputError(f"the command {not_among(kind, COMMANDS)}")
+    if "id" in message and not _is_id(message.pop("id")):
+        raise InputError(f"id: expected text of 1 to {LONGEST_ID} characters")
     return load(COMMANDS[kind], message)
+
+
+def id_of(message: str | bytes) -> str | None:
+    """Return the `id` that its answer is to carry, even if the command is a bad one."""
+    is_readable = isinstance(message, str) and len(message) <= LONGEST_COMMAND
+    given = _as_object(message).get("id") if is_readable else None
+    return given if _is_id(given) else None
+
+
+def _is_id(given: object) -> TypeGuard[str]:
+    return isinstance(given, str) and 0 < len(given) <= LONGEST_ID
+
+
+def _as_object(text: str | bytes) -> dict[str, object]:
+    try:
+        message = json.loads(text)
+    except (ValueError, RecursionError):
+        return {}
+    return message if isinstance(message, dict) else {}
 
 
 def event_types(names: tuple[str, ...] | list[str]) -> frozenset[str]:
     """`hello`, `gap` and the answers to commands are always sent, and may be named all the same."""
     known = sorted(NUMBERED | ON_REQUEST)
     for name in names:
-        if name not in (*known, "hello", "gap", "error", "keywords", "taught"):
+        if name not in (*known, *ALWAYS_SENT):
             raise InputError(f"the event type {not_among(name, known)}")
     return frozenset(names)

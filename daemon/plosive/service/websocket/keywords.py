@@ -2,16 +2,17 @@
 
 import asyncio
 from collections.abc import Sequence
+from dataclasses import replace
 
 from plosive.errors import InputError
 from plosive.service.rooms.house import House
 from plosive.service.rooms.stream import Stream
 from plosive.service.rooms.subscriber import Subscriber
-from plosive.spotting.enrolled.teaching import with_stored_lesson
+from plosive.spotting.enrolled.lessons import LessonBook, with_stored_lessons
 from plosive.spotting.keyword import Keyword, Target
 from plosive.spotting.keyword_set import KeywordSet, targets_for
 from plosive.watchlist import Watchlist
-from plosive_client.events import Keywords, Pronounced
+from plosive_client.events import Keywords, Lesson, Pronounced
 
 
 class SessionKeywords:
@@ -19,6 +20,8 @@ class SessionKeywords:
 
     def __init__(self, house: House, subscriber: Subscriber, streams: list[Stream]) -> None:
         self.targets: dict[str, Target] = {}
+        self.is_followed = False
+        """Whether the connection is told of them again after every change."""
         self._house, self._subscriber, self._streams = house, subscriber, streams
         self._changing = asyncio.Lock()
 
@@ -42,8 +45,10 @@ class SessionKeywords:
         A limit that was lowered holds only for what is asked from then on.
         """
         async with self._changing:
-            keywords = [target.keyword for target in self.targets.values()]
-            await self._listen_for(await self._compiled(keywords))
+            untaught = [replace(target.keyword, voice=None) for target in self.targets.values()]
+            await self._listen_for(await self._compiled(untaught))
+        if self.is_followed:
+            await self.tell()
 
     async def tell(self) -> None:
         """Send what is listened for on this connection, in each room."""
@@ -54,7 +59,7 @@ class SessionKeywords:
     async def _compiled(self, keywords: Sequence[Keyword]) -> dict[str, Target]:
         model = self._house.config.model
         targets = await self._house.compile(
-            lambda: targets_for([with_stored_lesson(k, model) for k in keywords], model)
+            lambda: targets_for([with_stored_lessons(k, model) for k in keywords], model)
         )
         return {target.keyword.key: target for target in targets}
 
@@ -63,7 +68,11 @@ class SessionKeywords:
         keywords = await self._house.compile(lambda: KeywordSet([*targets.values()], model))
         most = self._house.config.settings.limits.clients_with_keywords
         is_full = any(len(stream.stages.own) >= most for stream in streams)
-        if is_full and not any(self._subscriber in stream.stages.own for stream in streams):
+        if (
+            targets
+            and is_full
+            and not any(self._subscriber in stream.stages.own for stream in streams)
+        ):
             raise InputError(f"only {most} connections at a time may have keywords of their own")
         self.targets = targets
         if self._subscriber.is_open:
@@ -72,12 +81,28 @@ class SessionKeywords:
                 stream.stages.set_own_keywords(self._subscriber, watchlist)
 
     def _describe(self, stream: Stream) -> tuple[Pronounced, ...]:
-        watchlist, model = stream.watchlist, stream.config.model
+        watchlist, config = stream.watchlist, stream.config
         owned = [(t, False) for t in watchlist.targets] + [(t, True) for t in self.targets.values()]
-        return tuple(
-            Pronounced(
-                t.keyword.text, t.phones, watchlist.threshold_of(t.keyword), own, t.warning(model)
+        kept, described = config.kept_here, []
+        for target, is_own in owned:
+            keyword = target.keyword
+            if keyword.ignore:
+                continue
+            entry = None if is_own else kept.get(keyword.key)
+            pronounced = Pronounced(
+                keyword.text,
+                target.phones,
+                watchlist.threshold_of(keyword),
+                is_own,
+                target.warning(config.model),
+                kept=("keyword" if entry.is_added else "threshold") if entry else None,
+                lessons=self._lessons_of(keyword),
             )
-            for t, own in owned
-            if not t.keyword.ignore
-        )
+            described.append(pronounced)
+        return tuple(described)
+
+    def _lessons_of(self, keyword: Keyword) -> tuple[Lesson, ...]:
+        if not (keyword.voice and keyword.is_typed):
+            return ()
+        stored = LessonBook(keyword, self._house.config.model).lessons()
+        return tuple(Lesson(e.name, e.is_right, tuple(e.phones.split())) for e in stored)

@@ -62,6 +62,11 @@ def _split(target: str) -> tuple[str, dict[str, list[str]]]:
     return path, parse_qs(query)
 
 
+def _is_for_the_page(request: http11.Request) -> bool:
+    accepted = ",".join(request.headers.get_all("Accept"))
+    return _split(request.path)[0] == "/" and _MEDIA[".html"] in accepted
+
+
 class Routes:
     """Answers each request to the daemon's address."""
 
@@ -77,6 +82,9 @@ class Routes:
         try:
             return self._respond(request)
         except RefusedError as refusal:
+            if refusal.status == HTTPStatus.UNAUTHORIZED and _is_for_the_page(request):
+                # The page holds no secret. It asks for the token, and says why.
+                return _response(refusal.status, self._files["/"].read_bytes(), _MEDIA[".html"])
             return _response(refusal.status, f"{refusal}\n".encode())
         except InputError as error:
             status = (

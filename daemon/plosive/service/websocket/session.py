@@ -18,14 +18,14 @@ from plosive.service.rooms.sources import AudioBlock, Fault
 from plosive.service.rooms.stream import Stream
 from plosive.service.rooms.subscriber import Subscriber
 from plosive.service.system import tasks
-from plosive.service.websocket import commands
+from plosive.service.websocket import commands, history
 from plosive.service.websocket.access import Credential
 from plosive.service.websocket.keywords import SessionKeywords
 from plosive.service.websocket.request import ALL_ROOMS, Request
-from plosive.service.websocket.teaching import teach_from_memory
+from plosive.service.websocket.tuning import Tuner, streams_named
 from plosive.spotting.keyword import Keyword
 from plosive.units import FRAME_MS
-from plosive_client.events import PROTOCOL, Error, Hello
+from plosive_client.events import PROTOCOL, Done, Error, Hello
 
 BURST_S = 4
 """A client may save up this many seconds of commands, and is closed once it owes as many."""
@@ -48,6 +48,7 @@ class Session:
         self._subscriber = Subscriber(connection, request.events, self._limits)
         self._streams: list[Stream] = []
         self._keywords = SessionKeywords(house, self._subscriber, self._streams)
+        self._tuner = Tuner(house, self._subscriber, self._streams)
         self._decoder = request.audio and PcmDecoder(request.audio)
         self._allowance = float(self._limits.commands_per_second * BURST_S)
         self._last_command = time.monotonic()
@@ -65,10 +66,7 @@ class Session:
                 await self._keywords.tell()
             self._check_speech()
             async for message in self._connection:
-                try:
-                    await self._handle(message)
-                except PlosiveError as error:
-                    self._subscriber.tell(Error(str(error)))
+                await self._answer(message)
                 await asyncio.sleep(0)  # Messages that are already here must not hold up the loop.
         except ConnectionClosed:
             pass
@@ -76,11 +74,21 @@ class Session:
             self._house.watchers.remove(self._after_reload)
             self._leave()
 
-    @property
-    def _mutes(self) -> Mutes:
-        """What its `mute` acts on. With all rooms, that includes those that a reload adds."""
-        has_all = self._request.room == ALL_ROOMS and not self._feeder
-        return self._house.mutes.everywhere if has_all else self._streams[0].mutes
+    async def _answer(self, message: str | bytes) -> None:
+        asked = commands.id_of(message)
+        try:
+            await self._handle(message)
+        except PlosiveError as error:
+            self._subscriber.tell(Error(str(error), asked))
+        else:
+            if asked:
+                self._subscriber.tell(Done(asked))
+
+    def _mutes(self, room: str | None) -> Mutes:
+        """What a `mute` acts on. One of all rooms includes those that a reload adds."""
+        if room is None and self._request.room == ALL_ROOMS and not self._feeder:
+            return self._house.mutes.everywhere
+        return streams_named(room, self._streams)[0].mutes
 
     def _leave(self) -> None:
         self._house.mutes.everywhere.leave(self._subscriber)
@@ -109,6 +117,7 @@ class Session:
             tuple(model.manifest.plosives),
             stream.watchlist.threshold,
             tuple(self._house.rooms) if self._house.first.config.is_named else None,
+            None if self._credential.is_full else True,
             room=hub.room,
         )
         self._subscriber.tell(hello)
@@ -125,7 +134,7 @@ class Session:
             self._streams[:] = present
         elif self._feeder not in self._house.private and self._streams[0] not in present:
             self._close(CloseCode.GOING_AWAY, "the room was removed")
-        if self._keywords.targets:
+        if self._keywords.targets or self._keywords.is_followed:
             tasks.start(self._keywords.renew(), "renewing a subscriber's keywords")
 
     def _close(self, code: CloseCode, reason: str) -> None:
@@ -143,7 +152,7 @@ class Session:
         if isinstance(message, bytes):
             raise InputError("commands are text; to send audio, connect to /audio?rate=16000")
         command = commands.parse_command(message)
-        if isinstance(command, commands.FOR_FULL_TOKEN) and not self._credential.is_full:
+        if isinstance(command, commands.ForFullToken) and not self._credential.is_full:
             raise InputError("this token may only listen")
         match command:
             case commands.Subscribe(events):
@@ -157,19 +166,23 @@ class Session:
             case commands.RemoveKeyword(text):
                 await self._keywords.remove(text)
                 await self._keywords.tell()
-            case commands.ListKeywords():
+            case commands.ListKeywords(follow):
+                self._keywords.is_followed = follow
                 await self._keywords.tell()
-            case commands.Mute(duration):
-                self._mutes.hold(self._subscriber, duration)
-            case commands.Unmute():
-                self._mutes.release(self._subscriber)
-            case commands.Teach():
-                taught = await teach_from_memory(
-                    command, self._subscriber, self._streams, self._house
-                )
-                self._subscriber.tell(taught)
+            case commands.Mute(duration, room):
+                self._mutes(room).hold(self._subscriber, duration)
+            case commands.Unmute(room):
+                self._mutes(room).release(self._subscriber)
             case commands.Finish():
                 await self._finish()
+            case commands.ListHistory() | commands.GetHistoryAudio() | commands.DeleteHistory():
+                event = await asyncio.to_thread(
+                    history.answer, command, self._house.config.settings
+                )
+                if event:
+                    self._subscriber.tell(event)
+            case _:
+                await self._tuner.carry_out(command)
 
     def _check_speech(self) -> None:
         if "speech" in self._subscriber.types and not self._house.config.settings.share_speech:

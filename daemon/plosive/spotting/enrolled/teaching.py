@@ -1,15 +1,10 @@
 """Correcting a typed keyword with examples of what it missed, and of what it mistook."""
 
-import hashlib
-import logging
 import math
-import os
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import groupby
-from pathlib import Path
 
 import numpy as np
 
@@ -21,17 +16,13 @@ from plosive.spotting.candidate import KeywordSearch
 from plosive.spotting.enrolled.enrolment import enrol, find_word, trim
 from plosive.spotting.enrolled.templates import FEWEST_ROWS, MOST_LENIENCY, MOST_ROWS, WordTemplates
 from plosive.spotting.keyword import (
-    MOST_CHARACTERS,
     MOST_PHONES,
     MOST_PRONUNCIATIONS,
     RELIABLE_PHONES,
     Keyword,
     Target,
 )
-from plosive.storage import state_folder
 from plosive.units import SILENCE, Frames
-
-log = logging.getLogger(__name__)
 
 MOST_WAYS = 5
 """The taught ways, and the templates, that a keyword keeps. Each adds some false alarms."""
@@ -79,24 +70,37 @@ def teach(
     The right ones give it a way to say it, and the template that `enroll` would make of the
     `clips` that they were cut from, so that it hears all that an enrolled keyword would.
     """
-    typed = "=".join(filter(None, [keyword.text, "|".join(keyword.pronunciations)]))
-    voice = keyword.voice or WordTemplates(keyword.text, model.phones, [], typed=typed)
+    voice = WordTemplates(keyword.text, model.phones, [], typed=keyword.typed)
+    target = Target.of(keyword, model)
     if right:
         if not all(FEWEST_ROWS <= len(word) // ROW_FRAMES <= MOST_ROWS for word in right):
             raise InputError("an example must last from 0.16 to 4 s")
-        way = _shared_way(right, Target.of(keyword, model), model)
-        ways = tuple(dict.fromkeys(filter(None, [*voice.ways, way])))[-MOST_WAYS:]
+        way = _shared_way(right, target, model)
         examples = [_as_enrolled(*each, model) for each in zip(right, clips or right, strict=True)]
         enrolled = enrol(keyword.text, examples, model)
-        templates = [*voice.templates, *enrolled.templates][-MOST_WAYS:]
-        voice = replace(
-            voice, ways=ways, leniency=MOST_LENIENCY, templates=templates, spread=enrolled.spread
-        )
-    target = Target.of(replace(keyword, voice=voice), model)
+        voice = replace(voice, ways=(way,) if way else (), leniency=MOST_LENIENCY)
+        voice = replace(voice, templates=enrolled.templates, spread=enrolled.spread)
     refused = [phones for word in wrong if (phones := _as_rival(word, target, model))]
-    kept = tuple(dict.fromkeys([*voice.refused, *refused]))[-MOST_PRONUNCIATIONS:]
-    voice = replace(voice, refused=kept)
+    voice = combined(keyword.voice, replace(voice, refused=tuple(refused)))
     return Lesson(replace(keyword, voice=voice), voice, len(wrong) - len(refused))
+
+
+def combined(earlier: WordTemplates | None, later: WordTemplates) -> WordTemplates:
+    """Return what two lessons teach together. Past a limit, the oldest of each kind is dropped."""
+    earlier = earlier or replace(later, templates=[], ways=(), refused=())
+    return replace(
+        earlier,
+        templates=[*earlier.templates, *later.templates][-MOST_WAYS:],
+        spread=later.spread if later.templates else earlier.spread,
+        ways=tuple(dict.fromkeys([*earlier.ways, *later.ways]))[-MOST_WAYS:],
+        refused=tuple(dict.fromkeys([*earlier.refused, *later.refused]))[-MOST_PRONUNCIATIONS:],
+        leniency=max(earlier.leniency, later.leniency),
+    )
+
+
+def sounds_like(word: Posteriors, phones: str, keyword: Keyword, model: Model) -> bool:
+    """Return whether a word can't be told from these phones."""
+    return _as_rival(word, Target.of(Keyword(keyword.text, (phones,)), model), model) is None
 
 
 def _as_enrolled(word: Posteriors, clip: Posteriors, model: Model) -> Frames:
@@ -148,39 +152,3 @@ def _as_rival(word: Posteriors, target: Target, model: Model) -> str | None:
 def file_name(keyword: Keyword) -> str:
     """Return a safe name for a keyword's file."""
     return (re.sub(r"\W+", "-", keyword.text).strip("-")[:60] or "word") + ".json"
-
-
-def stored_lesson(keyword: Keyword, model: Model) -> Path:
-    """Return where the daemon keeps what a client has taught this keyword, however it is typed.
-
-    A lesson that is stored under an older name is moved there.
-    """
-    path = _lesson_path(keyword.key, replace(keyword, text=keyword.key[:MOST_CHARACTERS]), model)
-    # A released daemon named a lesson by the keyword's hyphens and quotes too.
-    as_typed = _lesson_path(keyword.text.casefold(), keyword, model)
-    if as_typed == path or not os.path.isfile(as_typed):
-        return path
-    with suppress(OSError):
-        if not path.exists():
-            return as_typed.rename(path)
-    return as_typed
-
-
-def _lesson_path(key: str, keyword: Keyword, model: Model) -> Path:
-    identity = repr((key, keyword.pronunciations, model.phones)).encode(errors="replace")
-    name = f"{hashlib.sha256(identity).hexdigest()[:8]}-{file_name(keyword).lower()[-50:]}"
-    return state_folder() / "taught" / name
-
-
-def with_stored_lesson(keyword: Keyword, model: Model) -> Keyword:
-    """Return a typed keyword with what the daemon has been taught of it, if anything."""
-    path = stored_lesson(keyword, model)
-    if keyword.ignore or not (keyword.is_typed and os.path.isfile(path)):
-        return keyword
-    try:
-        voice = WordTemplates.read(path)
-        voice.check(model)
-    except InputError as error:
-        log.warning('"%s" is listened for without its lesson: %s', keyword.text, error)
-        return keyword
-    return replace(keyword, voice=voice)

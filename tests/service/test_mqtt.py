@@ -2,12 +2,14 @@
 
 import asyncio
 import json
+import os
 import socket
 import subprocess
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 from plosive import Alert
 from plosive.service.config.file import ConfigSource
+from plosive.service.daemon import allow_descriptors
 from plosive.service.integrations.mqtt import HELD_ALERTS, Publisher
 from plosive.service.rooms.house import House
 from tests.peers import Broker, in_thread
@@ -116,3 +118,19 @@ def test_the_newest_alerts_are_held_for_a_broker_that_is_not_there_yet(broker, m
     assert [alert["start"] for alert in broker.events("plosive/hall/keyword")] == list(
         range(20, 120)
     )
+
+
+def test_a_room_reaches_the_broker_with_over_a_thousand_files_open(broker, model):
+    async def run():
+        flags = {"mqtt.url": broker.url, "mqtt.room": "attic", "audio.microphone": False}
+        house = House(ConfigSource(None, flags).load(model))
+        publisher = Publisher(house.first, house.config.settings.mqtt)
+        await asyncio.to_thread(wait_for, lambda: broker.last("plosive/attic/mute") == "OFF", 10)
+        await publisher.close()
+
+    allow_descriptors(2048)
+    with ExitStack() as files:
+        while files.enter_context(open(os.devnull)).fileno() < 1024:
+            pass
+        asyncio.run(run())
+    assert broker.last("plosive/attic/availability") == "offline"

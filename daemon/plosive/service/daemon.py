@@ -58,7 +58,7 @@ class Daemon:
         for number in signal.SIGINT, signal.SIGTERM:
             loop.add_signal_handler(number, self.stop.set)
         loop.add_signal_handler(signal.SIGHUP, self._reload_wanted.set)
-        _allow_descriptors(settings.limits.clients + 1024)
+        allow_descriptors(settings.limits.clients + 1024)
         actions, metrics = Actions(), Metrics(house)
         house.observers += [self._observe, actions.observe, metrics.observe]
         async with AsyncExitStack() as parts:
@@ -169,7 +169,8 @@ def _warned_of(config: Config) -> Config:
     return config
 
 
-def _allow_descriptors(needed: int) -> None:
+def allow_descriptors(needed: int) -> None:
+    """Raise the limit on open files, as far as the system lets a process."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
         if 0 <= soft < needed:

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import sys
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,6 +15,7 @@ from plosive.errors import InputError, cause
 from plosive.events import Event, Status
 from plosive.service.config.settings import MqttSettings
 from plosive.service.integrations.mqtt_discovery import announcements, identifier
+from plosive.service.integrations.mqtt_link import Link
 from plosive.service.rooms.health import WITHOUT_AUDIO, State
 from plosive.service.rooms.house import House
 from plosive.service.rooms.mutes import BROKER
@@ -61,7 +61,7 @@ class Publishers:
 class Publisher:
     """One room's connection. Each has its own, because a connection has only one last will.
 
-    paho runs it on a thread, and reconnects. Its callbacks only pass word to the loop.
+    Its `Link` runs it on a thread, so the client's callbacks only pass word to the loop.
     """
 
     def __init__(self, room: Room, settings: MqttSettings) -> None:
@@ -84,20 +84,18 @@ class Publisher:
                     f"can't use the CA file {settings.ca_file}: {cause(error)}"
                 ) from None
         client.will_set(f"{self._topic}/availability", "offline", qos=1, retain=True)
-        client.reconnect_delay_set(1, 4)
         client.suppress_exceptions = True
         client.on_log = lambda _, __, level, line: (
             log.error("MQTT: %s", line) if "Caught" in line and level == MQTT_LOG_ERR else None
         )
         client.on_connect = lambda _, __, ___, reason, ____: self._on_loop(self._connected, reason)
-        client.on_connect_fail = lambda *_: self._on_loop(self._lost, _why_unreachable())
         client.on_disconnect = lambda *_: self._on_loop(self._lost, "lost the broker")
         client.on_message = lambda _, __, sent: self._on_loop(
             self._received, sent.topic, sent.payload
         )
         port = address.port or (8883 if is_secure else 1883)
         client.connect_async(address.hostname or "", port, KEEP_ALIVE_S)
-        client.loop_start()
+        self._link = Link(client, lambda problem: self._on_loop(self._lost, problem))
         room.stream.mutes.watchers.append(self._on_mute)
 
     def observe(self, event: Event) -> None:
@@ -123,7 +121,7 @@ class Publisher:
         )
         with suppress(RuntimeError, ValueError):
             await asyncio.to_thread(farewell.wait_for_publish, 1)
-        self._client.disconnect()
+        self._link.close()
 
     def _on_mute(self, _: bool) -> None:
         self._publish_status()
@@ -181,11 +179,3 @@ class Publisher:
         if not (self._has_complained or self._is_closing):
             log.warning("MQTT: %s: %s; retrying", self._room.name, problem)
         self._is_connected, self._has_complained = False, True
-
-
-def _why_unreachable() -> str:
-    """paho gives no reason, but calls while it handles the exception."""
-    error = sys.exception()
-    if problem := getattr(error, "verify_message", None):
-        return f"the broker's certificate is not trusted ({problem}); set `ca_file` under [mqtt]"
-    return f"can't reach the broker ({cause(error)})" if error else "can't reach the broker"

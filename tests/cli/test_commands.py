@@ -2,6 +2,7 @@ import subprocess
 
 import numpy as np
 import pytest
+import soundfile
 
 from plosive.cli.main import COMMANDS
 from tests.rig import COMMAND, ROOT, json_lines, plosive
@@ -74,3 +75,19 @@ def test_the_bundled_sample_says_what_run_claims():
         )
     )
     assert [alert["keyword"] for alert in heard] == ["hey computer", "kitchen lights"]
+
+
+@pytest.mark.parametrize(
+    "command", ["graph -o a.npy", "align word -o a.dat", "search word -o a.xlsx"]
+)
+def test_an_output_name_that_promises_another_format_is_refused(word_file, tmp_path, command):
+    name, *rest = command.split()
+    done = plosive(name, word_file, *rest, cwd=tmp_path)
+    assert (done.returncode, "--format" in done.stderr, list(tmp_path.iterdir())) == (2, True, [])
+
+
+@pytest.mark.parametrize(("gain", "is_clipped"), [(1, False), (100, True)])
+def test_spot_says_when_a_recording_is_clipped(word, tmp_path, gain, is_clipped):
+    soundfile.write(tmp_path / "loud.flac", (gain * word).clip(-1, 1), 16000)
+    done = plosive("spot", tmp_path / "loud.flac", "-k", "porcupine", "--no-verify")
+    assert ("it is clipped" in done.stderr) == is_clipped

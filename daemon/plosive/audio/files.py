@@ -17,6 +17,7 @@ from plosive.audio.formats import HEADERLESS, HEADERLESS_IN_FFMPEG
 from plosive.audio.sndfile import SndfileDecoder, UnknownFormatError, is_short_and_whole
 from plosive.errors import InputError, cause
 from plosive.frontend.channels import ChannelMixer
+from plosive.frontend.clipping import is_clipping
 from plosive.frontend.resample import Resampler, as_floats
 from plosive.units import RATE, Array, Samples
 
@@ -85,7 +86,10 @@ class AudioFile:
                 if (rate, block.shape[1]) != layout:
                     yield from filter(len, [resampler.finish()])
                     layout, resampler = (rate, block.shape[1]), Resampler(rate, block.shape[1])
-                yield resampler.push(np.ascontiguousarray(as_floats(block), np.float32))
+                block = np.ascontiguousarray(as_floats(block), np.float32)
+                if is_clipping(block):
+                    self.warn("it is clipped, so words may be missed; record at a lower level")
+                yield resampler.push(block)
         yield from filter(len, [resampler.finish()])
 
     def _blocks(self) -> Iterator[tuple[Array, int]]:

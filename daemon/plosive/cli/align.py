@@ -56,12 +56,12 @@ def _transcript(given: str) -> str:
 def run(args: Namespace) -> None:
     options.check_output(args.output, args.audio, args.text)
     options.require((args.audio, args.text) != ("-", "-"), "only one can be standard input")
-    suffix = args.output.suffix.lower()[1:].replace("jsonl", "json") if args.output else ""
+    by_suffix = {f".{name}": name for name in WRITERS} | {".jsonl": "json"}
+    writer = WRITERS[options.output_format(args, by_suffix, "table")]
     words, duration = align_with_length(
         blocks_with_progress(args.audio, args), _transcript(args.text), Model(args.model)
     )
     if unheard := [word for word in words if not word.heard]:
         first = ", ".join(f"{word.word!r} at {word.start:.2f} s" for word in unheard[:3])
         log.warning("could not hear %d of %d words, first %s", len(unheard), len(words), first)
-    writer = WRITERS.get(args.format or suffix, WRITERS["table"])
     emit(writer(Alignment(args.audio, duration, words)), args.output)

@@ -9,7 +9,7 @@ from plosive.events import Arcs
 from plosive.graph.builder import GraphBuilder
 from plosive.graph.files import (
     FORMATS,
-    format_of,
+    SUFFIXES,
     graph_lines,
     is_saved_graph,
     read_graph,
@@ -63,6 +63,6 @@ def spans_of(file: str, args: Namespace, model: Model) -> Iterable[Arcs]:
 
 def run(args: Namespace) -> None:
     options.check_output(args.output, args.file)
+    kind = options.output_format(args, SUFFIXES, "json")
     spans = spans_of(args.file, args, Model(args.model))
-    kind = args.format or (args.output and format_of(args.output)) or "json"
     emit(graph_lines(spans, kind), args.output)

@@ -2,6 +2,7 @@
 
 import logging
 from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ArgumentGroup
+from collections.abc import Mapping
 from pathlib import Path
 
 from plosive.errors import InputError, PlosiveError
@@ -16,6 +17,10 @@ from plosive.scoring.whisper.cache import (
 from plosive.scoring.whisper.network import Whisper
 
 log = logging.getLogger(__name__)
+
+_WELL_KNOWN_SUFFIXES = """ass csv ctm dat docx dot eaf flac fst htm html jpeg jpg lat lrc mat mp3
+    npy npz ods parquet pdf pkl png rttm slf srt svg textgrid vtt wav xls xlsx xml yaml yml
+    zip""".split()
 
 
 def add_model(parser: ArgumentParser, default: str | None = "en") -> None:
@@ -164,6 +169,23 @@ def ensure_verifier() -> None:
             install()
         except PlosiveError as error:
             log.warning("%s: %s, and %s", WITHOUT_VERIFIER, problem, error)
+
+
+def output_format(args: Namespace, by_suffix: Mapping[str, str], default: str) -> str:
+    """Return the format that was asked for, or else the one that the output's name says.
+
+    A name that promises a format which this command does not write is refused.
+    """
+    name = args.output.name.lower().removesuffix(".gz") if args.output else ""
+    suffix = Path(name).suffix
+    if args.format or suffix in by_suffix:
+        return args.format or by_suffix[suffix]
+    if suffix[1:] in _WELL_KNOWN_SUFFIXES:
+        raise InputError(
+            f"this command writes no {suffix} file. End the name in one of "
+            f"{', '.join(by_suffix)}, or choose with --format"
+        )
+    return default
 
 
 def check_output(output: Path | None, *inputs: str | Path) -> None:

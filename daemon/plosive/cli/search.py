@@ -55,6 +55,9 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
+    by_suffix = {f".{name}": name for name in [*WRITERS, "stdlist"]}
+    by_suffix |= {".xml": "stdlist", ".jsonl": "json", ".htm": "html"}
+    kind = options.output_format(args, by_suffix, "table")
     options.require(
         args.term or args.terms or args.like, "give a term, --terms FILE or --like CLIP"
     )
@@ -82,8 +85,6 @@ def run(args: Namespace) -> None:
         limit=args.limit or None,
         model=model,
     )
-    suffix = args.output.suffix.lower()[1:] if args.output else ""
-    kind = args.format or {"xml": "stdlist", "jsonl": "json", "htm": "html"}.get(suffix, suffix)
     if kind == "stdlist":
         about = {
             "termlist_filename": args.terms.name if args.terms else "",
@@ -93,7 +94,7 @@ def run(args: Namespace) -> None:
         emit(nist.write_stdlist(hits, named, about, time.monotonic() - began), args.output)
         return
     shown = [hit for hit in hits if hit.decision or args.all]
-    emit(WRITERS.get(kind, WRITERS["table"])(shown), args.output)
+    emit(WRITERS[kind](shown), args.output)
     if not shown:
         log.info("nothing found%s", f"; --all gives {len(hits)} doubtful" if hits else "")
     elif args.limit and max(Counter(hit.term for hit in shown).values()) == args.limit:

@@ -7,10 +7,10 @@ from enum import StrEnum
 import numpy as np
 
 from plosive.events import Status
+from plosive.frontend.clipping import FULL_SCALE, is_clipping
 from plosive.units import Array
 
 SILENT_AFTER_S = 3.0
-CLIPPED_SHARE = 0.02
 LINGER_S = 3.0
 """A passing fault is over after this much good audio, so that one that flickers is told once."""
 
@@ -104,8 +104,7 @@ class Health:
             if self._clears_in[state] <= 0:
                 del self._clears_in[state]
                 self.clear(state)
-        levels = np.abs(samples)
-        peak = float(levels.max(initial=0))
+        peak = float(np.abs(samples).max(initial=0))
         self._zeros_s = 0 if peak else self._zeros_s + duration
         if not math.isfinite(peak):
             self.report(
@@ -113,7 +112,7 @@ class Health:
                 f"{source} gives samples that are not numbers; they count as silence",
             )
             return 0
-        if peak >= 0.99 and (levels >= 0.99).mean() >= CLIPPED_SHARE:
+        if peak >= FULL_SCALE and is_clipping(samples):
             self.report(State.CLIPPING, f"{source} is clipping; turn its level down")
         if self._zeros_s >= SILENT_AFTER_S:
             self.report(

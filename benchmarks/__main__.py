@@ -2,9 +2,11 @@
 
 import os
 import sys
+import tempfile
 import traceback
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from pathlib import Path
+from unittest.mock import patch
 
 try:
     from benchmarks import manual
@@ -50,9 +52,16 @@ def cpu_s() -> float:
 
 
 def run(benchmark: Benchmark, inputs: Inputs, page: Path | None) -> None:
-    """Print each table as it comes, and write it into `page` if there is one."""
+    """Print each table as it comes, and write it into `page` if there is one.
+
+    Its daemons get an empty state folder, and so none of the user's lessons, mutes or history.
+    """
     began = cpu_s()
-    with leaving_no_process():
+    with (
+        tempfile.TemporaryDirectory() as state,
+        patch.dict(os.environ, STATE_DIRECTORY=state),
+        leaving_no_process(),
+    ):
         for table in benchmark.load()(inputs):
             print(f"{table.name}\n\n{table.markdown()}", flush=True)
             if page and benchmark not in GROUPS["development"]:

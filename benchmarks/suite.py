@@ -69,6 +69,7 @@ TIMING = [
     Benchmark("clients", "service.clients", READ, "20 clients that send audio"),
     Benchmark("bad-input", "service.bad_input", (), "bad messages and configurations"),
     Benchmark("rooms", "rooms.run", ("wake-words",), "four kinds of source, and their faults"),
+    Benchmark("history", "history.run", (), "listing a month of a busy house"),
     Benchmark("decoding-speed", "decoding.speed", READ, "decoding a stored graph"),
     Benchmark("search-speed", "search_speed.run", READ, "indexing, and searching 100 hours"),
 ]

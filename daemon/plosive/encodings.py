@@ -58,6 +58,8 @@ def decode_text(data: bytes, name: str, limit: int, strict: bool = True) -> str:
 
 def printable(name: str) -> str:
     """Return a file's name without control characters, or bytes that are no text at all."""
+    if name.isprintable():
+        return name
     return "".join(c if c.isprintable() else "\ufffd" for c in name)
 
 

@@ -59,6 +59,27 @@ def test_the_default_output_is_cancelled_and_never_fires(start, microphone, talk
     assert alert["start"] > len(sample) / RATE + 4
 
 
+def test_the_reference_follows_the_default_output_and_comes_back(start, microphone):
+    def add_output(name):
+        return microphone.control("load-module", "module-null-sink", f"sink_name={name}").strip()
+
+    def wait_to_cancel(name):
+        while f"{name}.monitor" not in subscriber.next("status", state="listening")["detail"]:
+            pass
+
+    add_output("speaker")
+    headset = add_output("headset")
+    microphone.control("set-default-sink", "speaker")
+    daemon = start("--reference", "auto", microphone=microphone)
+    subscriber = daemon.subscribe("?events=status&since=0")
+    wait_to_cancel("speaker")
+    microphone.control("set-default-sink", "headset")
+    wait_to_cancel("headset")
+    microphone.control("unload-module", headset)
+    microphone.control("set-default-sink", "speaker")
+    wait_to_cancel("speaker")
+
+
 def test_a_microphone_that_is_its_own_reference_is_refused(microphone):
     done = plosive("doctor", "--reference", "auto", "--port", 0, "--json", env=microphone.env)
     assert done.returncode == 1

@@ -105,12 +105,13 @@ def _record(out: BinaryIO, wanted: str, least_channels: int, wanted_reference: s
             f'"{device.name}" has {device.channels} channels, so no channel {least_channels}'
         )
     channels = max(2, least_channels) if device.is_plug_in else device.channels
-    reference = None
+    reference, name = None, f'"{device.name}" at {device.rate} Hz'
     if wanted_reference:
         played = reference_to_record(devices, wanted_reference, device)
+        name += f', with the reference "{played.name}"'
         reference = _open_reference(played, wanted_reference == AUTO)
     read, block = _open(device, channels), round(device.rate * BLOCK_S)
-    _send(out, OPENED, json.dumps([device.name, device.rate, channels + bool(reference)]).encode())
+    _send(out, OPENED, json.dumps([name, device.rate, channels + bool(reference)]).encode())
     os.set_blocking(0, False)
     while True:
         data, overflowed = read(block)

@@ -86,8 +86,7 @@ async def read_messages(
         if kind == microphone.NO_LIBRARY:
             raise NoPortAudioError(payload.decode())
         if kind == microphone.OPENED:
-            device, rate, channels = json.loads(payload)
-            name = f'"{device}" at {rate} Hz'
+            name, rate, channels = json.loads(payload)
         elif kind in (microphone.AUDIO, microphone.AFTER_OVERFLOW):
             if kind == microphone.AFTER_OVERFLOW:
                 yield Fault(State.OVERFLOW, "the device's buffer overflowed, and audio was lost")

@@ -108,9 +108,6 @@ run = "calibrate"
 
 [[steps]]
 run = "search"
-
-[[steps]]
-run = "forecast"
 """
 LAYOUTS = {
     "books": "manifest",

@@ -38,7 +38,6 @@ KINDS: dict[str, type[Step]] = {
     "matcher": scoring.Matcher,
     "calibrate": scoring.Calibrate,
     "search": scoring.Search,
-    "forecast": scoring.Forecast,
 }
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from plosive.frontend.clipping import is_clipping
 from plosive.frontend.novelty import NoveltyDetector
 from plosive.frontend.predictor import Predictor
 from plosive.frontend.stft import Analysis, Synthesis, power
@@ -17,7 +18,7 @@ AGE_STEPS = 14
 BATCH_STEPS = 8
 """The filter is solved again after so many steps. Fewer follow a source sooner, for more CPU."""
 MARGIN_STEPS = 2
-"""Before and after a new sound, so many steps are not learned either."""
+"""Before and after a new sound, and after a clipped one, so many steps are not learned either."""
 LONGEST_HOLD_STEPS = 100
 """A new sound is not learned until it has had 8 s, which outlasts a wake word and its command."""
 HOLD_RECOVERY = 0.5
@@ -50,6 +51,7 @@ class ArrayCanceller:
         self._unlearned: deque[tuple[int, Array]] = deque()
         self._hold_steps = float(LONGEST_HOLD_STEPS)
         self._step = self._held_until = 0
+        self._steps_since_clipping = MARGIN_STEPS
 
     @property
     def activity(self) -> Activity:
@@ -70,10 +72,18 @@ class ArrayCanceller:
         left = terms[:, 0] - background
         signal = self._signal.push(power(left))
         residual = self._residual.push(power(background) * self._predictor.residual_ratio)
+        cleaned = self._synthesis.push(left * wiener_gains(signal, residual))
+        if self._is_spoiled(samples):
+            return cleaned
         if self._predictor.has_learned:
             self._novelty.push(power(terms[:, 0]).mean(axis=0), signal.mean(0), residual.mean(0))
         self._learn_later(terms)
-        return self._synthesis.push(left * wiener_gains(signal, residual))
+        return cleaned
+
+    def _is_spoiled(self, samples: Array) -> bool:
+        """No filter fits a clipped sound, and one so loud would be remembered for long."""
+        self._steps_since_clipping = 0 if is_clipping(samples) else self._steps_since_clipping + 1
+        return self._steps_since_clipping <= MARGIN_STEPS
 
     def _learn_later(self, terms: Array) -> None:
         self._step += 1

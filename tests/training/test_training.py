@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from plosive import Model
+from plosive.acoustic.features import LEVEL_BANDS
 from plosive.acoustic.weights import read_weights
 from plosive.lexicon.dictionary import Dictionary
 from plosive.scoring.matcher import PhoneMatcher
@@ -95,7 +96,8 @@ def test_a_resumed_matcher_begins_from_the_models_own(model, tmp_path):
 
     copy = Model(shutil.copytree(model.folder, tmp_path / "copy"))
     kinds, measures = np.array([40, 41, 1, 2, 42, 43]), np.zeros((6, 53))
-    np.savez(tmp_path / "one.npz", kinds=kinds, measures=measures, lengths=[6], labels=[0])
+    rows = {"kinds": kinds, "measures": measures, "masking": np.zeros((6, 2 * (LEVEL_BANDS + 1)))}
+    np.savez(tmp_path / "one.npz", **rows, lengths=[6], labels=[0])
     train_matcher([tmp_path / "one.npz"], copy, epochs=2, resume=True)
     before, after = (read_weights(m.folder / "matcher.npz")["last.weight"] for m in (model, copy))
     assert 0 < np.abs(after[: len(before)] - before).max() < 0.01

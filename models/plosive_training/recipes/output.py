@@ -11,7 +11,7 @@ from plosive.storage import write_text
 from plosive_training.recipes.card import corpora_table
 from plosive_training.recipes.folders import flush
 from plosive_training.recipes.provenance import CARD, NOTICE, Provenance, digests
-from plosive_training.recipes.recipe import CORPORA_MARK, Recipe
+from plosive_training.recipes.recipe import CORPORA_MARK, KINDS, Recipe
 from plosive_training.recipes.steps.base import Context
 from plosive_training.recipes.steps.network import Adapt, Copy
 
@@ -44,8 +44,9 @@ def write_output(recipe: Recipe, contexts: dict[str, Context], output: Path) -> 
     shutil.copytree(model.folder, draft, ignore=shutil.ignore_patterns(".*"))
     write_text(draft / CARD, recipe.card.replace(CORPORA_MARK, corpora_table(recipe, contexts)))
     write_text(draft / NOTICE, recipe.notice)
+    kind_names = {kind: name for name, kind in KINDS.items()}
     steps = [
-        {"name": name, "run": type(step).__name__.lower()} | asdict(step)
+        {"name": name, "run": kind_names[type(step)]} | asdict(step)
         for name, step in recipe.steps.items()
     ]
     started_from = {

@@ -60,8 +60,6 @@ def run(args: Namespace) -> None:
     words, wrong_words = ([word for _, word in takes] for takes in (right, wrong))
     clips = [Posteriors.joined(steps) for steps, _ in right]
     lesson = teach(keyword, words, wrong_words, model, clips)
-    if not right and lesson.alike == len(wrong):
-        raise InputError("nothing was learned: the wrong clips sound just like the keyword")
     lesson.voice.write(output)
     taught = Target.of(lesson.keyword, model)
     names = (args.clips or [f"take {n + 1}" for n in range(len(right))]) + args.wrong

@@ -286,8 +286,15 @@ def test_a_servers_source_by_name_and_one_channel_of_it(start, microphone, array
 
 
 def test_channels_that_cancel_are_heard(start, word):
+    """They are alike in level, so the first is heard, and their mean is never taken."""
     daemon = start("-k", KEYWORD, "--channels", 2)
     daemon.say(np.stack([word, -word], axis=1))
+    assert (daemon.stop(), KEYWORD in daemon.output, "cancel" in daemon.log) == (0, True, False)
+
+
+def test_a_mean_that_cancels_is_reported(start, word):
+    daemon = start("-k", KEYWORD, "--channels", 4)
+    daemon.say(word[:, None] * [0.1, 1, -0.55, -0.55])
     assert (daemon.stop(), KEYWORD in daemon.output, "cancel" in daemon.log) == (0, True, True)
 
 

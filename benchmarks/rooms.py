@@ -27,16 +27,20 @@ from tests.peers import Broker, Camera, Player, Satellite, in_thread
 from tests.rig import Daemon, VirtualMicrophone, json_lines, pcm, plosive, wait_for
 
 ROOMS = "device", "camera", "satellite", "client"
+MUTED = "muted"
+"""A fifth room, which is muted all through the faults."""
 CONFIGURATION = """
 model = {model}
 mqtt.url = "{broker}"
 wyoming.address = "tcp://127.0.0.1:0"
 clips.folder = "clips"
+history = {{days = 1, audio_seconds = 0.5, megabytes = 500}}
 rooms = [
   {{name = "device", device = "air.monitor"}},
   {{name = "camera", input = "{camera}"}},
   {{name = "satellite", satellite = "127.0.0.1"}},
-  {{name = "client", satellite = true}},{more}
+  {{name = "client", satellite = true}},
+  {{name = "muted", satellite = true}},{more}
 ]
 
 [[keywords]]
@@ -70,7 +74,7 @@ class Sender:
             link = Satellite(daemon)
             link.begin()
         else:
-            address = f"{daemon.url}audio?rate={RATE}&room=client&events=gap"
+            address = f"{daemon.url}audio?rate={RATE}&room={self._room}&events=gap"
             link = connect(address, proxy=None).__enter__()
         self.link = link
         try:
@@ -254,7 +258,7 @@ def _disturb_no_room(house: House, draw: random.Random) -> bool:
     if kind == "broker":
         house.broker.kill()
         house.broker.start()
-        wait_for(lambda: daemon.log[before:].count("MQTT: publishing") >= len(ROOMS))
+        wait_for(lambda: daemon.log[before:].count("MQTT: publishing") > len(ROOMS))
         return "lost the broker" in daemon.log[before:]
     house.configure("oops" if kind == "bad reload" else '{name = "spare", satellite = true}')
     daemon.reload()
@@ -263,12 +267,30 @@ def _disturb_no_room(house: House, draw: random.Random) -> bool:
     return ("old settings" if kind == "bad reload" else "spare: ") in daemon.log[before:]
 
 
+def _history_and_mute(house: House) -> dict[str, object]:
+    """Compare the history with the alerts so far, and then lift the mute."""
+    alerts = {(room, event["time"]) for room in ROOMS for _, event in house.alerts(room)}
+    time.sleep(3)
+    entries = json_lines(plosive("history", "--all", "--json"))
+    kept = {(e["room"], e["time"]) for e in entries if e["outcome"] == "fired"}
+    leaked = len(house.alerts(MUTED)) + sum(entry["room"] == MUTED for entry in entries)
+    house.subscriber.send("unmute", room=MUTED)
+    wait_for(lambda: house.alerts(MUTED))  # Else its silence would have proved nothing.
+    return {
+        "Alerts that the history lacks": len(alerts - kept),
+        "Alerts and history entries of the muted room": leaked,
+    }
+
+
 def random_faults(samples: np.ndarray, model: str, count: int) -> Iterator[Table]:
     draw, period = random.Random(0), len(samples) / RATE
     reported, waits, windows = 0, [], defaultdict(list)
     with ExitStack() as parts:
         house = House(samples, model, True, parts)
         faults = _faults(house)
+        house.subscriber.send("mute", room=MUTED, seconds=86_400)
+        wait_for(lambda: house.last_status(MUTED, "muted"))
+        Sender(house, MUTED, Player(samples, loop=True))
         time.sleep(35)  # The first tidying of memory, after the verifier has run.
         first = house.held()
         for _ in range(count):
@@ -295,6 +317,7 @@ def random_faults(samples: np.ndarray, model: str, count: int) -> Iterator[Table
             for earlier, later in zip(times, times[1:], strict=False):  # noqa: RUF007
                 if not any(start < later and earlier < end + 1 for start, end in windows[room]):
                     lost[room] += round((later - earlier) / period) - 1
+        privacy = _history_and_mute(house)
         unexpected = house.daemon.log.count("unexpectedly")
     measures = {
         "Faults": count,
@@ -303,6 +326,7 @@ def random_faults(samples: np.ndarray, model: str, count: int) -> Iterator[Table
         "Longest time (s)": max(waits),
         "Alerts heard": heard,
         "Alerts lost by rooms with no fault": lost.total(),
+        **privacy,
         "Unexpected exceptions": unexpected,
     }
     yield Table.of_measures("rooms-faults", measures)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 import soxr
-from scipy.signal import oaconvolve
 
 from benchmarks.inputs import Inputs
 from benchmarks.streams import read_noises
@@ -111,4 +110,6 @@ class MeasuredRoom:
 
 
 def _through(response: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    from scipy.signal import oaconvolve
+
     return oaconvolve(samples[:, None], response, axes=0)[: len(samples)]

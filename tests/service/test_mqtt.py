@@ -69,11 +69,16 @@ def test_a_broken_link_leaves_no_old_session_to_say_offline(start, broker):
 def test_a_room_appears_in_home_assistant_with_a_working_mute_switch(start, broker):
     daemon = start("--no-microphone", "-k", KEYWORD, "--mqtt", broker.url, "--room", "Sam's den")
     wait_for(lambda: broker.last("plosive/Sam's den/mute") == "OFF")
-    announced = {
-        t.split("/")[1]: json.loads(p) for t, p in broker.messages if t.startswith("homeassistant/")
-    }
+
+    def announcements():
+        ours = [(t, p) for t, p in broker.messages if t.startswith("homeassistant/")]
+        return {topic.split("/")[1]: json.loads(payload) for topic, payload in ours}
+
+    wait_for(lambda: announcements().keys() >= {"event", "sensor", "switch"})
+    announced = announcements()
     assert announced["event"]["event_types"] == [KEYWORD]
     assert len({str(entity["device"]) for entity in announced.values()}) == 1
+    wait_for(lambda: broker.last(announced["sensor"]["state_topic"]))
     assert "state" in json.loads(broker.last(announced["sensor"]["state_topic"]))
     switch, subscriber = announced["switch"], daemon.subscribe()
     for word, state in ("ON", "muted"), ("OFF", "idle"):

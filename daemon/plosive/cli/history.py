@@ -99,7 +99,7 @@ def _list(wanted: Filter, args: Namespace) -> None:
     elif len(entries) == USUAL_LIMIT and not args.all:
         log.info("these are the newest %d; --all lists the rest too", USUAL_LIMIT)
     describe = to_json if args.json else _line
-    sys.stdout.write("".join(f"{describe(entry)}\n" for entry in reversed(entries)))
+    sys.stdout.writelines(f"{describe(entry)}\n" for entry in reversed(entries))
 
 
 def _line(entry: HistoryEntry) -> str:

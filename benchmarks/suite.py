@@ -34,6 +34,7 @@ ACCURACY = [
     Benchmark("orders", "orders.run", ("coffee",), "rival keywords in coffee orders"),
     Benchmark("opposites", "opposites.run", READ, "a command and its opposite, under a talker"),
     Benchmark("false-alarms", "false_alarms.run", (*READ, "earnings"), "words that nobody says"),
+    Benchmark("audition", "audition.run", (*READ, "earnings"), "the forecast of false alarms"),
     Benchmark("across-room", "across_room.wake_words", ROOM, "wake words from two metres"),
     Benchmark(
         "room-commands", "across_room.commands", (*ROOM, "coffee"), "orders over a television"

@@ -4,7 +4,7 @@ Keywords, phrases and rooms all compete by the same rules, which are `Bid`'s met
 """
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
@@ -174,6 +174,28 @@ class Decider:
                 return []
             self._cooling_until[bid.text] = bid.end + bid.cooldown_frames
         return [bid.action]
+
+
+class SeparateDeciders(Decider):
+    """Decides on each keyword's bids as if no other were listened for."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._of_text: dict[str, Decider] = defaultdict(Decider)
+
+    @property
+    def is_waiting(self) -> bool:
+        return any(each.is_waiting for each in self._of_text.values())
+
+    def turns_away(self, bid: Bid) -> bool:
+        return self._of_text[bid.text].turns_away(bid)
+
+    def offer(self, bid: Bid) -> None:
+        self._of_text[bid.text].offer(bid)
+
+    def decide(self, must_wait: Callable[[Bid], bool]) -> list[Event]:
+        waiting = (each for each in self._of_text.values() if each._waiting)
+        return [event for each in waiting for event in each.decide(must_wait)]
 
 
 def as_score(alert: Alert, heard_better_in: str | None = None) -> Score:

@@ -39,14 +39,18 @@ class Listener:
     """
 
     def __init__(
-        self, watchlist: Watchlist, verifier: Verifier | None = None, reports: bool = False
+        self,
+        watchlist: Watchlist,
+        verifier: Verifier | None = None,
+        reports: bool = False,
+        decider: Decider | None = None,
     ) -> None:
         self.watchlist = watchlist
         self.teachable: deque[Candidate] = deque(maxlen=TEACHABLE_CANDIDATES)
         self._verifier, self._reports = verifier or Verifier(), reports
         self._keyword_scorer = KeywordScorer.of(watchlist.model)
         self._phrase_scorer = PhraseScorer(watchlist.model, self._keyword_scorer.calibration.phrase)
-        self._decider = Decider()
+        self._decider = decider or Decider()
         self._in_use = Watchlist(KeywordSet([], watchlist.model))
         self._plain = Proposers(self._is_promising)
         self._cleaned: Proposers | None = None

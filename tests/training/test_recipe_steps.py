@@ -108,6 +108,9 @@ run = "calibrate"
 
 [[steps]]
 run = "search"
+
+[[steps]]
+run = "forecast"
 """
 LAYOUTS = {
     "books": "manifest",

@@ -23,6 +23,7 @@ COMMANDS = {
     "phrase": "find a grammar's commands, dates and times in recordings",
     "enroll": "make a keyword from a few examples of a voice",
     "teach": "correct a typed keyword with examples of what it missed or mistook",
+    "audition": "rank candidate wake words, and suggest a threshold",
     "graph": "print a recording's phoneme graph",
     "decode": "print the best phone sequences through a graph",
     "align": "time a transcript's words and phones",

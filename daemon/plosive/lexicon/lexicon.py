@@ -79,14 +79,15 @@ class Lexicon:
         return Guesser.open(self._guesser_path) if self._guesser_path else None
 
     @cached_property
-    def _common(self) -> set[str]:
+    def common(self) -> set[str]:
+        """The words, and the pairs of words, that come up in speech every hour or so."""
         return (
             set(read_text(self._common_path, 1 << 20).splitlines()) if self._common_path else set()
         )
 
     def is_common(self, text: str) -> bool:
         """Whether this word or phrase comes up in ordinary speech every hour or so."""
-        return " ".join(re.findall(r"[\w']+", text.lower())) in self._common
+        return " ".join(re.findall(r"[\w']+", text.lower())) in self.common
 
     def release(self) -> None:
         """Give back the guesser's 30 MB until it is next needed. Loading it takes 0.3 s."""

@@ -15,6 +15,7 @@ from plosive.acoustic.posteriors import Posteriors
 from plosive.acoustic.weights import read_weights
 from plosive.errors import InputError
 from plosive.lexicon.lexicon import Lexicon
+from plosive.model.forecast import FORECAST, Forecast
 from plosive.model.phonotactics import Phonotactics
 from plosive.units import Array, Samples
 
@@ -61,6 +62,12 @@ class Model:
     def phonotactics(self) -> Phonotactics:
         """The decoder's phone n-gram, durations and weights."""
         return Phonotactics.read(self.file("decoder.json"), self.file("phones.arpa.gz"))
+
+    @cached_property
+    def forecast(self) -> Forecast | None:
+        """What foretells how a keyword will do, if the folder has it."""
+        path = self.file(FORECAST)
+        return Forecast.read(path) if path else None
 
     @property
     def has_matcher(self) -> bool:

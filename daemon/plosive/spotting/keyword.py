@@ -13,6 +13,7 @@ from typing import Self
 from plosive.errors import InputError
 from plosive.lexicon.lexicon import Lexicon, Token, Word, usual_phones
 from plosive.model import Model
+from plosive.model.forecast import Outlook
 from plosive.spotting.enrolled.templates import WordTemplates
 from plosive.spotting.spelling import plain_text, spellings_of
 from plosive.units import SILENCE
@@ -25,6 +26,8 @@ MOST_PHONES = 64
 MOST_PRONUNCIATIONS = 16
 MOST_KEYWORDS = 2000
 RELIABLE_PHONES = 5
+MANY_FALSE_ALARMS = 4
+"""A keyword that is expected to fire so often in a day of talk gets a warning."""
 PHONES_PER_WORD = 3.6
 """On average, in running speech."""
 TAUGHT_WAY_COST = 1.0
@@ -171,10 +174,15 @@ class Target:
         """Whether its text has marks that offer a choice there, and that are not said here."""
         return bool(self.spellings and re.search(r"[|\[\]{}<>]", self.keyword.text))
 
+    def outlook(self, model: Model) -> Outlook | None:
+        """Return how it is likely to do, if it is typed and the model has a forecast."""
+        if not (model.forecast and self.keyword.is_typed):
+            return None
+        return model.forecast.outlook([*map(model.phones.index, self.phones)], self.words)
+
     def warning(self, model: Model) -> str | None:
         """Say why this keyword will fire when it isn't meant to, if it will."""
-        text = self.keyword.text
-        advice = f'A longer phrase, such as "hey {text}", is more reliable'
+        text, outlook = self.keyword.text, self.outlook(model)
         if self.keyword.ignore:
             return None
         if self.looks_like_a_grammar:
@@ -183,6 +191,14 @@ class Target:
                 f'"{text}" is a keyword and no grammar, so it is listened for as "{spoken}". '
                 "Give each choice as a keyword of its own, or use --grammar"
             )
+        if outlook:
+            if outlook.false_alarms < MANY_FALSE_ALARMS:
+                return None
+            return (
+                f'"{text}" is like common speech, and may fire {outlook.false_alarms:.0f} times '
+                "in a day of talk. `plosive audition` compares other words"
+            )
+        advice = "A longer or rarer phrase is more reliable"
         if len(self.phones) < RELIABLE_PHONES:
             return (
                 f'"{text}" is short ({len(self.phones)} phones), so it is easily misheard. {advice}'

@@ -38,6 +38,7 @@ KINDS: dict[str, type[Step]] = {
     "matcher": scoring.Matcher,
     "calibrate": scoring.Calibrate,
     "search": scoring.Search,
+    "forecast": scoring.Forecast,
 }
 
 

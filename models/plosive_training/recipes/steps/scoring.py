@@ -154,3 +154,18 @@ class Search(Step):
         from plosive_training.scoring.search import learn_search
 
         learn_search(context.corpora, context.latest(Product.TUNING) / "set", context.model())
+
+
+@dataclass(frozen=True)
+class Forecast(Step):
+    """Learns how often talk fires a keyword, and how well it is heard, from its phones."""
+
+    makes = (Product.MODEL,)
+
+    def needs(self) -> list[Product]:
+        return [Product.CORPORA, Product.MODEL, Product.TUNING]
+
+    def run(self, context: Context, part: str) -> None:
+        from plosive_training.scoring.forecast import fit_forecast
+
+        fit_forecast(context.corpora, context.latest(Product.TUNING) / "set", context.model())

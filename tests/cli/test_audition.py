@@ -1,0 +1,56 @@
+"""`plosive audition`, and the forecast that it and the warnings share."""
+
+import math
+import shlex
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from plosive import Keyword, read_audio
+from plosive.model.forecast import PackedNGram
+from plosive.model.ngram import NGram
+from plosive.spotting.keyword import Target
+from tests.rig import json_lines, plosive
+
+PHONES = list("abcd")
+sentences = st.lists(st.sampled_from(PHONES), min_size=1, max_size=12)
+
+
+@given(st.lists(sentences, min_size=1, max_size=8), sentences)
+def test_the_packed_ngram_gives_the_plain_ones_probabilities(corpus, said):
+    ngram = NGram.train([PHONES, *corpus], order=5)
+    plain = -sum(ngram.logp(tuple(said[:place]), phone) for place, phone in enumerate(said))
+    packed = PackedNGram.of(ngram, PHONES).surprisal([*map(PHONES.index, said)])
+    assert math.isclose(packed, plain, rel_tol=0.01)
+
+
+def test_with_no_recording_it_ranks_by_the_forecast():
+    words = "of course", "porcupine", "little", "letter"
+    reports = json_lines(plosive("audition", "--json", *(f"-k{word}" for word in words)))
+    rates = [report["false_alarms_a_day"] for report in reports]
+    assert (reports[0]["keyword"], rates) == ("porcupine", sorted(rates))
+    assert rates[0] < 1 < 10 < rates[-1]
+    assert "better" in next(each for each in reports if each["keyword"] == "letter")["near"]
+
+
+@pytest.mark.parametrize("text", ["I don't know", "of course", "there was"])
+def test_a_common_phrase_is_warned_of_with_no_bad_advice(model, text):
+    warning = Target.of(Keyword(text), model).warning(model)
+    assert ("in a day of talk" in warning, "hey" in warning) == (True, False)
+
+
+def test_on_a_recording_each_word_is_counted_alone_and_its_clips_teach(speech_file, tmp_path):
+    words = "-k", "rather selfish", "-k", "selfish", "-k", "porcupine", "--no-verify"
+    done = plosive("audition", speech_file, tmp_path / "no.wav", *words, "--clips", tmp_path)
+    assert (done.returncode, done.stdout.split()[0]) == (2, "porcupine")
+    unheard, *heard = json_lines(plosive("audition", speech_file, *words, "--json"))
+    assert (unheard["false_alarms"], unheard["threshold"]) == (0, 0.5)
+    for report in heard:
+        assert report["false_alarms"] == 1
+        assert (report["threshold"] or math.inf) > report["worst"][0]["confidence"]
+    command = shlex.split(done.stdout.rpartition("to refuse them: plosive ")[2])
+    assert 1 < len(read_audio(command[-1])) / 16000 < 2.5
+    taught = plosive(*command, "-o", tmp_path / "taught.json")
+    assert (taught.returncode, "just like the keyword" in taught.stderr) == (2, True)
+    assert not (tmp_path / "taught.json").exists()

@@ -141,8 +141,8 @@ class Listener:
         if not (step.played and bid.reaches_threshold):
             return False
         end = min(bid.end + CONTEXT, step.posteriors.end)
-        played = step.played.cut(bid.start - EARLIER_FRAMES, end)
-        return was_played(words, bid.phones, bid.score, played, self._in_use.model)
+        sides = [side.cut(bid.start - EARLIER_FRAMES, end) for side in step.played]
+        return was_played(words, bid.phones, bid.score, sides, self._in_use.model)
 
     def _keep_for_teaching(self, candidate: Candidate, confidence: float) -> None:
         is_wanted = self._reports and not candidate.target.keyword.ignore

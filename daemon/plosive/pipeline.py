@@ -63,7 +63,7 @@ class Pipeline:
         openers = check_openers([after] if isinstance(after, str) else after, targets)
         self.rate, self.wiring = rate, Wiring(channel, reference_channel)
         self.audio = RecentAudio()
-        self._played: RecentAudio | None = None
+        self._played: list[RecentAudio] = []
         self._second: SecondHearing | None = None
         self._stages: list[Stage] = [GraphStage(model, graph)] if graph else []
         if targets or grammar:
@@ -153,24 +153,24 @@ class Pipeline:
         self._estimator = self._model.estimator(start=frame)
         self._first_frame, self._pushed, self._received = frame, 0, 0
 
-    def _forget_audio(self) -> None:
+    def _forget_audio(self, sides: int) -> None:
         self.audio.restart(self._first_frame)
-        self._played, self._second = RecentAudio() if self.wiring.reference else None, None
-        if self._played:
-            self._played.restart(self._first_frame)
+        self._played, self._second = [RecentAudio() for _ in range(sides)], None
+        for side in self._played:
+            side.restart(self._first_frame)
 
     def _hear(self, sounds: list[Sound]) -> list[Event]:
         events = []
         for piece in _pieces(sounds):
             if not self._received:  # Not before now: the last alert's clip may have been wanted.
-                self._forget_audio()
+                self._forget_audio(len(piece[0].played))
             if not self._second and any(sound.cleaned is not None for sound in piece):
                 self._second = SecondHearing(self._model, self._first_frame, self._received)
             if self._second:
                 self._second.push(piece)
             for sound in piece:
-                if self._played and sound.played is not None:
-                    self._played.push(sound.played)
+                for side, samples in zip(self._played, sound.played, strict=True):
+                    side.push(samples)
             plain = np.concatenate([sound.plain for sound in piece])
             self._received += len(plain)
             self.audio.push(plain)

@@ -42,8 +42,8 @@ class Step:
     events: Sequence[Event] = ()
     """What the earlier stages have made of this step."""
     cleaned: Cleaned | None = None
-    played: RecentAudio | None = None
-    """What the loudspeaker was given, if there is a reference."""
+    played: Sequence[RecentAudio] = ()
+    """What the loudspeaker was given, in each of the reference's channels."""
 
 
 class Stage(Protocol):

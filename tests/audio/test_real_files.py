@@ -79,6 +79,13 @@ def test_channels_that_cancel(word, tmp_path, caplog):
     assert "channel 2 is used alone" in caplog.text
 
 
+def test_channels_that_cancel_only_for_a_while(word, tmp_path):
+    jingle, silence = np.stack([word, -0.9 * word], axis=1), np.zeros((16000, 2))
+    one_side = np.stack([0 * word, word], axis=1)
+    soundfile.write(tmp_path / "a.flac", np.concatenate([jingle, silence, one_side]), 16000)
+    assert np.array_equal(read_audio(tmp_path / "a.flac")[-len(word) :], word / 2)
+
+
 @pytest.mark.parametrize(
     ("suffix", "subtype"),
     [

@@ -7,6 +7,7 @@ import pytest
 
 from plosive.audio.reference import ReferenceBuffer
 from plosive.errors import PlosiveError
+from plosive.frontend.wiring import sides_of
 from tests.rig import wait_for
 
 RATE, BLOCK = 1000, 20
@@ -36,7 +37,7 @@ def test_a_reference_whose_clock_is_fast_never_falls_behind_the_microphone():
     buffer, given, lags = ReferenceBuffer(source.read, RATE), 0, []
     for number in range(1, 700):
         count = BLOCK + (number % 10 == 0)
-        source.give(np.arange(given, given + count, dtype=np.float32))
+        source.give(sides_of(np.arange(given, given + count, dtype=np.float32)[:, None]))
         given += count
         lags.append(given - 1 - buffer.pair(np.ones((BLOCK, 1), np.float32))[-1, 1])
     assert given - 699 * BLOCK > 60

@@ -24,6 +24,10 @@ def television(talk, sample, microphones=2):
     return with_hiss(background + voice)
 
 
+def hiss(scene, under_db):
+    return np.random.default_rng(5).normal(size=scene.shape) * scene.std() / 10 ** (under_db / 20)
+
+
 def alerts(samples, **options):
     pipeline = Pipeline(["hey computer"], graph=None, verify=False, **options)
     return [round(alert.end) for alert in pipeline.run([samples])]
@@ -44,8 +48,18 @@ def test_a_keyword_under_a_louder_talker_is_heard_once(talk, sample, microphones
         lambda scene: scene * [0.2, 1, 3],
         lambda scene: scene * [1, -1, 1],
         lambda scene: scene[:, [0, 0, 1]],
+        lambda scene: scene * [0, 1, 1] + hiss(scene, 45) * [1, 0, 0],
+        lambda scene: scene * [0, 1, 1] + hiss(scene, 15) * [1, 0, 0],
     ],
-    ids=["first dead", "second dead", "unequal gains", "one inverted", "one a copy"],
+    ids=[
+        "first dead",
+        "second dead",
+        "unequal gains",
+        "one inverted",
+        "one a copy",
+        "first hisses faintly",
+        "first hisses loudly",
+    ],
 )
 def test_an_array_survives_a_bad_channel(talk, sample, damage):
     assert alerts(damage(television(talk, sample, 3))) == [10]
@@ -168,3 +182,13 @@ def test_a_background_is_learned_within_three_seconds(talk, microphones):
     for start_s in range(0, 16, 2):
         heard = with_hiss(heard_from(1, talk[start_s * RATE :][: 3 * RATE], microphones))
         assert FrontEnd().push(heard)[-1].activity.is_cancelling
+
+
+def test_a_side_is_heard_again_after_a_sound_that_was_out_of_phase(talk, sample):
+    tone = 0.3 * np.sin(np.arange(RATE) * 2 * np.pi * 440 / RATE)
+    right = np.concatenate([talk[:RATE], np.zeros(RATE), -tone, np.zeros(RATE), sample])
+    left = np.pad(1.2 * tone, (2 * RATE, len(right) - 3 * RATE))
+    pipeline = Pipeline(["hey computer"], graph=None, verify=False)
+    assert pipeline.push(np.column_stack([left, right])[: 3 * RATE]) == []
+    assert "channel 1 is used alone" in pipeline.front_end.advice
+    assert len(list(pipeline.run([np.column_stack([left, right])[3 * RATE :]]))) == 1

@@ -123,3 +123,14 @@ def test_the_echo_is_cancelled_under_a_louder_sound_that_never_pauses(talk):
     echo = echo_of(played, db=0)
     left, _ = cancelled(with_hiss(echo + fan), played)
     assert decibels(echo[4 * RATE :], (left - fan[:, 0])[4 * RATE :]) > 4
+
+
+@pytest.mark.parametrize("other_gain", [1, 3, -1])
+def test_what_one_side_of_a_stereo_loudspeaker_says_never_fires(talk, sample, tmp_path, other_gain):
+    left = np.pad(sample * talk.std() / sample.std(), (4 * RATE, RATE))
+    right = -left if other_gain < 0 else other_gain * talk[: len(left)]
+    soundfile.write(tmp_path / "heard.wav", with_hiss(echo_of(left)), RATE, "FLOAT")
+    soundfile.write(tmp_path / "played.wav", np.column_stack([left, right]) / 8, RATE, "FLOAT")
+    command = "spot", tmp_path / "heard.wav", "-k", "hey computer", "--json", "--no-verify"
+    assert len(json_lines(plosive(*command))) == 1
+    assert json_lines(plosive(*command, "--reference", tmp_path / "played.wav")) == []

@@ -91,6 +91,16 @@ def test_a_reference_device_goes_only_with_a_microphone():
     assert done.returncode == 2 and "use reference_channel" in done.stderr
 
 
+def test_a_reference_channel_that_the_default_microphone_lacks_is_refused(microphone):
+    done = plosive("doctor", "--reference-channel", 3, "--port", 0, "--json", env=microphone.env)
+    assert done.returncode == 1 and "so no channel 3" in done.stdout
+
+
+def test_a_reference_with_no_source_is_refused():
+    done = plosive("listen", "--no-microphone", "--reference-channel", 2)
+    assert done.returncode == 2 and "give it to a satellite's room" in done.stderr
+
+
 def told(samples, **wiring):
     findings = findings_for(np.float32(samples), RATE, Wiring(**wiring), 0)
     return "\n".join(f"{each.result}: {each.detail}" for each in findings)
@@ -109,6 +119,8 @@ def test_doctor_says_what_the_channels_are(played):
     )
     assert "an array of 3 microphones, on channels 1, 2, 3, which brings" in told(array)
     assert "on channels 1, 3" in told(array * [1, 0, 1])
+    hiss = np.random.default_rng(0).normal(size=len(array)) * array.std() / 10
+    assert "warning: channel 1 is dead" in told(np.column_stack([hiss, array]))
     assert "warning: channel 2 is dead" in told(array * [1, 0, 1])
     looped = np.column_stack([with_hiss(echo_of(played, 0.02, microphones=2)), played])
     assert "warning: channel 3 is what the loudspeaker plays" in told(looped)

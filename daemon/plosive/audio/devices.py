@@ -85,15 +85,18 @@ def choose_device(devices: list[Device], wanted: str) -> Device:
     return min(matches, key=lambda d: (d.name.endswith(".monitor"), not d.is_server_source))
 
 
-def device_to_record(devices: list[Device], wanted: str) -> Device:
+def device_to_record(
+    devices: list[Device], wanted: str, has_reference_channel: bool = False
+) -> Device:
     """Return the device, with the rate at which to record it.
 
-    The plug-in would mix an array's channels down, so its source is recorded directly. A sound
-    server is asked for our own rate, since it resamples well, and leaves us less to do.
+    The plug-in would mix an array's channels down, and give a copy of the microphone for a
+    reference channel that is missing, so its source is then recorded directly. A sound server is
+    asked for our own rate, since it resamples well, and leaves us less to do.
     """
     device = choose_device(devices, wanted)
     source = next((d for d in devices if d.is_server_source and d.default), None)
-    if device.is_plug_in and source and source.channels > 2:
+    if device.is_plug_in and source and (source.channels > 2 or has_reference_channel):
         device = source
     is_through_server = device.is_server_source or (
         device.is_plug_in and source and device.name in SERVER_PLUG_INS

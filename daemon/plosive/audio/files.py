@@ -19,6 +19,7 @@ from plosive.errors import InputError, cause
 from plosive.frontend.channels import ChannelMixer
 from plosive.frontend.clipping import is_clipping
 from plosive.frontend.resample import Resampler, as_floats
+from plosive.frontend.wiring import SIDES, sides_of
 from plosive.units import RATE, Array, Samples
 
 __all__ = ["read_audio"]
@@ -178,12 +179,13 @@ def read_audio(path: str | os.PathLike[str], track: int | None = None) -> Sample
 
 
 def with_reference(blocks: Iterator[Array], path: str) -> Iterator[Array]:
-    """Add a recording to blocks of samples × channels, as one more channel. Silence follows it."""
+    """Add a recording's two sides to blocks of samples × channels. Silence follows it."""
     with AudioFile(path) as audio:
-        pieces, played = iter(audio), np.zeros(0, np.float32)
+        pieces, played = map(sides_of, audio.channels()), np.zeros((0, SIDES), np.float32)
         for block in blocks:
             while len(played) < len(block):
-                played = np.concatenate([played, next(pieces, np.zeros(len(block), np.float32))])
+                silence = np.zeros((len(block), SIDES), np.float32)
+                played = np.concatenate([played, next(pieces, silence)])
             yield np.column_stack([block, played[: len(block)]])
             played = played[len(block) :]
 

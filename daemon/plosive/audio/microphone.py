@@ -27,8 +27,8 @@ from plosive.audio.devices import (
 from plosive.audio.reference import AUTO, ReferenceBuffer
 from plosive.audio.sound_server import ServerRecording, default_monitor
 from plosive.errors import PlosiveError
-from plosive.frontend.resample import to_mono
-from plosive.units import Samples
+from plosive.frontend.wiring import SIDES, sides_of
+from plosive.units import Array
 
 BLOCK_S = 0.02
 BUFFER_S = 0.16
@@ -88,18 +88,21 @@ def _open_reference(device: Device, follows_default: bool) -> ReferenceBuffer:
     read, block = _open(device, channels), round(device.rate * BLOCK_S)
     counts = itertools.count(1)
 
-    def read_mono() -> Samples:
+    def read_sides() -> Array:
         is_due = follows_default and next(counts) % round(DEFAULT_CHECK_S / BLOCK_S) == 0
         if is_due and default_monitor() not in (None, device.name):
             raise PlosiveError("the default output has changed")
-        return to_mono(np.frombuffer(read(block)[0], np.float32).reshape(-1, channels))
+        return sides_of(np.frombuffer(read(block)[0], np.float32).reshape(-1, channels))
 
-    return ReferenceBuffer(read_mono, device.rate)
+    return ReferenceBuffer(read_sides, device.rate)
 
 
-def _record(out: BinaryIO, wanted: str, least_channels: int, wanted_reference: str) -> None:
-    devices = input_devices()
-    device = device_to_record(devices, wanted)
+def _record(
+    out: BinaryIO, wanted: str, channel: int, reference_channel: int, wanted_reference: str
+) -> None:
+    """A channel's number is 0 where none was given."""
+    devices, least_channels = input_devices(), max(channel, reference_channel)
+    device = device_to_record(devices, wanted, has_reference_channel=reference_channel > 0)
     if least_channels > device.channels:
         raise PlosiveError(
             f'"{device.name}" has {device.channels} channels, so no channel {least_channels}'
@@ -111,7 +114,7 @@ def _record(out: BinaryIO, wanted: str, least_channels: int, wanted_reference: s
         name += f', with the reference "{played.name}"'
         reference = _open_reference(played, wanted_reference == AUTO)
     read, block = _open(device, channels), round(device.rate * BLOCK_S)
-    _send(out, OPENED, json.dumps([name, device.rate, channels + bool(reference)]).encode())
+    _send(out, OPENED, json.dumps([name, device.rate, channels + SIDES * bool(reference)]).encode())
     os.set_blocking(0, False)
     while True:
         data, overflowed = read(block)
@@ -129,7 +132,7 @@ def _main() -> None:
         signal.signal(number, signal.SIG_IGN)
     out = sys.stdout.buffer
     try:
-        _record(out, sys.argv[1], int(sys.argv[2]), sys.argv[3])
+        _record(out, sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), sys.argv[4])
     except PlosiveError as error:
         kind = NO_LIBRARY if isinstance(error, NoPortAudioError) else FAILED
         _send(out, kind, str(error).encode())

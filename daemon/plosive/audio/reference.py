@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from plosive.errors import PlosiveError
-from plosive.units import Array, Samples
+from plosive.frontend.wiring import SIDES
+from plosive.units import Array
 
 AUTO = "auto"
 """Stands for the monitor of the sound server's default output."""
@@ -24,12 +25,12 @@ STALLED_S = 1.0
 class ReferenceBuffer:
     """Pairs each block of the microphone with as many of the reference's samples.
 
-    `read` waits for the reference's next mono samples, and is called on a thread of its own.
+    `read` waits for the reference's next samples × SIDES, and is called on a thread of its own.
     """
 
-    def __init__(self, read: Callable[[], Samples], rate: int) -> None:
+    def __init__(self, read: Callable[[], Array], rate: int) -> None:
         self._rate = rate
-        self._samples = np.zeros(0, np.float32)
+        self._samples = np.zeros((0, SIDES), np.float32)
         self._held_back: Array | None = None
         self._arrival = threading.Condition()
         self._failure: Exception | None = None
@@ -39,7 +40,7 @@ class ReferenceBuffer:
         threading.Thread(target=self._fill, args=[read], daemon=True).start()
 
     def pair(self, heard: Array) -> Array:
-        """Take samples × channels, and return as many with the reference as one more channel."""
+        """Take samples × channels, and return as many with the reference's sides after them."""
         if self._held_back is None:
             self._held_back = np.zeros((round(MICROPHONE_DELAY_S * self._rate), heard.shape[1]))
             with self._arrival:
@@ -48,7 +49,7 @@ class ReferenceBuffer:
         self._held_back = joined[len(heard) :]
         return np.column_stack([joined[: len(heard)], self._take(len(heard))])
 
-    def _fill(self, read: Callable[[], Samples]) -> None:
+    def _fill(self, read: Callable[[], Array]) -> None:
         try:
             while True:
                 samples = read()
@@ -59,7 +60,7 @@ class ReferenceBuffer:
         except Exception as error:
             self._failure = error
 
-    def _take(self, count: int) -> Samples:
+    def _take(self, count: int) -> Array:
         with self._arrival:
             self._follow_drift(len(self._samples) - count, count)
             self._arrival.wait_for(lambda: len(self._samples) >= count, PATIENCE_S)
@@ -68,7 +69,7 @@ class ReferenceBuffer:
             if len(self._samples) < count and time.monotonic() - self._arrived > STALLED_S:
                 raise PlosiveError("no audio is coming from the reference")
             taken, self._samples = self._samples[:count], self._samples[count:]
-        return np.pad(taken, (0, count - len(taken)))
+        return np.pad(taken, ((0, count - len(taken)), (0, 0)))
 
     def _follow_drift(self, spare: int, count: int) -> None:
         self._spares.append(spare)
@@ -84,4 +85,4 @@ class ReferenceBuffer:
     def _slip(self, spare: int) -> None:
         """Drop samples or add silence, so that USUAL_SPARE_S is left in place of `spare`."""
         excess = spare - round(USUAL_SPARE_S * self._rate)
-        self._samples = np.pad(self._samples[max(0, excess) :], (max(0, -excess), 0))
+        self._samples = np.pad(self._samples[max(0, excess) :], ((max(0, -excess), 0), (0, 0)))

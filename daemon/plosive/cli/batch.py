@@ -13,7 +13,7 @@ from plosive.audio.formats import files_under, is_recording
 from plosive.encodings import printable
 from plosive.errors import InputError
 from plosive.events import Event
-from plosive.frontend.wiring import LAST, Wiring
+from plosive.frontend.wiring import APPENDED, Wiring
 from plosive.model import Model
 from plosive.pipeline import Pipeline
 from plosive.step import Stage
@@ -74,7 +74,7 @@ def blocks_with_progress(file: str, args: Namespace) -> Iterator[Samples]:
 
 def events_in(file: str, args: Namespace, model: Model, stages: Sequence[Stage]) -> Iterator[Event]:
     """Yield what some stages make of all a recording's channels, with a progress bar."""
-    wiring = Wiring(args.channel, LAST if args.reference else args.reference_channel)
+    wiring = Wiring(args.channel, APPENDED if args.reference else args.reference_channel)
     pipeline = Pipeline.of(model, stages, wiring=wiring)
     with AudioFile(file, args.track) as audio:
         blocks = _with_progress(audio, audio.channels())

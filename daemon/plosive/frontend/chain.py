@@ -1,5 +1,6 @@
 """The front end as a whole: the one place where an input's channels become speech."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +26,8 @@ class Sound(NamedTuple):
 
     plain: Samples
     """The first microphone, or the channels' mean, less the loudspeaker's echo."""
-    played: Samples | None = None
-    """What the loudspeaker was given, if there is a reference."""
+    played: Sequence[Samples] = ()
+    """What the loudspeaker was given, in each of the reference's channels."""
     cleaned: Samples | None = None
     """With an array, the first microphone less the background too. It is 16 ms late."""
     activity: Activity = Activity()
@@ -48,7 +49,7 @@ class FrontEnd:
         self._mixer = ChannelMixer(RATE, looks_ahead=True)
         self._resampler = Resampler(rate)
         self._channels = self._mean_steps = 0
-        self._columns = [0]
+        self._columns, self._microphones = [0], 1
         self._in_array: list[int] = []
         self._held = np.zeros((0, 1), np.float32)
         self._overhang, self._given, self._padding = overhang, 0, 0
@@ -86,11 +87,12 @@ class FrontEnd:
         return [*sounds, self._step(rest, len(self._held))]
 
     def _rewire(self, channels: int) -> list[Sound]:
-        columns = self._wiring.columns(channels)
+        microphones = self._wiring.microphones(channels)
+        columns = microphones + self._wiring.references(channels)
         sounds = self.finish() if self._channels else []
-        self._channels, self._columns = channels, columns
+        self._channels, self._columns, self._microphones = channels, columns, len(microphones)
         self._resampler = Resampler(self._rate, len(columns) if len(columns) > 1 else None)
-        self.survey = ChannelSurvey(len(self._wiring.microphones(channels)))
+        self.survey = ChannelSurvey(len(microphones))
         self.echo = EchoCanceller() if self.echo else None
         self.array, self._in_array = None, []
         self._padding = (self._given - self._overhang) % STEP
@@ -113,13 +115,13 @@ class FrontEnd:
         real, self._padding = slice(self._padding, length), 0
         self._given += length - real.start
         channels = np.ascontiguousarray(samples.T)
-        heard = channels[:-1] if self.echo else channels
+        heard, played = channels[: self._microphones], channels[self._microphones :]
         self.survey.push(heard)
         if (heard[1:] == heard[0]).all():  # As a sound server gives a mono microphone.
             heard = heard[:1]
         if self.echo:
-            heard = self.echo.push(heard, channels[-1])
-        sound = Sound(self._plain(heard)[real], channels[-1, real] if self.echo else None)
+            heard = self.echo.push(heard, played.mean(axis=0))
+        sound = Sound(self._plain(heard)[real], list(played[:, real]))
         live = self.survey.live[:MOST_MICROPHONES] if len(heard) > 1 else []
         if len(self.survey.live) == 1:
             self.array, self._in_array = None, []
@@ -134,6 +136,7 @@ class FrontEnd:
         """An array's mean would colour the voice, but the sides of a call are heard only in it."""
         first: Samples = heard[0]
         if len(heard) == 1:
+            self._mixer.forget()
             return first
         powers = np.einsum("ij,ij->i", heard, heard)
         is_first_enough = powers.max() <= powers[0] * 10 ** (LOUDER_DB / 10)

@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from plosive.errors import InputError
+from plosive.units import Array
 
 MOST_CHANNELS = 64
-LAST = -1
-"""As a reference, the last channel, which is where a second source's samples are put."""
+APPENDED = -1
+"""As a reference, the last SIDES channels, which is where a second source's samples are put."""
+SIDES = 2
 
 
 @dataclass(frozen=True)
@@ -17,7 +21,7 @@ class Wiring:
     reference: int | None = None
 
     def __post_init__(self) -> None:
-        for number in self.channel, None if self.reference == LAST else self.reference:
+        for number in self.channel, None if self.reference == APPENDED else self.reference:
             is_whole = isinstance(number, int) and not isinstance(number, bool)
             if number is not None and not (is_whole and 1 <= number <= MOST_CHANNELS):
                 raise InputError(f"a channel is a number from 1 to {MOST_CHANNELS}, not {number!r}")
@@ -26,7 +30,7 @@ class Wiring:
 
     def microphones(self, channels: int) -> list[int]:
         """Return the microphones' columns in an input of so many channels."""
-        own = channels - (self.reference == LAST)
+        own = channels - SIDES * (self.reference == APPENDED)
         for number in self.channel, self.reference:
             if number and number > own:
                 raise InputError(f"it has no channel {number}, only {own}")
@@ -37,11 +41,18 @@ class Wiring:
             raise InputError("its only channel is the reference, which leaves no microphone")
         return columns
 
-    def columns(self, channels: int) -> list[int]:
-        """Return the microphones' columns, and then the reference's if there is one."""
-        if not self.reference:
-            return self.microphones(channels)
-        return [*self.microphones(channels), self.reference - 1 if self.reference > 0 else LAST]
+    def references(self, channels: int) -> list[int]:
+        """Return the reference's columns: none, one, or a second source's left and right."""
+        if self.reference == APPENDED:
+            return list(range(channels - SIDES, channels))
+        return [self.reference - 1] if self.reference else []
+
+
+def sides_of(block: Array) -> Array:
+    """Return samples × channels as left and right. Any further channels are in both."""
+    if block.shape[1] < SIDES:
+        return np.repeat(block, SIDES, axis=1)
+    return np.asarray(block[:, :SIDES] + block[:, SIDES:].sum(axis=1, keepdims=True))
 
 
 ALL_CHANNELS = Wiring()

@@ -23,7 +23,7 @@ person's word nearly always under -13."""
 
 
 def was_played(
-    words: Sequence[Token], phones: Sequence[int], score: float, played: Samples, model: Model
+    words: Sequence[Token], phones: Sequence[int], score: float, sides: list[Samples], model: Model
 ) -> bool:
     """Return whether the reference holds a candidate, whose path at the microphone scored so.
 
@@ -31,13 +31,23 @@ def was_played(
     the room. So the reference itself is heard, which needs neither the delay nor the filter. It is
     searched for the `words`, however they are said, and for the very `phones` that were heard.
     """
-    if np.abs(played).max(initial=0) <= SILENT:
+    sounding = [each for each in _mixes(sides) if np.abs(each).max(initial=0) > SILENT]
+    if not sounding:
         return False
-    estimator = model.estimator(sleep=False)
-    scores = rewarded(Posteriors.joined(estimator.push(played) + estimator.finish()).scores, model)
     sweeps = [_of_phones(phones, model), *([_of_words(words, model)] if words else [])]
-    paths = filter(None, (sweep.best_path(scores) for sweep in sweeps))
-    return any(path.score >= min(score, SHARE * score) - MARGIN for path in paths)
+    for played in sounding:
+        estimator = model.estimator(sleep=False)
+        heard = Posteriors.joined(estimator.push(played) + estimator.finish())
+        paths = filter(None, (sweep.best_path(rewarded(heard.scores, model)) for sweep in sweeps))
+        if any(path.score >= min(score, SHARE * score) - MARGIN for path in paths):
+            return True
+    return False
+
+
+def _mixes(sides: list[Samples]) -> list[Samples]:
+    """A word in the centre is clearest in the mean, and a word on one side is buried there."""
+    are_alike = all(np.array_equal(side, sides[0]) for side in sides[1:])
+    return sides[:1] if are_alike else [np.mean(sides, axis=0), *sides]
 
 
 def _of_words(words: Sequence[Token], model: Model) -> Sweep:

@@ -10,7 +10,7 @@ from urllib.parse import SplitResult, urlsplit
 from plosive.audio.pcm import PcmFormat
 from plosive.audio.urls import is_url
 from plosive.errors import InputError
-from plosive.frontend.wiring import LAST, Wiring
+from plosive.frontend.wiring import APPENDED, Wiring
 from plosive.graph.builder import Thresholds
 from plosive.schema import SchemaError, ranged
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword
@@ -87,12 +87,18 @@ class AudioSettings:
         if self.reference != "" and (self.input or self.satellite):
             problem = "it goes with a microphone; for other inputs, use reference_channel"
             raise SchemaError(("reference",), problem)
+        has_source = self.microphone or self.input or self.satellite
+        if (self.reference_channel or self.reference != "") and not has_source:
+            problem = "without a microphone it has no effect; give it to a satellite's room"
+            raise SchemaError(
+                ("reference_channel" if self.reference_channel else "reference",), problem
+            )
         if is_url(self.input) and not self.input.isprintable():
             raise SchemaError(("input",), "an address can't hold a control character")
 
     def wiring(self) -> Wiring:
-        """A `reference` device's samples come as one more channel, after the microphone's."""
-        return Wiring(self.channel, LAST if self.reference != "" else self.reference_channel)
+        """A `reference` device's samples come as two more channels, after the microphone's."""
+        return Wiring(self.channel, APPENDED if self.reference != "" else self.reference_channel)
 
     def layout(self) -> PcmFormat:
         """That of a raw pipe."""

@@ -38,7 +38,8 @@ async def _record(settings: AudioSettings) -> AudioSource:
         child = await asyncio.create_subprocess_exec(
             *command,
             str(settings.device),
-            str(max(settings.channel or 1, settings.reference_channel or 1)),
+            str(settings.channel or 0),
+            str(settings.reference_channel or 0),
             str(settings.reference),
             stdin=pipe,
             stdout=pipe,

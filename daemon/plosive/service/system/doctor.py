@@ -32,7 +32,7 @@ def examine(source: ConfigSource) -> Iterator[Finding]:
             "configuration", "ok", f"{config.path or 'no file'}; keywords: {len(config.targets)}"
         )
     except PlosiveError as error:
-        yield Finding("configuration", "failed", str(error))
+        yield Finding("configuration", "failed", f"{error}. The checks below are of the defaults")
         config = Config(Settings(), Model(), [])
     for warning in config.warnings():
         yield Finding("keyword", "warning", warning)

@@ -23,6 +23,7 @@ LONGER_S = 6.0
 """Channels that differ are heard for this long, since the cancellers must first learn."""
 QUIET_DBFS = -60
 POOR_ECHO_REDUCTION_DB = 10
+LEAST_DELAY_S = 0.02
 
 
 async def examine_input(settings: AudioSettings) -> list[Finding]:
@@ -71,7 +72,7 @@ def findings_for(samples: Array, rate: int, wiring: Wiring, gain_db: float) -> I
     else:
         yield from _channels(front_end, [column + 1 for column in columns])
     if wiring.reference:
-        yield _echo(front_end, samples[:, wiring.columns(samples.shape[1])[-1]])
+        yield _echo(front_end, samples[:, wiring.references(samples.shape[1])])
 
 
 def _level(peak: float, gain_db: float) -> Finding:
@@ -122,6 +123,8 @@ def _echo(front_end: FrontEnd, played: Array) -> Finding:
         return Finding("echo", "warning", detail)
     detail = f"it comes {1000 * delay_s:.0f} ms late, and is brought down {reduction_db:.0f} dB"
     if reduction_db < POOR_ECHO_REDUCTION_DB:
-        advice = "If it was loud, turn the loudspeaker down, as it may be distorting"
+        advice = "Stop other sounds. If it was loud, turn it down, as it may be distorting"
+        if delay_s < LEAST_DELAY_S:
+            advice += ". The reference may also be later than its echo, which it must never be"
         return Finding("echo", "warning", f"{detail}. {advice}")
     return Finding("echo", "ok", detail)

@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 from plosive import Grammar, InputError, Phrase, Pipeline, read_audio
 from plosive.paths.trellis import START, Trellis
 from plosive.paths.word_network import WordNetwork
-from plosive.phrases.search import Search
+from plosive.phrases.endpointer import Endpointer
+from plosive.phrases.search import BEAM, Search
+from plosive.scoring.readings import reading_features
 from tests.conftest import RECORDINGS
 from tests.rig import ROOT, json_lines, plosive
 
@@ -56,6 +58,26 @@ def test_two_in_a_row_and_a_hesitation(grammar, order):
     quiet = np.random.default_rng(0).normal(0, 1e-3, 8000).astype(np.float32)
     hesitant = order[:19_200], quiet, order[19_200:]
     assert [p.slots.get("number") for p in phrases(grammar, order, *hesitant)] == [10, 10]
+
+
+@pytest.mark.parametrize("verify", [False, True])
+def test_a_sound_in_a_sentence_does_not_cut_off_its_optional_end(grammar, order, speech, verify):
+    sound = speech[8000:13_600] * order.std() / speech.std()
+    heard = phrases(grammar, order[:19_200], sound, order[19_200:], verify=verify, threshold=0)
+    assert [phrase.text for phrase in heard] == ["go forward ten meters"]
+
+
+def lead_of(text, samples, model):
+    endpointer = Endpointer(Grammar(text, model), lambda _: True)
+    found = [each for step in model.posteriors([samples]) for each in endpointer.push(step)]
+    [sentence] = found + endpointer.finish()
+    return reading_features(sentence, model)["root_lead"] ** 2
+
+
+def test_only_a_reading_that_means_and_sounds_otherwise_is_a_rival(order, model):
+    assert lead_of("go forward {n} meters\n{n} = ten | tan", order, model) < BEAM / 2
+    assert lead_of("go forward (ten|tan) meters", order, model) == pytest.approx(BEAM)
+    assert lead_of("go forward ten {n}\n{n} = meters | metres", order, model) == pytest.approx(BEAM)
 
 
 @settings(max_examples=5)

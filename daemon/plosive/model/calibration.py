@@ -48,7 +48,7 @@ class Calibration:
         return calibration if model.has_matcher else calibration._without_matcher()
 
     def _without_matcher(self) -> Self:
-        return replace(self, keyword=self.unmatched_keyword, phrase=self.phrase.without_veto())
+        return replace(self, keyword=self.unmatched_keyword, phrase=self.phrase.with_vetoes({}, {}))
 
 
 def write_calibration(model: Model, parts: Mapping[str, Weights]) -> None:

@@ -13,7 +13,7 @@ BIAS = "bias"
 
 @dataclass(frozen=True)
 class Tables:
-    """Three logistic regressions over named features. Each gives log odds."""
+    """Logistic regressions over named features. Each gives log odds."""
 
     detection: Features
     """That the words were said, against other speech in general."""
@@ -21,6 +21,13 @@ class Tables:
     """That they were said, against words very close to them. Empty means no veto."""
     word_veto: Features = field(default_factory=dict)
     """That they were said whole, against their being the start or the end of a longer word."""
+    reading_veto: Features = field(default_factory=dict)
+    """That they were said, against another of a grammar's sentences that means something else."""
+
+    @property
+    def vetoes(self) -> list[Features]:
+        """Those that are not empty."""
+        return [table for table in (self.veto, self.word_veto, self.reading_veto) if table]
 
     @classmethod
     def parse(cls, stored: Mapping[str, Any]) -> Self:
@@ -29,7 +36,7 @@ class Tables:
 
     def weighs(self, feature: str) -> bool:
         """Return whether any table has a weight for this feature."""
-        return feature in self.detection | self.veto | self.word_veto
+        return any(feature in table for table in (self.detection, *self.vetoes))
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,9 @@ class Weights:
     """Nor is it asked if the detection probability is at least this, since it takes time…"""
     sure_veto: float = 1.0
     """…and the veto's probability is at least this too."""
+    token_bonus: float = 0.0
+    """Added to each token's log probability when the verifier ranks a sentence's readings. With
+    none it favours the shortest, and so drops words that were masked."""
 
     @classmethod
     def parse(cls, stored: Mapping[str, Any]) -> Self:
@@ -57,14 +67,14 @@ class Weights:
         return cls(unverified, Tables.parse(verified) if verified else None, **numbers(settings))
 
     def with_vetoes(self, unverified: Features, verified: Features) -> Self:
-        """Return the same detections with other vetoes."""
-        tables = Tables(self.verified.detection, verified) if self.verified else None
-        own = Tables(self.unverified.detection, unverified)
-        return replace(self, unverified=own, verified=tables)
+        """Return the same, with other vetoes against close words."""
+        tables = replace(self.verified, veto=verified) if self.verified else None
+        return replace(self, unverified=replace(self.unverified, veto=unverified), verified=tables)
 
     def without_veto(self) -> Self:
         """Return the detections alone."""
-        return self.with_vetoes({}, {})
+        tables = Tables(self.verified.detection) if self.verified else None
+        return replace(self, unverified=Tables(self.unverified.detection), verified=tables)
 
 
 def numbers(stored: Mapping[str, Any]) -> Features:

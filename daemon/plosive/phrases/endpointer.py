@@ -17,7 +17,9 @@ N_BEST = 16
 LEAST_SCORE = 12.0
 """A sentence that scores less is not proposed."""
 MARGIN = 9.0
-"""A sentence is over when every path is this far behind it: 0.9 s of pause, if it could go on."""
+"""A sentence is over when every path is this far behind it."""
+PATIENCE_FRAMES = 90
+"""One that could go on is given this long, as a drawn-out or masked sound sets every path back."""
 LONGEST_WAIT_FRAMES = 500
 KEEPING_UP = 0.5
 """A path with this share of a keyword's score, where that ends, may have the keyword's words."""
@@ -53,6 +55,7 @@ class Endpointer:
         self._search: Search | None = None
         self._peak: tuple[float, int] = _NO_PEAK
         """The score of the best whole sentence so far, and the frame at which it ended."""
+        self._least_wait = CONTEXT
         self._best_tokens: deque[tuple[int, int, float]] = deque(maxlen=LONGEST // 8)
         """The frames of each step since the search began, and the best path's score after it."""
         self._window = 0, 0
@@ -137,13 +140,15 @@ class Endpointer:
             for row in self._grammar.network.rewarded(waiting.scores):
                 score = search.advance(row, self._is_open(search.frame))
                 self._peak = max(self._peak, (score, search.frame))
+                if score > LEAST_SCORE and self._peak[1] == search.frame:
+                    self._least_wait = PATIENCE_FRAMES if search.may_go_on() else CONTEXT
                 if self._is_over(search):
                     yield from self._settle(search)
                     break
 
     def _is_over(self, search: Search) -> bool:
         score, end = self._peak
-        if score <= LEAST_SCORE or search.frame - end < CONTEXT:
+        if score <= LEAST_SCORE or search.frame - end < self._least_wait:
             return False
         return search.frame - end > LONGEST_WAIT_FRAMES or search.best_token() < score - MARGIN
 

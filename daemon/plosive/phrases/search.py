@@ -87,6 +87,7 @@ class Network:
         self.targets = np.array([target for target, _ in ordered])
         self.is_word = np.array([word is not None for word in self.words])
         self.ends_sentence = np.array(automaton.final)[self.targets] & self.is_word
+        self.has_sequel = np.array([bool(arcs) for arcs in automaton.arcs])[self.targets]
         self.choices = np.log([max(1, len(arcs)) for arcs in automaton.arcs])
         self.costs = _in_steps(CHOICE_COST * self.choices)
         """For leaving each state by a word."""
@@ -124,6 +125,12 @@ class Search:
 
     def best_token(self) -> float:
         return float(self._tokens.max())
+
+    def may_go_on(self) -> bool:
+        """Return whether more words may follow the best sentence that ends with the last frame."""
+        links, scores = self._lattice[-1]
+        is_final = self._network.ends_sentence[links]
+        return bool(self._network.has_sequel[links[is_final][scores[is_final].argmax()]])
 
     def advance(self, row: Array, may_start: bool) -> float:
         """Hear one frame of rewarded scores. Return the score of the best sentence ending here."""

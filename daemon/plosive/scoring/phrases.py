@@ -12,6 +12,7 @@ from plosive.phrases.ranking import Alignment, Reading
 from plosive.scoring.features import path_features
 from plosive.scoring.keywords import CutAudio
 from plosive.scoring.matcher import matcher_of
+from plosive.scoring.readings import reading_features
 from plosive.scoring.recogniser import Fit, Recogniser
 from plosive.scoring.rivals import rivals_of
 from plosive.scoring.scorer import Scored, confidence, needs_verifier
@@ -55,7 +56,7 @@ class PhraseScorer:
         if recogniser:
             sentence, opinion = self.verify(sentence, recogniser, cut)
             features |= opinion
-        features |= self.veto_features(sentence.alignment)
+        features |= self.veto_features(sentence.alignment) | reading_features(sentence, self._model)
         sure = confidence(features, self._weights, verified=recogniser is not None)
         return sentence, Scored(sure, went_unverified=is_in_doubt and not recogniser)
 
@@ -109,7 +110,7 @@ class PhraseScorer:
         all_fits = recogniser.score(clip, texts, self._model.manifest.language)
         fits, rival_fits = all_fits[: len(readings)], all_fits[len(readings) :]
         rescored = [
-            (replace(reading, score=reading.score + RECOGNISER_SCALE * _sentence_logp(fit)), fit)
+            (replace(reading, score=reading.score + self._rescoring(fit)), fit)
             for reading, fit in zip(readings, fits, strict=True)
         ]
         rescored.sort(key=lambda pair: -pair[0].score)
@@ -118,15 +119,16 @@ class PhraseScorer:
         features = {
             "token_logp": _floored_sum(best.token_logps) / len(best.token_logps),
             "token_llr": _floored_sum(best.token_llrs) / len(best.token_logps),
+            "worst_token_logp": max(min(best.token_logps), LOWEST_TOKEN_LOGP),
             "has_rivals": float(has_rivals),
             "rival_margin": rival_margin([best], rival_fits) if has_rivals else 0.0,
         }
         return [reading for reading, _ in rescored], features
 
-
-def _sentence_logp(fit: Fit) -> float:
-    """Unless a sentence pays for ending, its own beginning always fits at least as well."""
-    return _floored_sum([*fit.token_logps, fit.sentence_end_logp])
+    def _rescoring(self, fit: Fit) -> float:
+        """Unless a sentence pays for ending, its own beginning always fits at least as well."""
+        logp = _floored_sum([*fit.token_logps, fit.sentence_end_logp])
+        return RECOGNISER_SCALE * (logp + self._weights.token_bonus * len(fit.token_logps))
 
 
 def _floored_sum(logps: list[float]) -> float:

@@ -78,8 +78,8 @@ def logit(probability: float) -> float:
 
 
 def _detection_and_veto(features: Columns, tables: Tables) -> tuple[Array, Array]:
-    """Return the detection's log odds, and the lower of the two vetoes'."""
+    """Return the detection's log odds, and the lowest of the vetoes'."""
     veto = np.asarray(math.inf)
-    for table in filter(None, (tables.veto, tables.word_veto)):
+    for table in tables.vetoes:
         veto = np.minimum(veto, weighted_sum(features, table))
     return weighted_sum(features, tables.detection), veto

@@ -31,10 +31,11 @@ from plosive_training.scoring.calibrate_keywords import (
 )
 from plosive_training.scoring.calibrate_phrase_veto import fit_phrase_veto
 from plosive_training.scoring.calibrate_phrases import calibrate_phrases
+from plosive_training.scoring.calibrate_readings import with_reading_vetoes
 from plosive_training.scoring.memory import RememberingRecogniser
 from plosive_training.scoring.report import report
 from plosive_training.scoring.table import CandidateTable
-from plosive_training.scoring.tuning import TuningSet, cutter
+from plosive_training.scoring.tuning import ROOM_RUNNING, TuningSet, cutter
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +44,7 @@ SLACK = 0.3
 
 _HEARD_FOR: dict[str | None, tuple[str, ...]] = {
     "enrolled": ("running", "repeated", "foreign"),
-    "phrases": ("running",),
+    "phrases": ("running", ROOM_RUNNING),
 }
 """These parts need only some of the tuning set's recordings."""
 
@@ -139,7 +140,7 @@ def calibrate(model: Model, folder: Path, only: str | None = None) -> None:
             parts["enrolled"] = calibrate_enrolled(model, tuning, steps)
         if only in (None, "phrases"):
             running = steps["running"], audio["running"]
-            parts["phrase"] = calibrate_phrases(model, tuning, *running, recogniser).with_vetoes(
-                *vetoes
-            )
+            weights = calibrate_phrases(model, tuning, *running, recogniser)
+            weights = with_reading_vetoes(weights, model, tuning, steps, audio, recogniser)
+            parts["phrase"] = weights.with_vetoes(*vetoes)
     write_calibration(model, parts)

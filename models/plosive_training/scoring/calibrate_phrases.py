@@ -31,7 +31,7 @@ SENTENCES = 200
 FALSE_PHRASES_AT_HALF = 3
 """Per hour, for this grammar, whose short and common sentences are far more tempting than most."""
 _PAUSE = 25
-POLICY = Weights(Tables({}), veto_slope=1, verify_from=0.01)
+POLICY = Weights(Tables({}), veto_slope=1, verify_from=0.01, token_bonus=3)
 """The verifier chooses among a sentence's readings too, so it is asked however sure they are."""
 DETECTION = [*PATH, "choices"]
 VERIFIED_DETECTION = [*DETECTION, "token_logp", "token_llr"]

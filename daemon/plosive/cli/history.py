@@ -1,5 +1,6 @@
 """`plosive history`: past alerts and near misses, straight from the daemon's file."""
 
+import gc
 import logging
 import re
 import sys
@@ -23,8 +24,6 @@ from plosive.service.history.store import (
     history_path,
     open_history,
 )
-from plosive.service.history.teaching import teach_from_history
-from plosive.service.integrations.clips import write_wav
 from plosive.spotting.keyword import key_of
 from plosive.units import RATE
 from plosive_client.events import HistoryEntry, to_json
@@ -92,6 +91,7 @@ def run(args: Namespace) -> None:
 
 
 def _list(wanted: Filter, args: Namespace) -> None:
+    gc.disable()  # It would search the entries again and again as they pile up, and find nothing.
     with open_history() as store:
         entries = store.entries(wanted, None if args.all else USUAL_LIMIT)
     if not history_path().exists():
@@ -119,6 +119,8 @@ def _line(entry: HistoryEntry) -> str:
 
 
 def _play(args: Namespace) -> None:
+    from plosive.service.integrations.clips import write_wav
+
     with open_history() as store:
         samples = np.frombuffer(b"".join(store.clip(entry).pcm for entry in args.entries), "<i2")
     if args.output:
@@ -133,6 +135,8 @@ def _play(args: Namespace) -> None:
 
 
 def _teach(args: Namespace) -> None:
+    from plosive.service.history.teaching import teach_from_history  # Listing must start quickly.
+
     model = Model(args.model)
     for entry in args.entries:
         keyword, detail = teach_from_history(entry, args.action == "right", model)

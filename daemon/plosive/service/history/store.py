@@ -6,6 +6,7 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -167,6 +168,11 @@ class HistoryStore:
         return int(size)
 
 
+@lru_cache(1024)
+def _rivals(stored: str) -> tuple[str, ...]:
+    return tuple(json.loads(stored)) if stored else ()
+
+
 def _entry(row: Sequence[Any]) -> HistoryEntry:
     number, ended, room, kind, text, outcome, confidence, threshold, phones, rivals = row[:10]
     return HistoryEntry(
@@ -179,7 +185,7 @@ def _entry(row: Sequence[Any]) -> HistoryEntry:
         confidence,
         threshold,
         tuple(phones.split()),
-        tuple(json.loads(rivals)) if rivals else (),
+        _rivals(rivals),
         bool(row[10]),
         row[11],
     )

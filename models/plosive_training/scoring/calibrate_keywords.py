@@ -13,13 +13,14 @@ from plosive_training.scoring.near_misses import INSIDE, KINDS
 from plosive_training.scoring.regression import fit_columns, with_highest_bias
 from plosive_training.scoring.scenes import SAID
 from plosive_training.scoring.table import OTHER_TALK, CandidateTable
+from plosive_training.scoring.tuning import ROOM_RUNNING
 
-FALSE_ALARMS_AT_HALF = 0.11
+FALSE_ALARMS_AT_HALF = {"running": 0.1, ROOM_RUNNING: 0.18}
 """Per hour and keyword of five phones or more, at a confidence of 0.5, from close by and from
-across a room alike. A keyword that is heard inside a longer word counts as one."""
+across a room. A keyword that is heard inside a longer word counts as one."""
 DIFFERING = [kind for kind in KINDS if kind != INSIDE]
 """The near misses that lack one of the keyword's sounds. They are the veto's to refuse."""
-DIFFERING_AT_HALF = 0.03
+DIFFERING_AT_HALF = 0.028
 """The share of them that may fire in quiet at a confidence of 0.5."""
 INSIDE_AT_HALF = 0.085
 """The same for the word veto's, in which the keyword is inside a longer word."""
@@ -127,8 +128,10 @@ def fit_unmatched(table: CandidateTable, weights: Weights, verify: bool) -> Weig
 
 
 def _has_too_many_false_alarms(table: CandidateTable, fires: Array) -> bool:
-    rates = (table.false_alarms(fires, recording=name) for name in table.hours)
-    return max(rates) > FALSE_ALARMS_AT_HALF
+    return any(
+        table.false_alarms(fires, recording=name) > FALSE_ALARMS_AT_HALF[name]
+        for name in table.hours
+    )
 
 
 def _counts(table: CandidateTable, verify: bool) -> tuple[Array, Array, Array]:

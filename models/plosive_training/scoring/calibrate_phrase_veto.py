@@ -9,7 +9,7 @@ from plosive_training.scoring.regression import fit_columns, with_highest_bias
 from plosive_training.scoring.scenes import SAID
 from plosive_training.scoring.table import COMMAND_WORDS, CandidateTable
 
-NEAR_COMMANDS_AT_HALF = 0.08
+NEAR_COMMANDS_AT_HALF = 0.06
 """The share that may pass in quiet. It is over a keyword's, as a grammar holds most rivals."""
 LENGTH_ALLOWANCES = {"log_pieces": 3.0, "is_long": 100.0}
 """These two are chosen, since no trial is so long. A sentence that is read in two pieces has more

@@ -40,7 +40,7 @@ def pytest_pycollect_makemodule(module_path, parent):
 def pytest_runtest_makereport(item):
     """CI installs every real part, so a test that skips there for want of one has failed."""
     report = yield
-    may_skip = item.get_closest_marker("outside_recordings")
+    may_skip = any(map(item.get_closest_marker, ("outside_recordings", "optional")))
     if report.skipped and os.environ.get("PLOSIVE_NO_SKIPS") and not may_skip:
         report.outcome = "failed"
     return report

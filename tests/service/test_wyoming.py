@@ -1,6 +1,7 @@
 """Wake words over Home Assistant's protocol, with its own library."""
 
 import asyncio
+import errno
 import json
 import re
 import socket
@@ -16,6 +17,7 @@ from wyoming.client import AsyncTcpClient
 from wyoming.info import Describe, Info
 from wyoming.wake import Detect, Detection
 
+from plosive.service.integrations.wyoming.discovery import announcing
 from tests.peers import Satellite
 from tests.rig import ROOT, free_port, pcm, wait_for
 
@@ -148,3 +150,16 @@ def test_the_manuals_satellite(start, sample):
     command = [sys.executable, program, f"tcp://127.0.0.1:{port}", "hey_computer"]
     done = subprocess.run(command, input=pcm(sample), capture_output=True, check=True)
     assert done.stdout == b"heard hey_computer\n"
+
+
+def test_it_serves_on_where_a_sandbox_hides_the_addresses(monkeypatch, caplog):
+    def refuse():
+        raise OSError(errno.EAFNOSUPPORT, "Address family not supported by protocol")
+
+    async def serve():
+        async with announcing("0.0.0.0", 10400):
+            return "served"
+
+    monkeypatch.setattr("ifaddr.get_adapters", refuse)
+    assert asyncio.run(serve()) == "served"
+    assert "add it by its address" in caplog.text

@@ -18,12 +18,17 @@ from plosive.service.system import tasks
 log = logging.getLogger(__name__)
 
 SERVICE = "_wyoming._tcp.local."
+_CANNOT_ANNOUNCE = "Wyoming: can't announce it (%s); add it by its address"
 
 
 def _addresses(host: str) -> list[str]:
     if not ipaddress.ip_address(host).is_unspecified:
         return [host]
-    found = (ip.ip for adapter in ifaddr.get_adapters() for ip in adapter.ips)
+    try:
+        found = [ip.ip for adapter in ifaddr.get_adapters() for ip in adapter.ips]
+    except OSError as error:
+        log.warning(_CANNOT_ANNOUNCE, cause(error))
+        return []
     return [address for address in found if isinstance(address, str)]
 
 
@@ -48,7 +53,7 @@ async def announcing(host: str, port: int) -> AsyncIterator[None]:
             await responder.async_register_service(info, allow_name_change=True)
             log.info("Wyoming: announced as %s", name)
         except (OSError, RuntimeError, Error) as error:
-            log.warning("Wyoming: can't announce it (%s); add it by its address", cause(error))
+            log.warning(_CANNOT_ANNOUNCE, cause(error))
 
     task = tasks.start(announce(), "announcing over zeroconf")
     try:

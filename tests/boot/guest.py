@@ -124,8 +124,8 @@ def observations():
 
     run("systemctl", "stop", "plosive")
     yield "result", unit("Result")
-    as_its_user = "setpriv", f"--reuid={Path('/var/lib/plosive').stat().st_uid}"
-    listed = run(*as_its_user, *PLOSIVE, "history", "--json", STATE_DIRECTORY="/var/lib/plosive")
+    like_the_unit = "-p", "DynamicUser=yes", "-p", "User=plosive", "-p", "StateDirectory=plosive"
+    listed = run("systemd-run", "--pipe", "--quiet", *like_the_unit, *PLOSIVE, "history", "--json")
     yield "history", sorted(json.loads(line)["text"] for line in listed.splitlines())
     run(*PLOSIVE, "service", "uninstall", "--system")
     yield "unit", unit("LoadState")

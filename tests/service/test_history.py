@@ -11,7 +11,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from plosive import PlosiveError, read_audio
+from plosive import InputError, PlosiveError, read_audio
 from plosive.service.history.store import Clip, Filter, Record, history_path, open_history
 from tests.rig import json_lines, pcm, plosive
 
@@ -138,6 +138,18 @@ def test_a_file_that_is_damaged_or_newer_is_named_and_left_alone():
         with pytest.raises(PlosiveError, match=f"history.sqlite.*{reason}"), open_history(True):
             pass
         assert history_path().read_bytes() == contents
+
+
+def test_the_daemon_listens_on_with_a_damaged_history(start):
+    history_path().parent.mkdir()
+    history_path().write_bytes(b"notes" * 99)
+    daemon = start("--no-microphone", "--history", 1)
+    assert "history.sqlite" in daemon.log and daemon.subscribe()
+
+
+def test_a_search_that_is_no_text_is_refused():
+    with pytest.raises(InputError, match="not valid text"), open_history(True) as store:
+        store.entries(Filter(key="\ud800"))
 
 
 def test_a_listen_only_token_gets_none_of_it_and_tunes_nothing(start):

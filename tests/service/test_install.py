@@ -33,6 +33,16 @@ def test_the_user_unit_keeps_secrets_private_and_ignores_the_working_folder(tmp_
     )
 
 
+def test_installing_again_keeps_the_tokens_and_the_state_folder(tmp_path):
+    folders = {"XDG_CONFIG_HOME": str(tmp_path), "XDG_STATE_HOME": str(tmp_path / "state")}
+    for tokens in {"PLOSIVE_TOKEN": 'a "#" secret'}, {"PLOSIVE_LISTEN_TOKEN": "ears"}, {}:
+        assert plosive("service", "install", "--user", env=folders | tokens).returncode == 0
+    stored = (tmp_path / "plosive/secrets.env").read_text()
+    assert stored == 'PLOSIVE_TOKEN="a \\"#\\" secret"\nPLOSIVE_LISTEN_TOKEN="ears"\n'
+    unit = (tmp_path / "systemd/user/plosive.service").read_text()
+    assert f'Environment="XDG_STATE_HOME={tmp_path}/state"' in unit
+
+
 @pytest.fixture
 def theirs(tmp_path):
     """A folder of an ordinary user's, whose files only they can read."""

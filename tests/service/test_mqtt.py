@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import signal
 import socket
 import subprocess
 from contextlib import ExitStack, suppress
@@ -85,6 +86,19 @@ def test_a_room_appears_in_home_assistant_with_a_working_mute_switch(start, brok
         broker.client.publish(switch["command_topic"], word)
         subscriber.next("status", state=state)
         wait_for(lambda: broker.last(switch["state_topic"]) == word)  # noqa: B023
+
+
+def test_a_retained_off_does_not_lift_a_later_mute(start, broker):
+    flags = "--no-microphone", "--mqtt", broker.url, "--room", "hall"
+    broker.client.publish("plosive/hall/mute/set", "OFF", retain=True)
+    daemon = start(*flags)
+    wait_for(lambda: "retained OFF" in daemon.log)
+    broker.client.publish("plosive/hall/mute/set", "ON")
+    wait_for(lambda: broker.last("plosive/hall/mute") == "ON")
+    daemon.stop(signal.SIGTERM)
+    daemon = start(*flags)
+    wait_for(lambda: "retained OFF" in daemon.log)
+    assert daemon.subscribe().hello["state"] == "muted"
 
 
 def test_a_private_authority_is_named_as_the_cause_and_can_be_trusted(start, broker, tmp_path):

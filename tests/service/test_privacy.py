@@ -10,7 +10,7 @@ import pytest
 import soundfile
 from websockets.exceptions import InvalidStatus
 
-from tests.rig import ROOT, pcm, wait_for
+from tests.rig import ROOT, pcm, plosive, wait_for
 
 KEYWORD = "rather selfish"
 
@@ -139,3 +139,12 @@ def test_both_clients_give_whole_utterances(start, command, tmp_path):
     finally:
         python.kill()
         node.kill()
+
+
+@pytest.mark.parametrize("start_of_it", [" rtsp://", "rtsp:/", "RTSP:", ""])
+def test_a_mistyped_address_is_refused_and_never_shown(tmp_path, start_of_it):
+    config = tmp_path / "config.toml"
+    config.write_text(f'[[rooms]]\nname = "porch"\ninput = "{start_of_it}me:hush@127.0.0.1:9/s"')
+    done = plosive("listen", "--config", config)
+    assert done.returncode == 2 and "begin an address with its scheme" in done.stderr
+    assert "hush" not in done.stdout + done.stderr

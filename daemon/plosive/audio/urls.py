@@ -4,12 +4,20 @@ import re
 from urllib.parse import urlsplit
 
 _SCHEME = re.compile(r"(?!file:)([a-z][a-z\d+.-]{1,15})://", re.I)
+_MISTYPED = re.compile(
+    r"\s{0,99}(?!file:)([a-z][a-z\d+.-]{1,15}:/|[^\s/:]{1,99}:[^\s@]{0,999}@)", re.I
+)
 _HOST = re.compile(r"[\w.:%\[\]-]*")
 
 
 def is_url(name: str) -> bool:
     """Return whether a name is a network address, and not a file's."""
     return bool(_SCHEME.match(name))
+
+
+def is_mistyped_url(name: str) -> bool:
+    """Return whether a name is no address, but so like one that it may hold a password."""
+    return not is_url(name) and bool(_MISTYPED.match(name))
 
 
 def without_secrets(url: str) -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 from plosive.cli import options
 from plosive.errors import InputError, PlosiveError
 from plosive.scoring.whisper.cache import cache_folder, cache_problem
-from plosive.service.config.file import ConfigSource
+from plosive.service.config.file import SECRET_VARIABLES, ConfigSource
 from plosive.service.system import install, uninstall
 from plosive.service.system.sandbox import SERVICE_USER, Account
 from plosive.storage import write_text
@@ -91,6 +91,10 @@ def _install(args: Namespace, system: bool) -> None:
         if is_new
         else ConfigSource(config_file)
     )
+    stored = install.stored_secrets(system)
+    secrets = install.secrets_text(stored)
+    for name in stored.keys() & SECRET_VARIABLES.values():  # As the unit will have them.
+        os.environ[name] = os.environ.get(name) or stored[name]
     config = source.load()
     if config.settings.verify and not args.print:
         options.ensure_verifier()
@@ -115,7 +119,7 @@ def _install(args: Namespace, system: bool) -> None:
         config_file.read_bytes()
     ):
         log.warning("%s holds a secret that other users can read; chmod it to 600", config_file)
-    if secrets := install.secrets_in_environment():
+    if any(os.environ.get(name, "") != stored.get(name, "") for name in SECRET_VARIABLES.values()):
         _write(install.secrets_path(system), secrets, private=True)
     _write(install.unit_path(system), unit)
     if system and config.settings.server.socket:

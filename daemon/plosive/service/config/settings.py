@@ -8,7 +8,7 @@ from typing import Literal
 from urllib.parse import SplitResult, urlsplit
 
 from plosive.audio.pcm import PcmFormat
-from plosive.audio.urls import is_url
+from plosive.audio.urls import is_mistyped_url, is_url
 from plosive.errors import InputError
 from plosive.frontend.wiring import APPENDED, Wiring
 from plosive.graph.builder import Thresholds
@@ -93,6 +93,9 @@ class AudioSettings:
             raise SchemaError(
                 ("reference_channel" if self.reference_channel else "reference",), problem
             )
+        if is_mistyped_url(self.input):
+            problem = "begin an address with its scheme, such as rtsp://, or a file's name with ./"
+            raise SchemaError(("input",), problem)
         if is_url(self.input) and not self.input.isprintable():
             raise SchemaError(("input",), "an address can't hold a control character")
 

@@ -139,7 +139,8 @@ def _record(room: Room, decision: Decision) -> Record:
     text = action.text if isinstance(action, Phrase) else action.keyword
     keywords = (target.keyword for target in room.stream.watchlist.targets)
     keyword = next((each for each in keywords if each.text == text and each.is_typed), None)
-    rivals = dict.fromkeys([*bid.rivals, *([winner.text] if winner else [])])
+    others = [winner.text] if winner and winner.text != bid.text else []
+    rivals = dict.fromkeys([*bid.rivals, *others])
     return Record(
         decision.ended,
         room.name,
@@ -179,7 +180,10 @@ def _write(takes: list[tuple[_Take, Clip | None]], settings: HistorySettings) ->
 @asynccontextmanager
 async def keeping_history(house: House) -> AsyncIterator[None]:
     """Record while the settings ask for it, which a reload may change."""
-    _write([], house.config.settings.history)  # A bad file stops the start, where it is seen.
+    try:
+        _write([], house.config.settings.history)
+    except PlosiveError as error:
+        log.warning("%s; nothing is kept until that is mended, or the file is deleted", error)
     recorder = Recorder(house)
     house.decision_observers.append(recorder.decided)
     house.observers.append(recorder.observe)

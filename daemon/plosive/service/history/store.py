@@ -208,5 +208,7 @@ def open_history(create: bool = False) -> Iterator[HistoryStore]:
                 db.executescript(_TABLES)
             db.executescript("PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON")
             yield HistoryStore(db)
+    except UnicodeEncodeError:
+        raise InputError("a keyword or a room's name is not valid text") from None
     except (sqlite3.Error, OSError) as error:
         raise PlosiveError(f"can't use the history {path}: {cause(error)}") from None

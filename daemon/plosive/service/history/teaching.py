@@ -17,7 +17,7 @@ def teach_from_history(number: int, is_right: bool, model: Model) -> tuple[Keywo
     with open_history() as store:
         typed = store.typed(number)
         if not typed:
-            raise InputError(f"entry {number} is not of a typed keyword, so it can't teach one")
+            raise InputError(f"entry {number} is a phrase or is enrolled, so it can't teach")
         clip = store.clip(number)
     samples = np.frombuffer(clip.pcm, "<i2") / np.float32(32768)
     heard, keyword = Posteriors.joined(list(model.posteriors([samples]))), Keyword.parse(typed)

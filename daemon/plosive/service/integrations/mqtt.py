@@ -91,7 +91,7 @@ class Publisher:
         client.on_connect = lambda _, __, ___, reason, ____: self._on_loop(self._connected, reason)
         client.on_disconnect = lambda *_: self._on_loop(self._lost, "lost the broker")
         client.on_message = lambda _, __, sent: self._on_loop(
-            self._received, sent.topic, sent.payload
+            self._received, sent.topic, sent.payload, sent.retain
         )
         port = address.port or (8883 if is_secure else 1883)
         client.connect_async(address.hostname or "", port, KEEP_ALIVE_S)
@@ -143,11 +143,13 @@ class Publisher:
         )
         self._publish_held()
 
-    def _received(self, topic: str, payload: bytes) -> None:
+    def _received(self, topic: str, payload: bytes, is_retained: bool) -> None:
         mutes, word = self._room.stream.mutes, payload.decode(errors="replace").strip().upper()
         if topic.endswith("/availability"):
             if word == "OFFLINE" and self._is_online and not self._is_closing:
                 self._publish_status()  # An old session's will, from a broker that sends it late.
+        elif word == "OFF" and is_retained:
+            log.info("MQTT: the retained OFF on %s is ignored, as a mute may be newer", topic)
         elif word in ("ON", "OFF"):
             (mutes.hold if word == "ON" else mutes.release)(BROKER)
             self._publish_status()

@@ -33,8 +33,9 @@ class Address:
     """Anything that ffmpeg opens over a network. Only its `name` may be shown."""
 
     def __init__(self, url: str) -> None:
-        self._url, self.name = url, without_secrets(url)
-        self.scheme = url.partition("://")[0].lower()
+        scheme, _, rest = url.partition("://")
+        self.scheme = scheme.lower()  # ffmpeg knows it only so.
+        self._url, self.name = f"{self.scheme}://{rest}", without_secrets(url)
         self.lost_s = SEGMENT_S if ".m3u" in url else LOST_S
         self.length: Length | None = None
         """None until `measure` has succeeded."""

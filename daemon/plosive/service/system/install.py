@@ -4,8 +4,9 @@ import grp
 import json
 import os
 import pwd
+import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from plosive.errors import InputError
@@ -18,6 +19,7 @@ from plosive.service.config.file import (
     user_folder,
 )
 from plosive.service.system.sandbox import Account, Sandbox, is_hidden
+from plosive.storage import read_text
 
 _PACKAGE = Path(__file__).parents[2]
 _UNITS = (
@@ -41,9 +43,22 @@ def secrets_path(system: bool) -> Path:
     return default_config(system).with_name("secrets.env")
 
 
-def secrets_in_environment() -> str:
-    values = {name: os.environ[name] for name in SECRET_VARIABLES.values() if os.environ.get(name)}
-    return "".join(f"{name}={_in_quotes(value)}\n" for name, value in values.items())
+def stored_secrets(system: bool) -> dict[str, str]:
+    """Return the variables of an earlier `secrets.env`, or none if this user can't read it."""
+    path = secrets_path(system)
+    if not os.access(path, os.R_OK):
+        return {}
+    try:
+        words = shlex.split(read_text(path, 1 << 16), comments=True)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    return {name: value for name, _, value in (word.partition("=") for word in words)}
+
+
+def secrets_text(stored: Mapping[str, str]) -> str:
+    """Return a `secrets.env` with the environment's tokens, and whatever else it had."""
+    given = {name: os.environ[name] for name in SECRET_VARIABLES.values() if os.environ.get(name)}
+    return "".join(f"{name}={_in_quotes(value)}\n" for name, value in {**stored, **given}.items())
 
 
 def starter_config(keywords: Iterable[str]) -> str:
@@ -66,6 +81,8 @@ def render(system: bool, config: Config, config_file: Path, cache: Path | None) 
         lines.append(f"Environment={_quoted(f'PLOSIVE_CACHE={cache}')}")
     if system:
         lines += _sandbox_lines(config, config_file)
+    elif state := os.environ.get("XDG_STATE_HOME"):
+        lines.append(f"Environment={_quoted(f'XDG_STATE_HOME={state}')}")
     unit = template.partition("\n\n")[2]
     return unit.replace("ExecStart=/usr/bin/env plosive listen", "\n".join(lines))
 

@@ -8,6 +8,7 @@ pytest.importorskip("scipy", reason="needs the `train` extra")
 from benchmarks.streams import add_talker
 from plosive import Pipeline
 from plosive.model.calibration import Calibration
+from plosive.model.weights import Tables, Weights
 from plosive.scoring.scorer import sigmoid, weighted_sum
 from plosive.scoring.whisper.cache import cached_verifier
 from plosive.spotting.detector import Detector
@@ -100,9 +101,12 @@ def test_a_grammars_veto_is_fitted_and_lets_its_share_of_near_commands_through()
         }
         for kind in kinds
     ]
-    vetoes = fit_phrase_veto(table_of([("open the door", kind) for kind in kinds], features))
+    keyword = Weights(Tables({"bias": -2, "matcher_veto": 1}))
+    table = table_of([("open the door", kind) for kind in kinds], features)
+    vetoes = fit_phrase_veto(table, keyword)
+    as_keywords = np.mean([each["matcher_veto"] >= 2 for each in features[:500]])
     assert vetoes[1]["rival_margin"] == pytest.approx(-0.25, abs=0.08)  # (-2 / 2²) / (2 / 1²)
     short = {"log_pieces": 0, "is_long": 0, "has_rivals": 1}
-    for veto in vetoes:
+    for veto, share in zip(vetoes, (as_keywords, NEAR_COMMANDS_AT_HALF), strict=True):
         passed = [weighted_sum(each | short, veto) > 0 for each in features[:500]]
-        assert np.mean(passed) == pytest.approx(NEAR_COMMANDS_AT_HALF, abs=0.003)
+        assert np.mean(passed) == pytest.approx(share, abs=0.003)

@@ -134,7 +134,7 @@ def calibrate(model: Model, folder: Path, only: str | None = None) -> None:
             parts, text = calibrate_keywords(model, tuning, table, audio, recogniser)
             print(text)
             write_text(folder / "report.md", text)
-            vetoes = fit_phrase_veto(table) if model.has_matcher else vetoes
+            vetoes = fit_phrase_veto(table, parts["keyword"]) if model.has_matcher else vetoes
             parts["phrase"] = earlier.with_vetoes(*vetoes)
         if only in (None, "enrolled"):
             parts["enrolled"] = calibrate_enrolled(model, tuning, steps)

@@ -2,8 +2,9 @@
 
 from huggingface_hub import hf_hub_download
 
-from plosive.scoring.whisper.cache import REPOSITORY, REVISION, SHA256
+from plosive.scoring.whisper.releases import RELEASES
 
 if __name__ == "__main__":
-    for name in SHA256:
-        hf_hub_download(REPOSITORY, name, revision=REVISION)
+    tiny = RELEASES["tiny"]
+    for name in tiny.sha256:
+        hf_hub_download(tiny.repository, name, revision=tiny.revision)

@@ -48,11 +48,10 @@ class OnnxWriter:
         self._graph.input.append(helper.make_tensor_value_info(name, kind, shape))
         return name
 
-    def output(self, name: str, value: str, shape: Shape) -> None:
+    def output(self, name: str, value: str, shape: Shape, dtype: type = np.float32) -> None:
+        kind = helper.np_dtype_to_tensor_dtype(np.dtype(dtype))
         self._graph.node.append(helper.make_node("Identity", [value], [name]))
-        self._graph.output.append(
-            helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, shape)
-        )
+        self._graph.output.append(helper.make_tensor_value_info(name, kind, shape))
 
     def constant(self, value: Array | Sequence[int], name: str = "") -> str:
         name = name or f"constant{len(self._graph.initializer)}"

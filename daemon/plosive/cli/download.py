@@ -1,20 +1,23 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from plosive.scoring.whisper.cache import REPOSITORY, cache_folder, cache_problem, install
+from plosive.cli import options
+from plosive.scoring.whisper.cache import cache_folder, cache_problem, install
 
 
 def configure(parser: ArgumentParser) -> None:
+    options.add_recogniser(parser)
     parser.add_argument(
         "--from",
         dest="source",
         type=Path,
         metavar="DIR",
-        help=f"a local copy of {REPOSITORY}, in place of the download",
+        help="a local copy of openai/whisper-tiny, or of that size, in place of the download",
     )
 
 
 def run(args: Namespace) -> None:
-    if args.source or cache_problem(cache_folder()):
-        install(args.source)
-    print(f"the verifier is in {cache_folder()}")
+    folder = cache_folder(args.recogniser)
+    if args.source or cache_problem(folder):
+        install(args.source, size=args.recogniser)
+    print(f"the verifier is in {folder}")

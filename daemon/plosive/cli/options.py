@@ -15,6 +15,7 @@ from plosive.scoring.whisper.cache import (
     install,
 )
 from plosive.scoring.whisper.network import Whisper
+from plosive.scoring.whisper.releases import DEFAULT_SIZE, RELEASES, Size
 
 log = logging.getLogger(__name__)
 
@@ -112,6 +113,15 @@ def add_confidence(parser: ArgumentParser) -> None:
     add("--no-verify", action="store_true", help="use the streaming network alone")
 
 
+def add_recogniser(parser: ArgumentParser, default: Size | None = DEFAULT_SIZE) -> None:
+    parser.add_argument(
+        "--recogniser",
+        choices=RELEASES,
+        default=default,
+        help=f"the size of the Whisper that verifies, and writes text; default: {DEFAULT_SIZE}",
+    )
+
+
 def add_graph(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add(
@@ -154,19 +164,19 @@ def require(given: object, advice: str) -> None:
         raise InputError(advice)
 
 
-def verifier(args: Namespace) -> Whisper | None:
+def verifier(args: Namespace, size: Size = DEFAULT_SIZE) -> Whisper | None:
     if args.no_verify:
         log.info("%s: it is turned off", WITHOUT_VERIFIER)
         return None
-    ensure_verifier()
-    return cached_verifier()
+    ensure_verifier(size)
+    return cached_verifier(size)
 
 
-def ensure_verifier() -> None:
+def ensure_verifier(size: Size = DEFAULT_SIZE) -> None:
     """Fetch the verifier if need be, so that results don't depend on when it arrives."""
-    if problem := cache_problem(cache_folder()):
+    if problem := cache_problem(cache_folder(size)):
         try:
-            install()
+            install(size=size)
         except PlosiveError as error:
             log.warning("%s: %s, and %s", WITHOUT_VERIFIER, problem, error)
 

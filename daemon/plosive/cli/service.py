@@ -97,8 +97,9 @@ def _install(args: Namespace, system: bool) -> None:
         os.environ[name] = os.environ.get(name) or stored[name]
     config = source.load()
     if config.settings.verify and not args.print:
-        options.ensure_verifier()
-    has_verifier = not cache_problem(cache_folder())
+        options.ensure_verifier(config.settings.recogniser)
+    verifier = cache_folder(config.settings.recogniser)
+    has_verifier = not cache_problem(verifier)
     cache = (install.SYSTEM_CACHE if has_verifier else None) if system else install.user_cache()
     unit = install.render(system, config, config_file, cache)
     if args.print:
@@ -108,8 +109,8 @@ def _install(args: Namespace, system: bool) -> None:
         raise PlosiveError("a system unit needs root; run this with sudo, or use --user")
     os.umask(0o022)  # The system unit runs as a user of its own, who must read the verifier.
     if system and cache:
-        copy = cache / cache_folder().name
-        shutil.copytree(cache_folder(), copy, copy_function=shutil.copyfile, dirs_exist_ok=True)
+        copy = cache / verifier.name
+        shutil.copytree(verifier, copy, copy_function=shutil.copyfile, dirs_exist_ok=True)
     if is_new:
         _write(config_file, install.starter_config(args.keyword), private=True)
         if system:

@@ -117,8 +117,8 @@ class PhraseScorer:
         best = rescored[0][1]
         has_rivals = bool(rivals) and best is fits[0]
         features = {
-            "token_logp": _floored_sum(best.token_logps) / len(best.token_logps),
-            "token_llr": _floored_sum(best.token_llrs) / len(best.token_logps),
+            "token_logp": floored_sum(best.token_logps) / len(best.token_logps),
+            "token_llr": floored_sum(best.token_llrs) / len(best.token_logps),
             "worst_token_logp": max(min(best.token_logps), LOWEST_TOKEN_LOGP),
             "has_rivals": float(has_rivals),
             "rival_margin": rival_margin([best], rival_fits) if has_rivals else 0.0,
@@ -127,9 +127,10 @@ class PhraseScorer:
 
     def _rescoring(self, fit: Fit) -> float:
         """Unless a sentence pays for ending, its own beginning always fits at least as well."""
-        logp = _floored_sum([*fit.token_logps, fit.sentence_end_logp])
+        logp = floored_sum([*fit.token_logps, fit.sentence_end_logp])
         return RECOGNISER_SCALE * (logp + self._weights.token_bonus * len(fit.token_logps))
 
 
-def _floored_sum(logps: list[float]) -> float:
+def floored_sum(logps: list[float]) -> float:
+    """Return the sum of tokens' log probabilities, none of which can sink a sentence alone."""
     return sum(max(logp, LOWEST_TOKEN_LOGP) for logp in logps)

@@ -31,8 +31,21 @@ class Fit:
         return [own - best for own, best in zip(self.token_logps, self.best_logps, strict=True)]
 
 
+class EncodedClip(Protocol):
+    """A clip that a recogniser has heard, so that several questions cost little more than one."""
+
+    def score(self, texts: Sequence[str]) -> list[Fit]:
+        """Return a fit for each text, none of which may be empty."""
+
+    def transcribe(self, most_tokens: int) -> str:
+        """Return the recogniser's own text, with capitals and punctuation."""
+
+    def no_speech(self) -> float:
+        """Return the probability that the clip has no speech in it."""
+
+
 class Recogniser(Hashable, Protocol):
-    """Scores given texts against a clip. Threads can share one."""
+    """Scores given texts against a clip, or writes its own. Threads can share one."""
 
     @property
     def languages(self) -> Collection[str]:
@@ -40,3 +53,6 @@ class Recogniser(Hashable, Protocol):
 
     def score(self, clip: Samples, texts: Sequence[str], language: str) -> list[Fit]:
         """Return a fit for each text, none of which may be empty."""
+
+    def encode(self, clip: Samples, language: str, padded_frames: int = 0) -> EncodedClip:
+        """Hear a clip. More padding takes longer, and gives a better text."""

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from plosive.acoustic.posteriors import CUES
-from plosive.scoring.whisper.cache import REPOSITORY, REVISION
+from plosive.scoring.whisper.releases import RELEASES, WEIGHTS
 
 WIDTH = 384
 HEADS = 6
@@ -112,7 +112,8 @@ def from_whisper(states: int, speech: Tensor) -> Network:
     Whisper finds neighbouring frames by their position sinusoids. We give every frame the same
     position, and set each head's distance bias to the mean attention that this takes away.
     """
-    weights = load_file(hf_hub_download(REPOSITORY, "model.safetensors", revision=REVISION))
+    tiny = RELEASES["tiny"]
+    weights = load_file(hf_hub_download(tiny.repository, WEIGHTS, revision=tiny.revision))
     source = {name.removeprefix("model.encoder."): value for name, value in weights.items()}
     network = Network(states)
 

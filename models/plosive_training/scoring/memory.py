@@ -9,8 +9,9 @@ from dataclasses import astuple
 from pathlib import Path
 
 from plosive.errors import PlosiveError
-from plosive.scoring.recogniser import Fit
-from plosive.scoring.whisper.cache import REVISION, cached_verifier
+from plosive.scoring.recogniser import EncodedClip, Fit
+from plosive.scoring.whisper.cache import cached_verifier
+from plosive.scoring.whisper.releases import DEFAULT_SIZE, RELEASES
 from plosive.units import Samples
 
 
@@ -31,7 +32,7 @@ class RememberingRecogniser:
 
     def score(self, clip: Samples, texts: Sequence[str], language: str) -> list[Fit]:
         """Return how well each text fits a clip."""
-        words = json.dumps([REVISION, language, *texts]).encode()
+        words = json.dumps([RELEASES[DEFAULT_SIZE].revision, language, *texts]).encode()
         question = hashlib.sha256(words + clip.tobytes()).digest()
         with self._lock:
             asked = self._answers.execute("SELECT answer FROM fits WHERE question = ?", [question])
@@ -43,6 +44,10 @@ class RememberingRecogniser:
         with self._lock:
             self._answers.execute("INSERT OR REPLACE INTO fits VALUES (?, ?)", [question, answer])
         return fits
+
+    def encode(self, clip: Samples, language: str, padded_frames: int = 0) -> EncodedClip:
+        """Hear a clip. What is then asked of it is not remembered."""
+        return self._whisper.encode(clip, language, padded_frames)
 
     def close(self) -> None:
         self._answers.close()

@@ -1,1 +1,1 @@
-"""whisper-tiny as a recogniser: fetching it, converting it, and scoring given text with it."""
+"""Whisper as a recogniser: fetching it, converting it, and scoring or writing text with it."""

@@ -1,4 +1,4 @@
-"""Fetches whisper-tiny by name, checks it, and keeps its converted form."""
+"""Fetches Whisper by name, checks it, and keeps its converted form."""
 
 import hashlib
 import json
@@ -10,26 +10,21 @@ from pathlib import Path
 from plosive.acoustic.manifest import read_versioned
 from plosive.errors import InputError, PlosiveError, cause
 from plosive.scoring.whisper.network import Whisper
+from plosive.scoring.whisper.releases import DEFAULT_SIZE, RELEASES, Release, Size
 from plosive.storage import write_text
 
-REPOSITORY = "openai/whisper-tiny"
-REVISION = "169d4a4341b33bc18d8881c4b69c2e104e1cc0af"
-SHA256 = {
-    "model.safetensors": "7ebd0e69e78190ffe1438491fa05cc1f5c1aa3a4c4db3bc1723adbb551ea2395",
-    "vocab.json": "8f680bba319e01a653d2e8a5dbc17a9157179e0576e6ce74ce0c06356c6e24f9",
-}
-FORMAT = 1
+FORMAT = 2
 WITHOUT_VERIFIER = "listening without the verifier, so more keywords will be missed"
 _CONTENTS = "contents.json"
 
 _opened: dict[Path, Whisper] = {}
 
 
-def cache_folder() -> Path:
-    """`PLOSIVE_CACHE`, else the cache that systemd gives a unit, else the user's."""
+def cache_folder(size: Size = DEFAULT_SIZE) -> Path:
+    """It is under `PLOSIVE_CACHE`, else the cache that systemd gives a unit, else the user's."""
     root = os.environ.get("PLOSIVE_CACHE") or os.environ.get("CACHE_DIRECTORY")
     user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    return (Path(root) if root else user / "plosive") / f"verifier-{FORMAT}"
+    return (Path(root) if root else user / "plosive") / f"verifier-{FORMAT}-{size}"
 
 
 def cache_problem(folder: Path) -> str | None:
@@ -45,26 +40,46 @@ def cache_problem(folder: Path) -> str | None:
     return None
 
 
-def cached_verifier() -> Whisper | None:
+def cached_verifier(size: Size = DEFAULT_SIZE) -> Whisper | None:
     """Return the verifier if it is in the cache and whole. A process loads it once."""
-    folder = cache_folder()
+    folder = cache_folder(size)
     if folder not in _opened and not cache_problem(folder):
         _opened[folder] = Whisper(folder)
+    elif folder not in _opened and earlier_cache(size):
+        try:
+            _opened[folder] = Whisper(install(size=size))
+        except PlosiveError:  # A system unit may only read its cache.
+            with tempfile.TemporaryDirectory(prefix="plosive-") as scratch:
+                _opened[folder] = Whisper(install(folder=Path(scratch), size=size))
     return _opened.get(folder)
 
 
-def install(source: Path | None = None, folder: Path | None = None) -> Path:
-    """Convert whisper-tiny into the cache, from a folder of its files or from Hugging Face."""
-    from plosive.scoring.whisper.convert import convert  # The onnx package is slow to import.
+def earlier_cache(size: Size = DEFAULT_SIZE) -> Path | None:
+    """Return the folder of format 1, if it is whole. It can be converted with no download."""
+    folder = cache_folder().with_name("verifier-1")
+    return folder if size == "tiny" and not cache_problem(folder) else None
 
-    folder = folder or cache_folder()
+
+def install(
+    source: Path | None = None, folder: Path | None = None, size: Size = DEFAULT_SIZE
+) -> Path:
+    """Convert Whisper into the cache: from a folder, an earlier cache, or Hugging Face."""
+    from plosive.scoring.whisper.convert import convert  # The onnx package is slow to import.
+    from plosive.scoring.whisper.upgrade import upgrade
+
+    folder, release = folder or cache_folder(size), RELEASES[size]
+    earlier = None if source else earlier_cache(size)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".download-", dir=folder) as scratch:
-            files = [
-                _local(source / name) if source else _download(name, scratch) for name in SHA256
-            ]
-            convert(files[0], files[1], folder)
+            if earlier:
+                upgrade(earlier, folder)
+            else:
+                weights, vocabulary = (
+                    _local(release, source / name) if source else _download(release, name, scratch)
+                    for name in release.sha256
+                )
+                convert(weights, vocabulary, folder)
         made = [path for path in sorted(folder.iterdir()) if path.suffix in (".onnx", ".npy")]
         contents = {"format": FORMAT, "crc32": {path.name: _crc32(path) for path in made}}
     except OSError as error:
@@ -73,39 +88,39 @@ def install(source: Path | None = None, folder: Path | None = None) -> Path:
     return folder
 
 
-def _local(path: Path) -> Path:
+def _local(release: Release, path: Path) -> Path:
     if not path.is_file():
-        raise InputError(
-            f"{path} is missing; the folder needs {' and '.join(SHA256)} of {REPOSITORY}"
-        )
-    if not _is_genuine(path):
-        raise InputError(f"{path} is not {REPOSITORY}'s: its SHA-256 differs")
+        needed = " and ".join(release.sha256)
+        raise InputError(f"{path} is missing; the folder needs {needed} of {release.repository}")
+    if not _is_genuine(release, path):
+        raise InputError(f"{path} is not {release.repository}'s: its SHA-256 differs")
     return path
 
 
-def _download(name: str, scratch: str) -> Path:
+def _download(release: Release, name: str, scratch: str) -> Path:
     """Use a copy that Hugging Face's cache has already, but leave none there, and send no token."""
     for variable in "HF_HUB_DISABLE_TELEMETRY", "HF_HUB_DISABLE_XET":
         os.environ.setdefault(variable, "1")
     os.environ.setdefault("HF_HUB_VERBOSITY", "error")
     from huggingface_hub import hf_hub_download, try_to_load_from_cache
 
-    cached = try_to_load_from_cache(REPOSITORY, name, revision=REVISION)
-    if isinstance(cached, str) and _is_genuine(Path(cached)):
+    repository, revision = release.repository, release.revision
+    cached = try_to_load_from_cache(repository, name, revision=revision)
+    if isinstance(cached, str) and _is_genuine(release, Path(cached)):
         return Path(cached)
     try:
-        path = hf_hub_download(REPOSITORY, name, revision=REVISION, cache_dir=scratch, token=False)
+        path = hf_hub_download(repository, name, revision=revision, cache_dir=scratch, token=False)
     except Exception as error:  # Its HTTP library's errors are no OSErrors.
         reason = cause(error.__cause__ or error).splitlines()[0]
-        raise PlosiveError(f"can't download {REPOSITORY} from huggingface.co ({reason})") from None
-    if not _is_genuine(Path(path)):
-        raise PlosiveError(f"the downloaded {name} is not {REPOSITORY}'s: its SHA-256 differs")
+        raise PlosiveError(f"can't download {repository} from huggingface.co ({reason})") from None
+    if not _is_genuine(release, Path(path)):
+        raise PlosiveError(f"the downloaded {name} is not {repository}'s: its SHA-256 differs")
     return Path(path)
 
 
-def _is_genuine(path: Path) -> bool:
+def _is_genuine(release: Release, path: Path) -> bool:
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest() == SHA256[path.name]
+        return hashlib.file_digest(file, "sha256").hexdigest() == release.sha256[path.name]
 
 
 def _crc32(path: Path) -> int:

@@ -1,4 +1,4 @@
-"""Scores given spellings against a short clip, all in one pass through whisper-tiny."""
+"""Whisper's networks. They score given texts against a clip in one pass, or write their own."""
 
 import os
 from collections.abc import Sequence
@@ -13,77 +13,147 @@ from plosive.scoring.recogniser import Fit
 from plosive.scoring.whisper.tokeniser import Tokeniser, Tokens
 from plosive.units import HOP, Array, Samples
 
-WIDTH, HEADS, BANDS = 384, 6, 80
+HEAD_WIDTH, BANDS = 64, 80
 END_OF_TEXT = 50257
 LANGUAGES = {"en": 50259, "es": 50262}
-_START, _TRANSCRIBE, _NO_TIMES = 50258, 50359, 50363
+_START, _TRANSCRIBE, _NO_SPEECH, _NO_TIMES = 50258, 50359, 50362, 50363
 _STOPS = 13, 30, 0, END_OF_TEXT
 """The tokens that end a sentence: a full stop, a question mark, an exclamation mark, or none."""
 
 LEAD_IN = 20
 SHORTEST_AUDIO = 400
 """In frames, of the 3,000 that Whisper was trained on. Less is faster, and confuses it more."""
-LONGEST_AUDIO = 1400
-MOST_TOKENS = 80
+LONGEST_AUDIO = 3000
+MOST_TOKENS = 224
 
 _FRONT_END = LogMel(BANDS, floor=1e-10)
 
 
 class Whisper:
-    """whisper-tiny as a `Recogniser`. Threads can share one."""
+    """One size of Whisper as a `Recogniser`. Threads can share one."""
 
     languages = LANGUAGES.keys()
 
     def __init__(self, folder: Path) -> None:
-        self._session = open_session(folder / "whisper.onnx", arena=False)
+        self._encoder = open_session(folder / "encoder.onnx", arena=False)
+        self._decoder = open_session(folder / "decoder.onnx", arena=False)
         self._embeddings = os.open(folder / "embeddings.npy", os.O_RDONLY)
         self._first_row = np.load(folder / "embeddings.npy", mmap_mode="r").offset
         self._positions = np.load(folder / "positions.npy")
-        self.tokenise = lru_cache(4096)(Tokeniser(folder).tokenise)
+        self.width: int = self._positions.shape[1]
+        self.tokeniser = Tokeniser(folder)
+        self.tokenise = lru_cache(4096)(self.tokeniser.tokenise)
 
     def score(self, clip: Samples, texts: Sequence[str], language: str) -> list[Fit]:
         """Return how well each text fits a clip."""
-        return self._fit(clip, [self.tokenise(text)[:MOST_TOKENS] for text in texts], language)
+        return self.encode(clip, language).score(texts)
 
-    def _fit(self, clip: Samples, spellings: Sequence[Tokens], language: str) -> list[Fit]:
-        """The spellings form a tree under the prompt, so that what they share is computed once."""
-        prompt = _START, LANGUAGES[language], _TRANSCRIBE, _NO_TIMES
-        texts = [prompt + spelling for spelling in spellings]
-        prefixes = list(dict.fromkeys(text[:n] for text in texts for n in range(1, len(text) + 1)))
-        visible = [[prefix[: len(other)] == other for other in prefixes] for prefix in prefixes]
-        embedded = np.array([self._embedding(prefix[-1]) for prefix in prefixes], np.float32)
-        embedded += self._positions[[len(prefix) - 1 for prefix in prefixes]]
-        row = {prefix: index for index, prefix in enumerate(prefixes[len(prompt) - 1 :])}
-        pairs = [(row[prefix[:-1]], prefix[-1]) for prefix in prefixes[len(prompt) :]]
-        stops = [(row[text], stop) for text in texts for stop in _STOPS]
-        feed = {
-            "features": _features(clip)[None],
-            "embedded": embedded[None],
-            "mask": np.tile(np.where(visible, 0, -1e4).astype(np.float32), (1, HEADS, 1, 1)),
-            "asked": np.arange(len(prompt) - 1, len(prefixes)),
-            "pairs": np.array(pairs + stops),
-        }
+    def encode(self, clip: Samples, language: str, padded_frames: int = 0) -> "WhisperClip":
+        """Run the encoder on a clip, with silence after it up to so many frames."""
+        features = _features(clip, max(padded_frames, SHORTEST_AUDIO))
+        names = [output.name for output in self._encoder.get_outputs()]
         with CORES:
-            outputs = self._session.run(None, feed)
-        chosen, best, ends = (np.log(output.ravel() + 1e-20).tolist() for output in outputs)
-        stopping = np.logaddexp.reduce(np.reshape(chosen[len(pairs) :], (-1, len(_STOPS))), axis=1)
-        fits = []
-        for text, stop in zip(texts, stopping.tolist(), strict=True):
-            rows = [row[text[:n]] for n in range(len(prompt), len(text) + 1)]
-            chances = [chosen[r - 1] for r in rows[1:]]
-            fits.append(Fit(chances, [best[r] for r in rows[:-1]], ends[rows[-1]], stop))
-        return fits
+            outputs = self._encoder.run(names, {"features": features[None]})
+        return WhisperClip(self, dict(zip(names, outputs, strict=True)), language)
+
+    def decode(self, names: Sequence[str], feed: dict[str, Array]) -> list[Array]:
+        """Run the decoder, and return the outputs that have these names."""
+        with CORES:
+            return list(self._decoder.run(names, feed))
+
+    def embed(self, tokens: Sequence[int], places: Sequence[int]) -> Array:
+        """Return the decoder's input for tokens that stand at these places in their texts."""
+        embedded = np.array([self._embedding(token) for token in tokens], np.float32)
+        return np.asarray(embedded + self._positions[list(places)])[None]
 
     def _embedding(self, token: int) -> Array:
         """Read, not mapped: each row of a mapped file would keep its neighbours in memory too."""
-        size = WIDTH * np.dtype(np.float16).itemsize
+        size = self.width * np.dtype(np.float16).itemsize
         row = os.pread(self._embeddings, size, self._first_row + token * size)
         return np.frombuffer(row, np.float16)
 
 
-def _features(clip: Samples) -> Samples:
+class WhisperClip:
+    """An `EncodedClip`. `audio` has the keys and values by which the decoder reads it."""
+
+    def __init__(self, whisper: Whisper, audio: dict[str, Array], language: str) -> None:
+        self._whisper, self._audio = whisper, audio
+        self._prompt = _START, LANGUAGES[language], _TRANSCRIBE, _NO_TIMES
+        self._parts = [name.removeprefix("audio_") for name in audio]
+        nothing = np.zeros((1, 0, whisper.width), np.float32)
+        self._no_past = {f"past_{part}": nothing for part in self._parts}
+
+    def score(self, texts: Sequence[str]) -> list[Fit]:
+        """The texts form a tree under the prompt, so that what they share is computed once."""
+        prompt = self._prompt
+        spellings = [prompt + self._whisper.tokenise(text)[:MOST_TOKENS] for text in texts]
+        prefixes = list(dict.fromkeys(s[:n] for s in spellings for n in range(1, len(s) + 1)))
+        row = {prefix: index for index, prefix in enumerate(prefixes[len(prompt) - 1 :])}
+        pairs = [(row[prefix[:-1]], prefix[-1]) for prefix in prefixes[len(prompt) :]]
+        stops = [(row[spelling], stop) for spelling in spellings for stop in _STOPS]
+        tokens, places = [p[-1] for p in prefixes], [len(p) - 1 for p in prefixes]
+        feed = {
+            "embedded": self._whisper.embed(tokens, places),
+            "mask": self._mask(_ancestry(prefixes)),
+            "asked": np.arange(len(prompt) - 1, len(prefixes)),
+            "pairs": np.array(pairs + stops),
+        }
+        names = "chosen", "best", "word_ends"
+        outputs = self._whisper.decode(names, feed | self._audio | self._no_past)
+        chosen, best, ends = (np.log(output.ravel() + 1e-20).tolist() for output in outputs)
+        stopping = np.logaddexp.reduce(np.reshape(chosen[len(pairs) :], (-1, len(_STOPS))), axis=1)
+        fits = []
+        for spelling, stop in zip(spellings, stopping.tolist(), strict=True):
+            rows = [row[spelling[:n]] for n in range(len(prompt), len(spelling) + 1)]
+            chances = [chosen[r - 1] for r in rows[1:]]
+            fits.append(Fit(chances, [best[r] for r in rows[:-1]], ends[rows[-1]], stop))
+        return fits
+
+    def transcribe(self, most_tokens: int) -> str:
+        """Return what Whisper writes, taking the likeliest token each time."""
+        tokens, known, past = list(self._prompt), 0, self._no_past
+        names = ["next", *(f"all_{part}" for part in self._parts)]
+        for _ in range(min(most_tokens, MOST_TOKENS)):
+            feed = {
+                "embedded": self._whisper.embed(tokens[known:], range(known, len(tokens))),
+                "mask": self._mask(np.tri(len(tokens) - known, len(tokens), known, bool)),
+                "asked": np.array([-1]),
+                "pairs": np.zeros((1, 2), np.int64),
+            }
+            [token], *so_far = self._whisper.decode(names, feed | self._audio | past)
+            if token == END_OF_TEXT:
+                break
+            known, past = len(tokens), dict(zip(past, so_far, strict=True))
+            tokens.append(int(token))
+        return self._whisper.tokeniser.text(tokens[len(self._prompt) :])
+
+    def no_speech(self) -> float:
+        """Return Whisper's own probability that the clip has no speech in it."""
+        feed = {
+            "embedded": self._whisper.embed([_START], [0]),
+            "mask": self._mask(np.ones((1, 1), bool)),
+            "asked": np.array([0]),
+            "pairs": np.array([[0, _NO_SPEECH]]),
+        }
+        return float(self._whisper.decode(["chosen"], feed | self._audio | self._no_past)[0][0])
+
+    def _mask(self, is_visible: Array) -> Array:
+        heads = self._whisper.width // HEAD_WIDTH
+        return np.tile(np.where(is_visible, 0, -1e4).astype(np.float32), (1, heads, 1, 1))
+
+
+def _ancestry(prefixes: Sequence[Tokens]) -> Array:
+    """Return, for each prefix, which of them it begins with. Each comes after those."""
+    number = {prefix: index for index, prefix in enumerate(prefixes)}
+    begins_with = np.eye(len(prefixes), dtype=bool)
+    for index, prefix in enumerate(prefixes[1:], start=1):
+        begins_with[index] |= begins_with[number[prefix[:-1]]]
+    return begins_with
+
+
+def _features(clip: Samples, least_frames: int) -> Samples:
     clip = clip[: (LONGEST_AUDIO - 3 * LEAD_IN) * HOP]
-    frames = max(SHORTEST_AUDIO, (len(clip) // HOP + 3 * LEAD_IN) // 2 * 2)
+    frames = max(least_frames, (len(clip) // HOP + 3 * LEAD_IN) // 2 * 2)
     audio = np.zeros(frames * HOP + 2 * _FRONT_END.margin, np.float32)
     audio[LEAD_IN * HOP :][: len(clip)] = clip * (0.5 / (np.abs(clip).max(initial=0) + 1e-6))
     features = _FRONT_END.features(audio)

@@ -3,6 +3,7 @@
 import re
 from array import array
 from bisect import bisect_left
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
@@ -27,6 +28,10 @@ class Tokeniser:
         """Return a text as Whisper's token numbers."""
         words = _PRE_TOKEN.findall(" " + text)
         return tuple(token for word in words for token in self._tokens_of(word))
+
+    def text(self, tokens: Sequence[int]) -> str:
+        """Return the text that tokens spell."""
+        return b"".join(map(self._piece, tokens)).decode(errors="ignore").strip()
 
     def _merge(self, word: str) -> Tokens:
         parts = [bytes([byte]) for byte in word.encode()]

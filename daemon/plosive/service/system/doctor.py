@@ -16,7 +16,8 @@ from plosive.audio.devices import (
 )
 from plosive.errors import PlosiveError, cause
 from plosive.model import Model
-from plosive.scoring.whisper.cache import cache_folder, cache_problem
+from plosive.scoring.whisper.cache import cache_folder, cache_problem, earlier_cache
+from plosive.scoring.whisper.releases import DEFAULT_SIZE
 from plosive.service.config.file import Config, ConfigSource
 from plosive.service.config.settings import AudioSettings, ServerSettings, Settings
 from plosive.service.system.finding import Finding
@@ -42,8 +43,11 @@ def examine(source: ConfigSource) -> Iterator[Finding]:
     except PlosiveError as error:
         yield Finding("model", "failed", f"{error}. Reinstall it, or choose another with --model")
     if config.settings.verify:
-        problem = cache_problem(cache_folder())
-        detail = f"{problem}; run `plosive download`" if problem else str(cache_folder())
+        size = config.settings.recogniser
+        folder = cache_folder(size)
+        problem = None if earlier_cache(size) else cache_problem(folder)
+        command = "plosive download" + f" --recogniser {size}" * (size != DEFAULT_SIZE)
+        detail = f"{problem}; run `{command}`" if problem else str(folder)
         yield Finding("verifier", "warning" if problem else "ok", detail)
     for room in config.rooms or [config]:
         for finding in _room(room.settings.audio, config.settings):

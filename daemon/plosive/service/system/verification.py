@@ -12,6 +12,7 @@ from plosive.scoring.whisper.cache import (
     cache_problem,
     cached_verifier,
 )
+from plosive.scoring.whisper.releases import Size
 from plosive.service.rooms.house import House
 from plosive.service.system.tasks import end_process
 
@@ -23,13 +24,14 @@ RETRY_S = 60, 6 * 3600
 
 async def fetch_verifier(house: House) -> None:
     """Download and convert in a process of its own, which takes its memory with it."""
-    problem = await asyncio.to_thread(cache_problem, cache_folder())
+    size = house.config.settings.recogniser
+    problem = await asyncio.to_thread(cache_problem, cache_folder(size))
     log.warning("%s: %s. Fetching it in the background", WITHOUT_VERIFIER, problem)
     wait = RETRY_S[0]
     while True:
         try:
-            await _download(quietly=wait > RETRY_S[0])
-            whisper = await asyncio.to_thread(cached_verifier)
+            await _download(size, quietly=wait > RETRY_S[0])
+            whisper = await asyncio.to_thread(cached_verifier, size)
         except (OSError, PlosiveError):
             whisper = None
         if whisper:
@@ -40,9 +42,9 @@ async def fetch_verifier(house: House) -> None:
         wait = min(4 * wait, RETRY_S[1])
 
 
-async def _download(quietly: bool) -> None:
+async def _download(size: Size, quietly: bool) -> None:
     hidden = asyncio.subprocess.DEVNULL
-    command = sys.executable, "-P", "-m", "plosive", "download"
+    command = sys.executable, "-P", "-m", "plosive", "download", "--recogniser", size
     process = await asyncio.create_subprocess_exec(
         *command,
         stdin=hidden,

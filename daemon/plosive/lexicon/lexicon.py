@@ -110,10 +110,15 @@ class Lexicon:
         if not (word.isascii() and word.isalpha() and 1 < len(word) <= 5):
             return False
         try:
-            letters = self._letters(word)
+            letters = self.letters(word)
         except InputError:  # A small dictionary may lack the letters' names.
             return False
         return usual_phones(self.read(word.lower())) == usual_phones([(letters,)])
+
+    def letters(self, text: str) -> Reading:
+        """Return a text as it is spelled out."""
+        names = ((letter, self.language.letter_name(letter)) for letter in text.lower())
+        return tuple(Word(letter, self._word(name).pronunciations) for letter, name in names)
 
     def _fold(self, text: str) -> str:
         kept = self.language.kept_letters + self.language.kept_letters.upper()
@@ -137,7 +142,7 @@ class Lexicon:
                     yield self._phrases([currency[text != "1"]], text)
                     currency = None
             elif piece["dotted"]:
-                yield (self._letters(text.replace(".", "")),)
+                yield (self.letters(text.replace(".", "")),)
             elif piece["word"]:
                 for part in self.split_humps(text):
                     yield self._spelling(part, shouted, in_code=following.isdigit())
@@ -161,7 +166,7 @@ class Lexicon:
         if not (word.isascii() and word.isalpha()) or len(word) > 8:
             return ((self._word(word),),)
         if not known and not has_vowel:
-            return (self._letters(word),)
+            return (self.letters(word),)
         capitals = text.isupper() and not shouted
         if known:
             spelled = len(word) <= 3 and (capitals or in_code)
@@ -169,14 +174,10 @@ class Lexicon:
             spelled = len(word) <= 3 or (text.isupper() and len(word) <= 5)
         if not spelled:
             return ((self._word(word),),)
-        whole, letters = (self._word(word),), self._letters(word)
+        whole, letters = (self._word(word),), self.letters(word)
         if usual_phones([(letters,)]) in whole[0].pronunciations[:1]:
             return (whole,)
         return (letters, whole) if in_code or (text.isupper() and not known) else (whole, letters)
-
-    def _letters(self, text: str) -> Reading:
-        names = ((letter, self.language.letter_name(letter)) for letter in text.lower())
-        return tuple(Word(letter, self._word(name).pronunciations) for letter, name in names)
 
     def _look_up_or_guess(self, text: str) -> Word:
         if len(text) > LONGEST_WORD:

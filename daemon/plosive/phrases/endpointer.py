@@ -59,6 +59,7 @@ class Endpointer:
         self._best_tokens: deque[tuple[int, int, float]] = deque(maxlen=LONGEST // 8)
         """The frames of each step since the search began, and the best path's score after it."""
         self._window = 0, 0
+        self._is_broken = False
 
     @property
     def is_under_way(self) -> bool:
@@ -68,7 +69,7 @@ class Endpointer:
     def open(self, start: int, end: int) -> None:
         """Let sentences begin between these frames, the first of which may be past."""
         self._window = start, end
-        if not self._search and self._history.steps:
+        if not (self._search or self._is_broken) and self._history.steps:
             self._restart(start)
 
     def switch(self, grammar: Grammar) -> None:
@@ -83,6 +84,8 @@ class Endpointer:
 
     def push(self, posteriors: Posteriors) -> list[Sentence]:
         """Take a step, and return the sentences that are now over."""
+        if self._is_broken:
+            self._is_broken, self._history.steps = False, []
         self._history.push(posteriors)
         self._frame = posteriors.end
         if not self._search and not posteriors.asleep and self._is_open(posteriors.first):
@@ -106,9 +109,8 @@ class Endpointer:
         return sentences
 
     def finish(self) -> list[Sentence]:
-        """Flush, and forget the audio so far."""
-        sentences = self.flush()
-        self._history.steps.clear()
+        """Flush. The audio so far is forgotten when more comes."""
+        sentences, self._is_broken = self.flush(), True
         return sentences
 
     def may_overtake(self, start: int, end: int, score: float) -> bool:
@@ -122,6 +124,10 @@ class Endpointer:
         # A sentence that fits far worse than its own beginning did is not worth waiting for.
         waiting = self._peak[0] if self.is_under_way else -math.inf
         return max(tokens[-1], waiting) >= max(tokens) - MARGIN
+
+    def heard_between(self, start: int, end: int) -> Posteriors:
+        """Return what it still has of these frames."""
+        return self._history.between(start, end) if self._history.steps else Posteriors.empty(start)
 
     def _is_open(self, frame: int) -> bool:
         return self.is_always_open or self._window[0] <= frame < self._window[1]

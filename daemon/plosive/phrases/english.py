@@ -120,4 +120,5 @@ WORDING = values.SlotWording(
     minus=("minus", "negative"),
     point=("point",),
     and_a_half="and a half",
+    double="double",
 )

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any, TypeAlias
 
 from plosive.lexicon.lexicon import Word
+from plosive.units import SILENCE
 
 Value: TypeAlias = Any
 """Text, a number or a truth value. A grammar may also give a slot a list or a table of them."""
@@ -66,6 +67,16 @@ IMPOSSIBLE = Choice(())
 """What a list with no items stands for, and so does whatever can't do without it."""
 SPELLING = "~"
 """The name of a slot that is there only for its spelling."""
+ANY_WORDS = Word("{text}", ((SILENCE,),))
+"""Stands for free text. No search over phones can pass it, so a recogniser must write it."""
+
+
+class FreeText(str):
+    """All that was said in the place of `ANY_WORDS`, as one of a sentence's words."""
+
+
+def _listed_as(word: str) -> str:
+    return ANY_WORDS.text if isinstance(word, FreeText) else word
 
 
 def chain(items: Sequence[Expression]) -> Expression:
@@ -99,6 +110,21 @@ def count_words(node: Expression, counted: dict[int, int]) -> int:
         items = (node.body,) if isinstance(node, Slot) else node.items
         counted[id(node)] = sum(count_words(item, counted) for item in items)
     return counted[id(node)]
+
+
+def outer_slots(node: Expression, found: dict[int, dict[str, bool]]) -> dict[str, bool]:
+    """Return a tree's outermost slots, and whether each may hold free text. `found` is a memo."""
+    if isinstance(node, Word):
+        return {ANY_WORDS.text: True} if node is ANY_WORDS else {}
+    if id(node) not in found:
+        slots: dict[str, bool] = {}
+        for item in (node.body,) if isinstance(node, Slot) else node.items:
+            for name, is_free in outer_slots(item, found).items():
+                slots[name] = slots.get(name, False) or is_free
+        if isinstance(node, Slot):
+            slots = {} if node.name in ("", SPELLING) else {node.name: any(slots.values())}
+        found[id(node)] = slots
+    return found[id(node)]
 
 
 @dataclass(frozen=True)
@@ -140,10 +166,11 @@ def _options(choice: Choice, word: str) -> tuple[Expression, ...]:
 def parse(expression: Expression, words: Sequence[str], today: date) -> tuple[Filled, ...] | None:
     """Return the outermost slots of the first way to read `words`, or None if there is none."""
     known: dict[tuple[int, int], dict[int, tuple[Filled, ...]]] = {}
+    listed = [*map(_listed_as, words), ""]
 
     def ends(node: Expression, start: int) -> dict[int, tuple[Filled, ...]]:
         if isinstance(node, Word):
-            return {start + 1: ()} if start < len(words) and words[start] == node.text else {}
+            return {start + 1: ()} if listed[start] == node.text else {}
         if (id(node), start) not in known:
             known[id(node), start] = expand(node, start)
         return known[id(node), start]
@@ -151,7 +178,7 @@ def parse(expression: Expression, words: Sequence[str], today: date) -> tuple[Fi
     def expand(node: Chain | Choice | Slot, start: int) -> dict[int, tuple[Filled, ...]]:
         found: dict[int, tuple[Filled, ...]] = {}
         if isinstance(node, Choice):
-            for item in _options(node, words[start] if start < len(words) else ""):
+            for item in _options(node, listed[start]):
                 found = ends(item, start) | found
         elif isinstance(node, Slot):
             for end, inner in ends(node.body, start).items():

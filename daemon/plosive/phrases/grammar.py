@@ -14,19 +14,23 @@ from plosive.model import Model, ModelLike
 from plosive.model.ngram import BEGIN, END, NGram
 from plosive.phrases.automaton import Automaton, TooLargeError
 from plosive.phrases.expression import (
+    ANY_WORDS,
     IMPOSSIBLE,
     NOTHING,
     SPELLING,
     Expression,
+    FreeText,
     Value,
     chain,
     choice,
     count_words,
+    outer_slots,
     parse,
     written,
 )
 from plosive.phrases.formats import SIZE_LIMIT, is_in, read_path, read_source
 from plosive.phrases.formats.plain import plain_lines
+from plosive.phrases.matching import TextMatcher
 from plosive.phrases.search import Network
 from plosive.phrases.source import Block, Conditions, LineError, Source, Template
 from plosive.phrases.vocabulary import BuiltIn, Vocabulary
@@ -95,6 +99,11 @@ class Grammar:
                 return Meaning(block.intent, slots, tuple(classes), written(said, filled))
         return self._meaning_between_skipped(tuple(words), today)
 
+    def slots_of(self, intent: str) -> dict[str, bool]:
+        """Return the slots that an intent's sentences may fill, and whether each is free text."""
+        blocks = (expression for block, expression in self._blocks if block.intent == intent)
+        return {name: free for each in blocks for name, free in outer_slots(each, {}).items()}
+
     def fluency(self, meaning: Meaning) -> float:
         """Return the natural log of the sentence's probability among the examples, if any."""
         if not self._trigram:
@@ -103,14 +112,17 @@ class Grammar:
         return sum(self._trigram.logp(words[:n], words[n]) for n in range(1, len(words)))
 
     def _without_skipped(self, words: Sequence[str]) -> tuple[str, ...]:
-        return tuple(self._skipped.sub(" ", " ".join(words)).split() if self._skipped else words)
+        if not self._skipped or any(isinstance(word, FreeText) for word in words):
+            return tuple(words)
+        return tuple(self._skipped.sub(" ", " ".join(words)).split())
 
     def _meaning_between_skipped(self, words: tuple[str, ...], today: date) -> Meaning | None:
         """For a sentence that has such words of its own, and others before or after it."""
         text = " ".join(words)
         for found in self._skipped.finditer(text) if self._skipped else ():
+            count = len(found[0].split())
             if found.start() == 0 or found.end() == len(text):
-                rest = (text[: found.start()] + text[found.end() :]).split()
+                rest = words[:-count] if found.start() else words[count:]
                 if meaning := self.meaning(rest, today):
                     return meaning
         return None
@@ -159,7 +171,8 @@ class Grammar:
             raise InputError(f"{error}. {_largest(sentences)}") from None
         if not (sentences and automaton.arcs[0]):
             raise InputError("it has no sentences; write one such as: set an alarm for {time}")
-        self.network = Network(automaton, self.model)
+        self.matcher, self.network = TextMatcher(automaton), Network(automaton, self.model)
+        self.has_free_text = any(word is ANY_WORDS for word in self.network.words)
 
     def _words(self, text: str) -> list[str]:
         return [word.text for token in self.model.lexicon.read(text) for word in token[0]]

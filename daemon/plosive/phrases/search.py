@@ -17,6 +17,7 @@ from plosive.model import Model
 from plosive.paths.trellis import Trellis
 from plosive.paths.word_network import WordNetwork
 from plosive.phrases.automaton import Automaton
+from plosive.phrases.expression import ANY_WORDS
 from plosive.units import SILENCE, Array, Frames
 
 BONUS = 2.0
@@ -96,6 +97,8 @@ class Network:
         self.first_source = np.cumsum([0, *map(len, self.sources[:-1])])
         is_word = np.repeat(self.is_word, list(map(len, self.sources)))
         self.flat_costs = np.where(is_word, self.costs[self.flat_sources], _STEP)
+        is_free = [word is ANY_WORDS for word in self.words]
+        self.flat_costs[np.repeat(is_free, list(map(len, self.sources)))] = np.inf
         phones = WordNetwork(model.phones, model.lexicon.language)
         self.entries = np.array([phones.node() for _ in ordered])
         self.exits = np.array([phones.node() for _ in ordered])

@@ -86,4 +86,5 @@ WORDING = values.SlotWording(
     minus=("menos",),
     point=("coma", "punto", "con"),
     and_a_half="y medio",
+    double="doble",
 )

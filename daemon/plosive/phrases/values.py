@@ -28,6 +28,7 @@ class SlotWording:
     minus: tuple[str, ...]
     point: tuple[str, ...]
     and_a_half: str
+    double: str
 
     def numerals_with_sign(self, number: float) -> list[str]:
         """Return the ways to say any number with at most one decimal."""

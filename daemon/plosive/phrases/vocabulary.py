@@ -3,19 +3,30 @@
 import re
 from collections.abc import Callable, Mapping
 from functools import cache, partial
+from string import ascii_lowercase
 from typing import Any
 
 from plosive.errors import InputError
 from plosive.lexicon.lexicon import Lexicon
 from plosive.phrases import english, spanish
-from plosive.phrases.expression import IMPOSSIBLE, Expression, Heard, Slot, chain, choice
+from plosive.phrases.expression import (
+    ANY_WORDS,
+    IMPOSSIBLE,
+    NOTHING,
+    Expression,
+    Heard,
+    Slot,
+    chain,
+    choice,
+)
 from plosive.phrases.source import Conditions, Definitions, Range, Template, at
 from plosive.phrases.syntax import DEEPEST, SPECIAL, ListName, Node, Series
 from plosive.phrases.template import TemplateReader, spoken
-from plosive.phrases.values import SlotWording
+from plosive.phrases.values import SlotWording, digits
 
 WORDINGS = {"en": english.WORDING, "es": spanish.WORDING}
-BUILT_IN = "number", "digits", "duration", "time", "date", "year"
+BUILT_IN = "number", "digits", "duration", "time", "date", "year", "letters", "text"
+MOST_LETTERS = 24
 _LISTED_RANGE = 1100
 """A longer range is heard as any number, and checked afterwards."""
 _RANGE = re.compile(r"(-?\d{1,9})\s*\.\.\s*(-?\d{1,9})(?:\s*,\s*(\d{1,9}))?")
@@ -104,7 +115,7 @@ class BuiltIn:
     def __init__(self, lexicon: Lexicon, language: str) -> None:
         self.say = cache(partial(spoken, lexicon))
         self.named, self.numbers = cache(self._named), cache(self._numbers)
-        self._language = language
+        self._lexicon, self._language = lexicon, language
         wording = WORDINGS.get(language)
         rules, lists = (wording.rules, wording.lists) if wording else ({}, {})
         definitions = Definitions(
@@ -114,8 +125,25 @@ class BuiltIn:
         self._vocabulary = Vocabulary(definitions, self)
 
     def _named(self, name: str) -> Expression:
+        if name == "text":
+            return Slot(name, ANY_WORDS, lambda heard: heard.text)
+        if name == "letters":
+            return Slot(name, self._letters(), digits)
         template, read = self._wording().slots[name]
         return Slot(name, self._vocabulary.read(Template(template)), read)
+
+    def _letters(self) -> Expression:
+        """Their value is in capitals. "Double l" is two of them."""
+        alphabet = self._lexicon.letters(ascii_lowercase)
+        doubled = self.say(self._wording().double)
+        one = choice(
+            [Slot("letter", w, _constant(w.text.upper()), w.text.upper()) for w in alphabet]
+            + [Slot("letter", chain([doubled, w]), _constant(2 * w.text.upper())) for w in alphabet]
+        )
+        several = one
+        for _ in range(MOST_LETTERS - 1):
+            several = chain([one, choice([several, NOTHING])])
+        return several
 
     def _numbers(self, listed: Range, suffix: str) -> Expression:
         wholes = range(listed.lowest, listed.highest + 1, listed.step)

@@ -105,6 +105,12 @@ def word(speech):
 
 
 @pytest.fixture(scope="session")
+def order(sentences):
+    """A man says "go forward ten meters". The second word ends at 1.2 s."""
+    return np.fromfile(RECORDINGS / "goforward.raw", "<i2").astype(np.float32) / 32768
+
+
+@pytest.fixture(scope="session")
 def sample():
     """Says "hey computer" until 2.4 s, and "turn on the kitchen lights" from 2.8 s."""
     return read_audio(ROOT / "daemon/plosive/sample.flac")

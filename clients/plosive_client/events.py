@@ -22,6 +22,7 @@ __all__ = [
     "Keywords",
     "Lesson",
     "Level",
+    "Mode",
     "Phone",
     "Phrase",
     "Pronounced",
@@ -30,10 +31,14 @@ __all__ = [
     "Status",
     "Taught",
     "TimedPhone",
+    "Turn",
+    "Voice",
     "parse_event",
 ]
 
 PROTOCOL = 1
+ON_REQUEST = frozenset({"level", "score", "speech", "voice"})
+"""Sent only to those who ask, and not numbered, so that everyone else's `seq` has no holes."""
 EVENT_TYPES: dict[str, type["Event"]] = {}
 
 _WIRE_NAMES = {"from_node": "from", "to_node": "to"}
@@ -146,6 +151,48 @@ class Phrase(Event):
     intent: str | None = None
     time: str | None = None
     unverified: bool | None = None
+
+
+@dataclass(frozen=True)
+class Turn(Event):
+    """A turn has ended. `outcome` is `phrase`, `text`, `no_match`, `timeout` or `cancelled`.
+
+    Only the first two have a `text`. The times are those of the speech, or else of the turn.
+    """
+
+    type = "turn"
+    outcome: str
+    text: str = ""
+    slots: dict[str, str | int | float | bool] = field(default_factory=dict)
+    start: float = 0.0
+    end: float = 0.0
+    confidence: float = 0.0
+    intent: str | None = None
+    id: str | None = None
+    """That of the `listen` command which opened it, if it had one."""
+    keyword: str | None = None
+    """The keyword that opened it, if one did."""
+    detail: str | None = None
+    """Why it was cancelled."""
+    unverified: bool | None = None
+    """True if it was judged without the verifier."""
+
+
+@dataclass(frozen=True)
+class Voice(Event):
+    """Somebody began to speak `at` this time, or stopped."""
+
+    type = "voice"
+    speaking: bool
+    at: float
+
+
+@dataclass(frozen=True)
+class Mode(Event):
+    """A spoken command has switched the room to another set of commands."""
+
+    type = "mode"
+    mode: str
 
 
 @dataclass(frozen=True)

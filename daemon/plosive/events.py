@@ -7,12 +7,15 @@ from plosive_client.events import (
     Arcs,
     Event,
     Level,
+    Mode,
     Phone,
     Phrase,
     Score,
     Speech,
     Status,
     TimedPhone,
+    Turn,
+    Voice,
 )
 
 __all__ = [
@@ -22,10 +25,13 @@ __all__ = [
     "Arcs",
     "Event",
     "Level",
+    "Mode",
     "Phone",
     "Phrase",
     "Score",
     "Speech",
     "Status",
     "TimedPhone",
+    "Turn",
+    "Voice",
 ]

@@ -1,14 +1,16 @@
 """The stage that hears keywords and phrases: it proposes, scores, and then decides."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from plosive.acoustic.posteriors import Posteriors
+from plosive.audio.recent import RecentAudio
 from plosive.bids import keyword_bid, phrase_bid
 from plosive.deciding import Bid, Decider
 from plosive.events import Alert, Event, Phrase
 from plosive.lexicon.lexicon import Token
+from plosive.phrase_check import PhraseCheck
 from plosive.phrases.endpointer import Sentence
 from plosive.phrases.ranking import Alignment
 from plosive.proposers import Proposer, Proposers
@@ -54,6 +56,10 @@ class Listener:
         self._in_use = Watchlist(KeywordSet([], watchlist.model))
         self._plain = Proposers(self._is_promising)
         self._cleaned: Proposers | None = None
+        self.is_claimed: Callable[[int, int], bool] = lambda start, end: False
+        """Says whether a turn has the speech between two frames. No sentence there is given."""
+        self._check = PhraseCheck(self._verifier)
+        self._cleaned_audio: RecentAudio | None = None
         self._open_frames = 0, 0
         """Those in which a sentence may begin, after the last keyword that opens the grammar."""
 
@@ -67,18 +73,18 @@ class Listener:
         self._in_use = self.watchlist
         self._propose(self._plain, step.posteriors, step)
         self._hear_cleaned(step)
-        return self._decide(may_wait=True)
+        return self._decide(step, may_wait=True)
 
     def finish(self, step: Step) -> list[Event]:
         """Return the events that were in flight. No later utterance reaches back over the break."""
         self._flush(self._plain, step)
         self._hear_cleaned(step)
         self._cleaned = None
-        events = self._decide(may_wait=False)
+        events = self._decide(step, may_wait=False)
         endpointer = self._plain.endpointer
         if endpointer:  # A keyword may just have opened it.
             self._offer_phrases(endpointer.finish(), endpointer, step)
-        return events + self._decide(may_wait=False)
+        return events + self._decide(step, may_wait=False)
 
     @property
     def _proposers(self) -> list[Proposer]:
@@ -87,6 +93,7 @@ class Listener:
     def _hear_cleaned(self, step: Step) -> None:
         if not step.cleaned:
             return
+        self._cleaned_audio = step.cleaned.audio
         its_step = replace(step, audio=step.cleaned.audio)
         for posteriors in step.cleaned.steps:
             if not self._cleaned:
@@ -149,17 +156,38 @@ class Listener:
         if is_wanted and confidence >= TEACHABLE_CONFIDENCE:
             self.teachable.append(candidate.trimmed(self._in_use.model.phones.index(SILENCE)))
 
-    def _must_wait(self, bid: Bid) -> bool:
+    def _must_wait(self, bid: Bid, frame: int) -> bool:
         """A proposer has waited for its own rivals, so only the others are asked."""
         others = (each for each in self._proposers if each is not bid.proposer)
-        return any(each.may_overtake(bid.start, bid.end, bid.score) for each in others)
+        if any(each.may_overtake(bid.start, bid.end, bid.score) for each in others):
+            return True
+        phrases = self._in_use.phrases
+        return bool(phrases and self._check.must_wait(bid, phrases, frame))
 
-    def _decide(self, may_wait: bool) -> list[Event]:
-        events = self._decider.decide(lambda bid: may_wait and self._must_wait(bid))
-        actions: list[Event] = [event for event in events if isinstance(event, Alert | Phrase)]
-        for action in actions:
-            self._open_grammar_after(action)
-        return events if self._reports else actions
+    def _decide(self, step: Step, may_wait: bool) -> list[Event]:
+        frame = step.posteriors.end
+        events: list[Event] = []
+        withheld = None
+        for event in self._decider.decide(lambda bid: may_wait and self._must_wait(bid, frame)):
+            if isinstance(event, Bid) and not self._may_act(event, step):
+                withheld = event.action
+            elif event is not withheld:
+                events.append(event)
+                self._follow(event)
+        return events if self._reports else [e for e in events if isinstance(e, Alert | Phrase)]
+
+    def _may_act(self, bid: Bid, step: Step) -> bool:
+        phrases = self._in_use.phrases
+        if not (phrases and isinstance(bid.action, Phrase)):
+            return True
+        is_plain = bid.proposer is self._plain.endpointer
+        audio = step.audio if is_plain else self._cleaned_audio or step.audio
+        return not self.is_claimed(bid.start, bid.end) and self._check.passes(bid, phrases, audio)
+
+    def _follow(self, event: Event) -> None:
+        if isinstance(event, Alert | Phrase):
+            self._check.earliest = frame_at(event.end)
+            self._open_grammar_after(event)
 
     def _open_grammar_after(self, action: Event) -> None:
         phrases = self._in_use.phrases

@@ -9,6 +9,7 @@ from plosive.model import Model
 from plosive.phrases.grammar import Grammar
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword, Target, check_threshold
 from plosive.spotting.keyword_set import KeywordSet, targets_for
+from plosive.turns.question import PAUSE_S, Question
 
 OPEN_S = 5.0
 
@@ -24,9 +25,23 @@ class Phrases:
     open_s: float = OPEN_S
     today: date | None = None
     """The day from which "tomorrow" is counted, if it is not the day on which that is said."""
+    pause_s: float = PAUSE_S
+    """The silence that ends the turn which such a keyword opens."""
 
     def __post_init__(self) -> None:
         check_threshold(self.threshold)
+
+    @property
+    def question(self) -> Question:
+        """What a turn asks that listens for these."""
+        return Question(
+            self.grammar,
+            threshold=self.threshold,
+            timeout_s=self.open_s,
+            pause_s=self.pause_s,
+            wake_words=tuple(self.after),
+            today=self.today,
+        )
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ from plosive.paths.word_network import WordNetwork
 from plosive.phrases.endpointer import Endpointer
 from plosive.phrases.search import BEAM, Search
 from plosive.scoring.readings import reading_features
-from tests.conftest import RECORDINGS
 from tests.rig import ROOT, json_lines, plosive
 
 ROBOT = """go {way} [{number} meter[s]]
@@ -27,12 +26,6 @@ turn (on|off) [the] {room} light[s]
 @pytest.fixture(scope="module")
 def grammar(model):
     return Grammar(ROBOT, model)
-
-
-@pytest.fixture(scope="module")
-def order(sentences):
-    """A man says "go forward ten meters"."""
-    return np.fromfile(RECORDINGS / "goforward.raw", "<i2").astype(np.float32) / 32768
 
 
 def phrases(grammar, *blocks, keywords=(), **options):

@@ -9,7 +9,7 @@ import sys
 import threading
 from contextlib import suppress
 
-from plosive_client.events import Alert, Arcs, Event, Gap, Level, Phrase
+from plosive_client.events import Alert, Arcs, Event, Gap, Level, Phrase, Turn
 
 log = logging.getLogger(__name__)
 
@@ -23,10 +23,17 @@ def alert_line(alert: Alert) -> str:
     return f"{alert.start:.2f}-{alert.end:.2f}  {alert.keyword}  {alert.confidence:.2f}"
 
 
-def phrase_line(phrase: Phrase) -> str:
+def phrase_line(phrase: Phrase | Turn) -> str:
     slots = [f"{name}={json.dumps(v, ensure_ascii=False)}" for name, v in phrase.slots.items()]
     heard = f"{phrase.start:.2f}-{phrase.end:.2f}  {phrase.text}  {phrase.confidence:.2f}"
     return "  ".join(filter(None, [heard, phrase.intent, " ".join(slots)]))
+
+
+def turn_line(turn: Turn) -> str:
+    if turn.outcome == "phrase":
+        return phrase_line(turn)
+    said = f"{turn.text}  {turn.confidence:.2f}" if turn.text else f"({turn.outcome})"
+    return f"{turn.start:.2f}-{turn.end:.2f}  {said}"
 
 
 class Display:

@@ -9,13 +9,15 @@ from typing import Any, Self
 from plosive.acoustic.manifest import read_versioned
 from plosive.errors import InputError
 from plosive.model import Model, released
-from plosive.model.weights import Weights
+from plosive.model.weights import BIAS, Tables, Weights
 from plosive.storage import write_text
 
 log = logging.getLogger(__name__)
 
 FORMAT = 2
 NAME = "calibration.json"
+_UNFITTED = Weights(Tables({BIAS: -20}), Tables({BIAS: -20}))
+"""They refuse everything. Only a recipe meets them, before it has fitted the first."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Calibration:
     """For a keyword that was found by the templates of a voice."""
     phrase: Weights
     """For a sentence of a grammar."""
+    turn: Weights = _UNFITTED
+    """For a sentence that is to account for a whole utterance."""
 
     @classmethod
     def of(cls, model: Model) -> Self:

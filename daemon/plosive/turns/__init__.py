@@ -1,1 +1,1 @@
-"""What is said to us after a keyword."""
+"""Turns: speech that is addressed to us, from its opening to the speaker's pause."""

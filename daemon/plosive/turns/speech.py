@@ -2,13 +2,11 @@
 
 import base64
 
-import numpy as np
-
-from plosive.acoustic.posteriors import Posteriors
 from plosive.events import Alert, Event, Speech
 from plosive.model import Model
 from plosive.step import Step
-from plosive.units import SILENCE, Array, frame_at, seconds
+from plosive.turns.voice import bursts_in
+from plosive.units import Array, frame_at, seconds
 
 LONGEST_S = 15.0
 FIRST_PAUSE_FRAMES = 400
@@ -21,11 +19,7 @@ SPEECH_FRAMES = 5
 """A step with fewer frames of speech than this is a click, a breath or a distant voice."""
 BEGUN_FRAMES = 16
 """The speaker has begun after this many, which is less than a word. A cough must not count."""
-SURE = 0.7
-"""A frame is speech if the probability of silence is under 1 minus this."""
 PART_FRAMES = 16
-VOICE_LAG_FRAMES = 8
-"""The array notices a voice about this long after it begins."""
 
 
 def as_pcm_text(samples: Array) -> str:
@@ -42,7 +36,7 @@ class SpeechFollower:
 
     def __init__(self, model: Model, longest_s: float = LONGEST_S) -> None:
         self.longest_s = longest_s
-        self._silence = model.phones.index(SILENCE)
+        self._model = model
         self._keyword: str | None = None
         self._began = self._sent = self._frame = 0
         self._spoken = self._last_speech = 0
@@ -60,12 +54,9 @@ class SpeechFollower:
         if self._keyword is None:
             return []
         self._is_cleaned &= step.cleaned is not None
-        if not (self._is_cleaned and step.cleaned):
-            self._count_speech(step.posteriors)
-        else:
-            for posteriors in step.cleaned.steps:
-                if step.cleaned.has_voice(posteriors.first, posteriors.end + VOICE_LAG_FRAMES):
-                    self._count_speech(posteriors)
+        for burst in bursts_in(step, self._model, self._is_cleaned):
+            if burst.frames >= SPEECH_FRAMES and burst.start >= self._began + TAIL_FRAMES:
+                self._spoken, self._last_speech = self._spoken + burst.frames, burst.end
         if self._spoken < BEGUN_FRAMES:
             is_over = self._frame >= self._began + FIRST_PAUSE_FRAMES
         else:
@@ -78,12 +69,6 @@ class SpeechFollower:
         """Return the last part of any speech that was being followed."""
         self._begin(step)
         return [] if self._keyword is None else [self._part(step, last=True)]
-
-    def _count_speech(self, posteriors: Posteriors) -> None:
-        is_speech = posteriors.phones[:, self._silence] < 1 - SURE
-        if is_speech.sum() >= SPEECH_FRAMES and posteriors.first >= self._began + TAIL_FRAMES:
-            self._spoken += int(is_speech.sum())
-            self._last_speech = posteriors.first + int(np.flatnonzero(is_speech)[-1]) + 1
 
     def _begin(self, step: Step) -> None:
         """A keyword inside a command, as "lights off" may be, does not begin it again."""

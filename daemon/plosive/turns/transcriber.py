@@ -1,41 +1,33 @@
-"""Speech-to-text for one command: the grammar's sentence that was said, or nothing."""
+"""Takes a whole recording as one turn: a file, or a command that Home Assistant sends."""
 
-from datetime import date
+from dataclasses import replace
 
-import numpy as np
-
-from plosive.events import Event, Phrase
-from plosive.listener import Listener
-from plosive.phrases.grammar import Grammar
-from plosive.scoring.verifier import Verifier
+from plosive.errors import InputError
+from plosive.events import Event
+from plosive.model import Model
+from plosive.scoring.recogniser import Recogniser
 from plosive.step import Step
-from plosive.units import SILENCE, frame_at
-from plosive.watchlist import Phrases, Watchlist
+from plosive.turns.judge import Verdict, judge_of
+from plosive.turns.question import LONGEST_S, Question
+from plosive.turns.recorder import TurnRecorder
 
-CLEAR = 0.8
-"""The posterior from which a frame is surely somebody's speech, and not noise."""
-SPARE_FRAMES, SPARE_SHARE = 25, 0.5
-"""How much clear speech may lie outside the sentence: a wake word, or an "um", but no more."""
-FOLLOWING_FRAMES = 70
-"""If more than the spare frames follow this soon, the sentence was only how a longer one began."""
-LEAST_MARGIN = 4.0
-"""By which it must beat a reading of another intent. To ask again is better than to unlock."""
-
-
-def _is_clear(phrase: Phrase) -> bool:
-    rivals = (other for other in phrase.alternatives if other.intent != phrase.intent)
-    return all(rival.score <= -LEAST_MARGIN for rival in rivals)
+_NEVER_S = 1e6
 
 
 class Transcriber:
-    """A stage of a pipeline. After it has finished, `best` is what was said."""
+    """A stage that gives one `Turn`. It has its `verdict` by the end of the audio.
 
-    def __init__(self, grammar: Grammar, threshold: float, verifier: Verifier) -> None:
-        self._grammar = grammar
-        self._listener = Listener(Watchlist.of_phrases(Phrases(grammar, threshold)), verifier)
-        self._silence = grammar.model.phones.index(SILENCE)
-        self._phrases: list[Phrase] = []
-        self._clear_frames: list[int] = []
+    If the question `is_held`, that is the turn's end too. Otherwise its pause may come first.
+    """
+
+    def __init__(self, question: Question, model: Model, recogniser: Recogniser | None) -> None:
+        self.verdict: Verdict | None = None
+        self._question, self._model, self._recogniser = question, model, recogniser
+        # Silence before the speech does not count towards the limit, as it would in a held turn.
+        pause_s = LONGEST_S if question.is_held else question.pause_s
+        timing = replace(question, is_held=False, pause_s=pause_s, timeout_s=_NEVER_S)
+        self._recorder = TurnRecorder(timing, model, opened=0)
+        self._is_full = False
 
     @property
     def is_under_way(self) -> bool:
@@ -43,36 +35,20 @@ class Transcriber:
         return True
 
     def push(self, step: Step) -> list[Event]:
-        """Take a step. It gives no events."""
-        phones = step.posteriors.phones
-        is_clear = (phones.max(axis=1) > CLEAR) & (phones[:, self._silence] < CLEAR)
-        self._clear_frames += (step.posteriors.first + np.flatnonzero(is_clear)).tolist()
-        return self._keep(self._listener.push(step))
+        """Take a step, and return the turn if it has ended."""
+        if self._is_full and self._recorder.has_speech_in(step):
+            raise InputError(f"a turn is limited to {LONGEST_S:g} s from its first word")
+        if self.verdict or self._is_full or not self._recorder.push(step):
+            return []
+        self._is_full = self._question.is_held
+        return [] if self._is_full else self.finish(step)
 
     def finish(self, step: Step) -> list[Event]:
-        """Take the end of the command."""
-        return self._keep(self._listener.finish(step))
-
-    @property
-    def best(self) -> Phrase | None:
-        """The longest sentence, if it stood alone and no other intent came close."""
-        phrase = max(self._phrases, key=lambda p: p.end - p.start, default=None)
-        return phrase if phrase and self._stands_alone(phrase) and _is_clear(phrase) else None
-
-    @property
-    def text(self) -> str:
-        """With names and numbers as the grammar writes them, which is how they are matched."""
-        meaning = (best := self.best) and self._grammar.meaning(best.text.split(), date.today())
-        return meaning.written if meaning else ""
-
-    def _stands_alone(self, phrase: Phrase) -> bool:
-        """A command in the middle of other words is somebody's talk, and not meant."""
-        start, end = frame_at(phrase.start), frame_at(phrase.end)
-        inside = sum(start <= frame < end for frame in self._clear_frames)
-        following = sum(end <= frame < end + FOLLOWING_FRAMES for frame in self._clear_frames)
-        outside = len(self._clear_frames) - inside
-        return following <= SPARE_FRAMES and outside <= SPARE_FRAMES + SPARE_SHARE * inside
-
-    def _keep(self, events: list[Event]) -> list[Event]:
-        self._phrases += [event for event in events if isinstance(event, Phrase)]
-        return []
+        """Return the turn, unless it has been given."""
+        if self.verdict:
+            return []
+        recording = self._recorder.recording()
+        self.verdict = judge_of(self._model).judge(
+            recording.samples, self._question, self._recogniser, recording.first
+        )
+        return [self.verdict.turn]

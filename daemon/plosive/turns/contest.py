@@ -1,0 +1,235 @@
+"""Ranks the sentences that an utterance may be, and measures the best against all else."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from difflib import SequenceMatcher
+
+from plosive.lexicon.lexicon import Token, Word
+from plosive.model import Model
+from plosive.phrases.ranking import FLUENCY_SCALE, Alignment
+from plosive.phrases.search import BEAM, Hypothesis
+from plosive.scoring.phrases import RECOGNISER_SCALE, PhraseScorer, floored_sum
+from plosive.scoring.recogniser import Fit
+from plosive.turns import proposals
+from plosive.turns.manners import manners_of
+from plosive.turns.proposals import Proposal
+from plosive.turns.question import Question
+from plosive.turns.transcript import MARKS, spoken_phrases
+from plosive.turns.utterance import ASIDE_COST, Account, Utterance
+from plosive.turns.witness import Testimony
+from plosive.units import Features
+
+FINALISTS = 4
+"""So many sentences are aligned with the whole utterance, which takes milliseconds each."""
+MOST_TEXT_LEAD = 20.0
+"""In nats. A sentence that is further behind the recogniser's own text is simply another."""
+NO_RIVAL = -10.0
+"""The lead of a rival that does not exist."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A proposal, with what the phones and the recogniser make of it."""
+
+    proposal: Proposal
+    account: Account
+    fit: Fit | None
+    score: float
+    """In the units of the search, which count every frame."""
+
+
+class Contest:
+    """`entries` are the finalists, best first. With no recogniser, only the phones judge them."""
+
+    def __init__(self, utterance: Utterance, question: Question, said: Testimony | None) -> None:
+        assert question.grammar
+        self._utterance, self._grammar = utterance, question.grammar
+        self._model: Model = question.grammar.model
+        self._manners = manners_of(self._model.manifest.language)
+        self._wake_words = spoken_phrases(question.wake_words, self._model.lexicon)
+        self._clip = said.clip if said else None
+        self._transcript = said.transcript if said else None
+        proposed = self._proposals(question.today or date.today())
+        fits = self._fits([(each, self._spellings(each)) for each in proposed])
+        ranked = sorted(
+            zip(proposed, fits, strict=True),
+            key=lambda pair: -pair[0].search_score - self._rescoring(pair[1]),
+        )
+        entries = (self._entry(proposal, fit) for proposal, fit in ranked[:FINALISTS])
+        self.entries = sorted(filter(None, entries), key=lambda entry: -entry.score)
+
+    def features(self, scorer: PhraseScorer) -> Features | None:
+        """Measure the best entry. `docs/confidence.md` says what each feature is."""
+        best = self.entries[0]
+        heard, timed = best.account.without_slips(best.proposal.words, self._utterance.heard)
+        alignment = Alignment.of(Hypothesis(timed, best.score, 0), heard, self._model)
+        if not alignment:
+            return None
+        rivals = [entry for entry in self.entries if self._differs(best.proposal, entry.proposal)]
+        lead = min([BEAM, *(best.score - rival.score for rival in rivals)])
+        return {
+            "matcher_veto": 0.0,
+            **scorer.detection_features(alignment),
+            **scorer.veto_features(alignment),
+            "root_misfit": math.sqrt(max(0, -best.account.fit)),
+            "log_unexplained": math.log1p(best.account.unexplained_frames),
+            "root_lead": math.sqrt(lead),
+            **self._against_past_tense(best),
+            **(self._against_transcript(best) if self._transcript else {}),
+        }
+
+    def _proposals(self, today: date) -> list[Proposal]:
+        found = proposals.by_phones(self._utterance, self._grammar, today)
+        if not (transcript := self._transcript):
+            return found
+        cores = transcript.cores(self._wake_words)
+        said = proposals.by_transcript(transcript, cores, self._grammar, today)
+        others = [
+            replace(each, span=proposals.closest_core(each.words, transcript, cores))
+            for each in found
+            if not (said and said.text == each.text)
+        ]
+        return [said, *others] if said else others
+
+    def _spellings(self, proposal: Proposal) -> list[str]:
+        """Whisper would write "page twelve" as "Page 12", and has its own idea of commas."""
+        if self._transcript and proposal.is_transcript:
+            return [self._transcript.written(proposal.span).rstrip(MARKS)]
+        return list(dict.fromkeys([proposal.text, proposal.meaning.written or proposal.text]))
+
+    def _fits(self, spelled: Sequence[tuple[Proposal, Sequence[str]]]) -> list[Fit | None]:
+        """Return the best fit among each one's spellings, with the asides around it or alone.
+
+        What looks like an aside may be one of the sentence's own words, misheard.
+        """
+        if not (self._clip and self._transcript and spelled):
+            return [None] * len(spelled)
+        whole = self._transcript.whole
+        texts = [
+            [self._in_context(text, span) for text in some for span in (each.span, whole)]
+            for each, some in spelled
+        ]
+        every = list(dict.fromkeys(text for some in texts for text in some))
+        fits = dict(zip(every, self._clip.score(every), strict=True))
+        return [max((fits[text] for text in some), key=_whole_logp) for some in texts]
+
+    def _in_context(self, text: str, span: range) -> str:
+        assert self._transcript
+        before, after = map(self._transcript.written, self._transcript.around(span))
+        theirs = self._transcript.written(span) or "A"
+        text = text[0].upper() + text[1:] if theirs[0].isupper() or theirs[0].isdigit() else text
+        marks = theirs[len(theirs.rstrip(MARKS)) :]
+        return f"{before} {text}{marks} {after}".strip(f"{MARKS} ") or text
+
+    def _rescoring(self, fit: Fit | None) -> float:
+        return RECOGNISER_SCALE * _whole_logp(fit) if fit else 0
+
+    def _entry(self, proposal: Proposal, fit: Fit | None) -> Entry | None:
+        account = self._account(proposal.words, proposal.span)
+        if not account:
+            return None
+        fluency = FLUENCY_SCALE * self._grammar.fluency(proposal.meaning)
+        return Entry(proposal, account, fit, account.score + self._rescoring(fit) + fluency)
+
+    def _account(self, words: Sequence[Word], span: range) -> Account | None:
+        """The asides are those in the transcript, or with none, the wake words and politeness."""
+        tokens: list[Token] = [((word,),) for word in words]
+        if self._transcript:
+            before, after = map(self._transcript.tokens, self._transcript.around(span))
+            return self._utterance.account(tokens, [before], [after])
+        read, polite = self._model.lexicon.read, self._manners.openers & self._manners.closers
+        sides = self._wake_words | polite, self._manners.closers
+        opening, closing = ([read(" ".join(each)) for each in sorted(side)] for side in sides)
+        return self._utterance.account(tokens, opening, closing)
+
+    def _differs(self, ours: Proposal, theirs: Proposal) -> bool:
+        """Whether it would matter which was said. Homophones matter only by their intents."""
+        if ours.meaning.intent != theirs.meaning.intent:
+            return True
+        meanings = [(each.meaning.intent, each.meaning.slots) for each in (ours, theirs)]
+        if meanings[0] == meanings[1] and ours.meaning.intent:
+            return False
+        articles = self._manners.articles if meanings[0] == meanings[1] else ()
+        sounds = [
+            [phone for w in each.words if w.text not in articles for phone in w.pronunciations[0]]
+            for each in (ours, theirs)
+        ]
+        is_respelled = meanings[0] == meanings[1] and ours.meaning.classes == theirs.meaning.classes
+        return sounds[0] != sounds[1] and not is_respelled
+
+    def _against_transcript(self, best: Entry) -> Features:
+        assert self._clip and self._transcript and best.fit
+        proposal, transcript = best.proposal, self._transcript
+        theirs = transcript.words(proposal.span, proposal.words)
+        extra, replacing = _differences(proposal.words, theirs)
+        is_alike = len(theirs) == len(proposal.words) and not (extra or replacing)
+        agrees = proposal.is_transcript or is_alike
+        text_lead = phone_lead = 0.0
+        if not agrees and theirs:
+            [own] = self._clip.score([transcript.text.rstrip(MARKS) or transcript.text])
+            text_lead = min(max(_whole_logp(own) - _whole_logp(best.fit), 0), MOST_TEXT_LEAD)
+            account = self._account(theirs, proposal.span)
+            phone_lead = account.fit - best.account.fit if account else -(NO_RIVAL**2)
+        extra = [word for word in extra if word not in self._manners.articles]
+        # With a smaller lead they may be a hesitation: Whisper often writes "um" as "I'm".
+        is_confirmed = bool(extra) and phone_lead > ASIDE_COST
+        guarded = self._manners.guarded - {word.text for word in proposal.words}
+        return {
+            "agrees": float(agrees),
+            "text_lead": text_lead,
+            "root_phone_lead": _signed_root(phone_lead),
+            "has_extra_words": float(bool(extra)),
+            "extra_is_confirmed": float(is_confirmed),
+            "is_contradicted": float(not guarded.isdisjoint(extra) and phone_lead > 0),
+            "token_logp": _whole_logp(best.fit) / (len(best.fit.token_logps) + 1),
+        }
+
+    def _against_past_tense(self, best: Entry) -> Features:
+        """A recogniser seldom writes the "-ed" of "turned off", so that is put to it."""
+        proposal = best.proposal
+        past = past_tense(proposal.words, self._model)
+        account = self._account([past, *proposal.words[1:]], proposal.span) if past else None
+        if not (past and account):
+            return {"past_phone_lead": NO_RIVAL, "past_text_lead": NO_RIVAL}
+        rest = proposal.text.partition(" ")[2]
+        texts = [f"{verb.text} {rest}".strip() for verb in (past, proposal.words[0])]
+        its, ours = self._fits([(proposal, [text]) for text in texts])
+        return {
+            "past_phone_lead": _signed_root(account.score - best.account.score),
+            "past_text_lead": max(its.logp - ours.logp, NO_RIVAL) if its and ours else 0.0,
+        }
+
+
+def past_tense(words: Sequence[Word], model: Model) -> Word | None:
+    """Return the first word's, if it has one that could be heard before the next word."""
+    verb, manners = words[0], manners_of(model.manifest.language)
+    is_masked = len(words) > 1 and words[1].pronunciations[0][0] in ("t", "d")
+    for text in () if is_masked else manners.past_forms(verb.text):
+        said = model.lexicon.dictionary.lookup(text)
+        if any(each[: len(stem)] == stem for each in said for stem in verb.pronunciations):
+            return Word(text, said)
+    return None
+
+
+def _differences(ours: Sequence[Word], theirs: Sequence[Word]) -> tuple[list[str], list[str]]:
+    """Return their words that we have nothing for, and those in the place of ours."""
+    as_ours = {phones: word.text for word in ours for phones in word.pronunciations}
+    texts = [as_ours.get(word.pronunciations[0], word.text) for word in theirs]
+    extra: list[str] = []
+    replacing: list[str] = []
+    matcher = SequenceMatcher(None, [word.text for word in ours], texts, False)
+    for kind, start, end, their_start, their_end in matcher.get_opcodes():
+        if kind != "equal":
+            is_longer = their_end - their_start > end - start
+            (extra if is_longer else replacing).extend(texts[their_start:their_end])
+    return extra, replacing
+
+
+def _whole_logp(fit: Fit) -> float:
+    return floored_sum([*fit.token_logps, fit.sentence_end_logp])
+
+
+def _signed_root(lead: float) -> float:
+    return max(min(math.copysign(math.sqrt(abs(lead)), lead), -NO_RIVAL), NO_RIVAL)

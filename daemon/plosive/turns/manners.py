@@ -1,0 +1,83 @@
+"""What people say around a command: which words may be passed over, and which never."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from plosive.lexicon.english import cardinal
+
+Phrases = frozenset[tuple[str, ...]]
+
+
+def _phrases(listed: str) -> Phrases:
+    return frozenset(tuple(phrase.split()) for phrase in listed.split(","))
+
+
+def _words(listed: str) -> frozenset[str]:
+    return frozenset(listed.split())
+
+
+def _english_past(verb: str) -> list[str]:
+    return [f"{verb}ed", f"{verb}d", f"{verb}{verb[-1]}ed", f"{verb[:-1]}ied"]
+
+
+@dataclass(frozen=True)
+class Manners:
+    """One language's lists. A language that has none passes over nothing but the wake word."""
+
+    fillers: frozenset[str] = frozenset()
+    """Hesitations, which may come anywhere."""
+    hums: tuple[str, ...] = ()
+    """The phones of the commonest ones, since a recogniser often leaves them out."""
+    openers: Phrases = frozenset()
+    closers: Phrases = frozenset()
+    greetings: frozenset[str] = frozenset()
+    """Words that may be followed by a name, as in "hey computer"."""
+    articles: frozenset[str] = frozenset()
+    guarded: frozenset[str] = frozenset()
+    """Words that negate, ask, report, postpone or count, and so are never passed over."""
+    past_forms: Callable[[str], Iterable[str]] = lambda _: ()
+    """The ways in which a verb's past might be spelled. The dictionary picks among them."""
+
+
+MANNERS = {
+    "en": Manners(
+        fillers=_words("um umm uh uhh uhm er erm ah eh hmm hm mm"),
+        hums=("ah m", "ah", "ao m", "er m", "er"),
+        openers=_phrases(
+            """please, okay, ok, o k, alright, all right, oh, so, well, now, just, hey, hi,
+            hello, can you, could you, would you, go ahead and"""
+        ),
+        closers=_phrases(
+            "please, thanks, thank you, thanks a lot, thank you very much, cheers, now, for me"
+        ),
+        greetings=_words("hey hi hello okay ok"),
+        articles=_words("a an the"),
+        guarded=_words(
+            """no not never nor neither nobody don't dont doesn't didn't won't wouldn't can't cannot
+            couldn't shouldn't mustn't isn't wasn't haven't hasn't without cancel
+            did do does is are was were has have had should shall will may might
+            who what when where why how which whether if unless until after before
+            i you he she we they i'll i've i'd said says say told asked
+            already later tomorrow tonight yesterday soon
+            half quarter point minus hundred thousand million"""
+        )
+        | {cardinal(number) for number in (*range(20), *range(20, 100, 10))},
+        past_forms=_english_past,
+    ),
+    "es": Manners(
+        fillers=_words("eh em mm"),
+        openers=_phrases("por favor, vale, bueno, pues, oye, hola, ahora, puedes"),
+        closers=_phrases("por favor, gracias, muchas gracias, ahora"),
+        greetings=_words("oye hola ok"),
+        articles=_words("el la los las un una"),
+        guarded=_words(
+            """no nunca jamás ni sin si cuándo cuando quién qué cómo dónde has he ha dijo
+            luego mañana ayer medio media cuarto menos coma cien mil"""
+        ),
+    ),
+}
+
+
+def manners_of(language: str) -> Manners:
+    """Return a language's lists, which may all be empty."""
+    return MANNERS.get(language, Manners())

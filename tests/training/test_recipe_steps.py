@@ -111,6 +111,10 @@ run = "search"
 
 [[steps]]
 run = "forecast"
+
+[[steps]]
+run = "turns"
+share = 0.05
 """
 LAYOUTS = {
     "books": "manifest",

@@ -39,6 +39,7 @@ KINDS: dict[str, type[Step]] = {
     "calibrate": scoring.Calibrate,
     "search": scoring.Search,
     "forecast": scoring.Forecast,
+    "turns": scoring.Turns,
 }
 
 

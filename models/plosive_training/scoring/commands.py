@@ -52,9 +52,10 @@ class CommandWriter:
             words = said[start:end]
             fits = len(words) <= MOST_WORDS and _phones(words) >= FEWEST_PHONES
             if fits and all(re.fullmatch(r"[\w']+", word.text) for word in words):
-                yield Command(self._grammar(words), joined(words))
+                yield Command(self.grammar(words), joined(words))
 
-    def _grammar(self, words: Sequence[Said]) -> str:
+    def grammar(self, words: Sequence[Said]) -> str:
+        """Return one that has these words among its sentences."""
         template: list[str] = []
         slots: list[str] = []
 
@@ -72,7 +73,7 @@ class CommandWriter:
             if kind == "fixed" or number == 0:  # Few commands begin with a choice.
                 template.append(joined(part).text)
             else:
-                others = (self._changed(part) for _ in range(self._values()))
+                others = (self.changed(part) for _ in range(self._values()))
                 add_slot([joined(part).text, *others], is_optional=kind != "slot")
         return "\n".join([" ".join(template), *slots])
 
@@ -89,7 +90,7 @@ class CommandWriter:
     def _values(self) -> int:
         return int(self._random.choice([1, 2, 4, 8]))
 
-    def _changed(self, part: Sequence[Said]) -> str:
+    def changed(self, part: Sequence[Said]) -> str:
         """Return the part with its longest word changed for another."""
         texts = [word.text for word in part]
         place = max(range(len(part)), key=lambda number: _phones([part[number]]))

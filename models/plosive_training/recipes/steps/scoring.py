@@ -142,6 +142,30 @@ class Calibrate(Step):
 
 
 @dataclass(frozen=True)
+class Turns(Step):
+    """Learns the weights by which a sentence is judged to be all that was said in a turn."""
+
+    without: list[str] = field(default_factory=list)
+    """Corpora that are left out, since turns are tested on their held-out speakers."""
+    share: float = 1.0
+    """Of the usual number of trials."""
+
+    makes = (Product.MODEL,)
+
+    def __post_init__(self) -> None:
+        require(self.share > 0, "share must be over 0")
+
+    def needs(self) -> list[Product]:
+        return [Product.MODEL, Product.TUNING]
+
+    def run(self, context: Context, part: str) -> None:
+        from plosive_training.scoring.calibrate_turns import calibrate_turns
+
+        folder = context.latest(Product.TUNING) / "set"
+        calibrate_turns(context.model(), folder, self.without, self.share)
+
+
+@dataclass(frozen=True)
 class Search(Step):
     """Learns the costs and the confidence of term search."""
 

@@ -75,6 +75,7 @@ def test_every_feature_that_has_a_weight_is_explained(name):
     weighed = {
         name
         for each in filter(None, tables)
-        for name in each.detection | each.veto | each.word_veto
+        for table in (each.detection, *each.vetoes)
+        for name in table
     }
     assert {name for name in weighed if f"`{name}`" not in page} == set()

@@ -186,10 +186,8 @@ def test_a_client_with_its_own_audio_gets_what_spot_would_and_nobody_else_does(
     assert daemon.output == ""
 
 
-def test_real_events_of_every_type_fit_the_schema_and_the_client(start, speech, tmp_path):
-    (grammar := tmp_path / "grammar.txt").write_text(
-        "unless to be rather {how}\n{how} = cold hearted"
-    )
+def test_real_events_of_every_type_fit_the_schema_and_the_client(start, speech, order, tmp_path):
+    config = 'commands = [{say = "go forward {number} meters", switch_to = "driving"}]'
     flags = "--best-path", "--share-speech", "--room", "hall"
     flags += "--history", 1, "--history-audio", 0.1
     daemon = start(
@@ -198,8 +196,7 @@ def test_real_events_of_every_type_fit_the_schema_and_the_client(start, speech, 
         KEYWORD,
         "-k",
         "father",
-        "--grammar",
-        grammar,
+        config=config,
         env={"XDG_STATE_HOME": str(tmp_path)},
     )
     subscriber = daemon.subscribe("?events=" + ",".join(EVENT_TYPES))
@@ -214,6 +211,10 @@ def test_real_events_of_every_type_fit_the_schema_and_the_client(start, speech, 
     subscriber.next("taught")
     daemon.say(speech[: 16000 * 3])
     wait_for(lambda: daemon.metric("plosive_frames_total") > 820)
+    daemon.say(np.pad(order, 8000))
+    subscriber.next("mode")
+    subscriber.send("listen", grammar="yes")
+    subscriber.send("stop_listening")
     subscriber.send("keep_keyword", keyword=KEYWORD, threshold=0.6)
     subscriber.send("list_keywords")
     subscriber.send("list_history")

@@ -20,6 +20,7 @@ _SETTINGS = {
     "threshold": "threshold",
     "cooldown": "cooldown",
     "model": "model",
+    "recogniser": "recogniser",
     "device": "audio.device",
     "channel": "audio.channel",
     "reference_channel": "audio.reference_channel",
@@ -50,6 +51,8 @@ _SETTINGS = {
     "grammar": "phrases.grammar",
     "examples": "phrases.examples",
     "after": "phrases.after",
+    "pause": "phrases.pause",
+    "every_utterance": "phrases.every_utterance",
     "socket": "server.socket",
     "token_file": "server.token_file",
     "tls_certificate": "server.tls_certificate",
@@ -63,8 +66,15 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--after", action="append", metavar="KEYWORD", help="hear phrases only just after this"
     )
+    parser.add_argument(
+        "--every-utterance", action="store_const", const=True, help="take all speech as turns"
+    )
+    parser.add_argument(
+        "--pause", type=float, metavar="S", help="the silence that ends a turn; default: 0.8"
+    )
     options.add_config(parser)
     options.add_model(parser, default=None)
+    options.add_recogniser(parser, default=None)
     options.add_graph(parser)
     options.add_json(parser)
     parser.add_argument(
@@ -157,7 +167,7 @@ def run(args: Namespace) -> None:
         listed = ", ".join(texts) if len(texts) <= 5 else str(len(texts))
         if house.first.config.is_listed:
             log.info("rooms: %s", ", ".join(house.rooms))
-        if listed or not (config.grammar or house.first.config.is_listed):
+        if listed or not (config.grammars or house.first.config.is_listed):
             log.info("keywords: %s", listed or "none; add one with -k, or on the page")
         if grammar := config.settings.phrases.grammar:
             log.info("grammar: %s", grammar)

@@ -11,7 +11,7 @@ from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
 
 from plosive.errors import PlosiveError
-from plosive.events import Alert, Event, Status
+from plosive.events import Alert, Event, Mode, Status
 from plosive.extras import needing
 from plosive.scoring.whisper.cache import WITHOUT_VERIFIER, cached_verifier
 from plosive.service.config.file import Config, ConfigSource
@@ -82,7 +82,7 @@ class Daemon:
     def _start_verifier(self, parts: AsyncExitStack) -> None:
         if not self.house.config.settings.verify:
             log.info("%s: it is turned off", WITHOUT_VERIFIER)
-        elif whisper := cached_verifier():
+        elif whisper := cached_verifier(self.house.config.settings.recogniser):
             self.house.verify_with(whisper)
         else:
             parts.callback(tasks.start(fetch_verifier(self.house), "fetching the verifier").cancel)
@@ -106,6 +106,8 @@ class Daemon:
             line = where + (f"{event.state}: {event.detail}" if event.detail else event.state)
             log.log(logging.INFO if event.state in _NORMAL else logging.WARNING, "%s", line)
             self._notifier.send(STATUS=line)
+        elif isinstance(event, Mode):
+            log.info("%smode: %s", where, event.mode)
         elif isinstance(event, Alert) and where:
             log.info('%sheard "%s" (%.2f)', where, event.keyword, event.confidence)
 
@@ -149,6 +151,7 @@ def _kept(old: Settings, new: Settings) -> Settings:
         new,
         model=old.model,
         verify=old.verify,
+        recogniser=old.recogniser,
         wyoming=old.wyoming,
         mqtt=old.mqtt,
         limits=replace(new.limits, message_bytes=old.limits.message_bytes),

@@ -15,9 +15,13 @@ from plosive.audio.files import STANDARD_INPUT
 from plosive.audio.urls import is_url
 from plosive.errors import InputError
 from plosive.model import Model
+from plosive.phrases.formats import SIZE_LIMIT as GRAMMAR_LIMIT
+from plosive.phrases.formats import read_path
 from plosive.phrases.grammar import Grammar
 from plosive.phrases.home import Home, sentences_for
+from plosive.phrases.source import Source
 from plosive.schema import Place, SchemaError, load
+from plosive.service.config.commands import grammars_by_mode
 from plosive.service.config.kept import KeptKeyword, KeptKeywords, kept_path
 from plosive.service.config.settings import AudioSettings, KeywordSettings, Settings
 from plosive.spotting.enrolled.lessons import with_stored_lessons
@@ -69,7 +73,8 @@ class Config:
     model: Model
     targets: list[Target]
     path: Path | None = None
-    grammar: Grammar | None = None
+    grammars: Mapping[str, Grammar] = field(default_factory=dict)
+    """That of each mode. Where the commands name none, the one mode is ""."""
     rooms: Sequence["Config"] = ()
     name: str = ""
     is_listed: bool = False
@@ -139,15 +144,20 @@ class Config:
         warnings = (target.warning(self.model) for some in targets for target in some)
         return list(dict.fromkeys(filter(None, warnings)))
 
-    @cached_property
-    def phrases(self) -> Phrases | None:
-        """The grammar, with its threshold and the keywords that open it."""
-        if not self.grammar:
+    @property
+    def phrase_threshold(self) -> float:
+        """The confidence from which a sentence counts."""
+        own = self.settings.phrases.threshold
+        return self.settings.threshold if own is None else own
+
+    def phrases_in(self, mode: str) -> Phrases | None:
+        """Return a mode's grammar, with its threshold and the keywords that open it."""
+        if mode not in self.grammars:
             return None
         phrases = self.settings.phrases
-        threshold = self.settings.threshold if phrases.threshold is None else phrases.threshold
         after = {Keyword.parse(text).key for text in phrases.after}
-        return Phrases(self.grammar, threshold, after, phrases.open_seconds)
+        timing = phrases.open_seconds, None, phrases.pause
+        return Phrases(self.grammars[mode], self.phrase_threshold, after, *timing)
 
 
 @dataclass(frozen=True)
@@ -171,7 +181,7 @@ class ConfigSource:
             model = model or _model(settings.model, None if "model" in self.flags else path)
             targets = _targets(settings, model)
             common = Config(
-                settings, model, targets, path, _grammar(settings, model), given=targets
+                settings, model, targets, path, _grammars(settings, model), given=targets
             )
             if not settings.rooms:
                 check_openers(settings.phrases.after, targets)
@@ -258,13 +268,32 @@ def _room(common: Config, index: int) -> Config:
     try:
         targets = common.targets if is_alike else _targets(settings, model)
         check_openers(settings.phrases.after, targets)
+        has_own = room.phrases or room.commands is not None
+        grammars = _grammars(settings, model) if has_own else common.grammars
     except SchemaError as error:
         raise SchemaError(("rooms", index, *error.place), error.problem) from None
     except InputError as error:
         raise SchemaError(("rooms", index), str(error)) from None
-    grammar = _grammar(settings, model) if room.phrases else common.grammar
-    own = Config(settings, model, targets, common.path, grammar, given=targets)
+    own = Config(settings, model, targets, common.path, grammars, given=targets)
     return replace(own, name=room.name, is_listed=True)
+
+
+def _grammars(settings: Settings, model: Model) -> dict[str, Grammar]:
+    settings.check_phrases()
+    of_file, phrases = _grammar(settings, model), settings.phrases
+    grammars = {"": of_file} if of_file else {}
+    if settings.commands:
+        path, language = phrases.grammar if of_file else None, model.manifest.language
+        examples = read_text(phrases.examples, GRAMMAR_LIMIT) if phrases.examples else ""
+        grammars = grammars_by_mode(
+            settings, model, lambda: read_path(path, language) if path else Source(), examples
+        )
+    if any(grammar.has_free_text for grammar in grammars.values()):
+        if not (settings.share_speech and settings.verify):
+            raise InputError("{text} exposes words, so it needs --share-speech, and the verifier")
+        if not (phrases.after or phrases.every_utterance):
+            log.warning("{text} is heard only in a turn; see --after and --every-utterance")
+    return grammars
 
 
 def _grammar(settings: Settings, model: Model) -> Grammar | None:

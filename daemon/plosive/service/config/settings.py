@@ -12,14 +12,17 @@ from plosive.audio.urls import is_mistyped_url, is_url
 from plosive.errors import InputError
 from plosive.frontend.wiring import APPENDED, Wiring
 from plosive.graph.builder import Thresholds
-from plosive.schema import SchemaError, ranged
+from plosive.schema import SchemaError, not_among, ranged
+from plosive.scoring.whisper.releases import DEFAULT_SIZE, Size
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword
+from plosive.turns.question import PAUSE_RANGE_S, PAUSE_S
 from plosive.turns.speech import LONGEST_S
 from plosive.watchlist import OPEN_S
 
 FORMAT = 1
 DAY_S = 86_400
 MOST_ROOMS = 200
+MOST_MODES = 32
 
 
 @dataclass(frozen=True)
@@ -58,10 +61,32 @@ class PhraseSettings:
     after: tuple[str, ...] = ()
     open_seconds: float = ranged(OPEN_S, 0.1, 600)
     threshold: float | None = ranged(None, 0, 1)
+    pause: float = ranged(PAUSE_S, *PAUSE_RANGE_S)
+    every_utterance: bool = False
 
     def __post_init__(self) -> None:
-        if (self.after or self.examples) and not self.grammar:
-            raise SchemaError(("after" if self.after else "examples",), "it needs a grammar")
+        if self.after and self.every_utterance:
+            raise SchemaError(("every_utterance",), "give this or `after`, and not both")
+
+
+@dataclass(frozen=True)
+class CommandSettings:
+    say: str
+    command: tuple[str, ...] = ()
+    modes: tuple[str, ...] = ()
+    switch_to: str = ""
+    timeout: float = ranged(30, 0.01, DAY_S)
+
+    def __post_init__(self) -> None:
+        if not self.say.strip():
+            raise SchemaError(("say",), "it is empty")
+        if not (self.command or self.switch_to):
+            raise SchemaError((), "it needs a `command` to run, or a mode to `switch_to`")
+        if not all(self.modes):
+            raise SchemaError(("modes",), "a mode needs a name")
+
+    def is_in(self, mode: str) -> bool:
+        return not self.modes or mode in self.modes
 
 
 @dataclass(frozen=True)
@@ -271,6 +296,8 @@ class RoomSettings(AudioSettings):
     threshold: float | None = ranged(None, 0, 1)
     cooldown: float | None = ranged(None, 0, DAY_S)
     phrases: PhraseSettings | None = None
+    commands: tuple[CommandSettings, ...] | None = None
+    mode: str | None = None
     clips: ClipSettings | None = None
     index: IndexSettings | None = None
 
@@ -311,11 +338,14 @@ class Settings:
     cooldown: float = ranged(0, 0, DAY_S)
     model: str = "en"
     verify: bool = True
+    recogniser: Size = DEFAULT_SIZE
     share_speech: bool = False
     speech_seconds: float = ranged(LONGEST_S, 1, 120)
     best_room_only: bool = False
     rooms: tuple[RoomSettings, ...] = ()
     phrases: PhraseSettings = field(default_factory=PhraseSettings)
+    commands: tuple[CommandSettings, ...] = ()
+    mode: str = ""
     audio: AudioSettings = field(default_factory=AudioSettings)
     graph: GraphSettings = field(default_factory=GraphSettings)
     server: ServerSettings = field(default_factory=ServerSettings)
@@ -336,6 +366,31 @@ class Settings:
                 raise SchemaError(("rooms", index, "name"), "another room has this name")
         if sum(room.input == "-" for room in self.rooms) > 1:
             raise SchemaError(("rooms",), "only one room can read standard input")
+        if len(self.modes) > MOST_MODES:
+            raise SchemaError(("commands",), f"they are limited to {MOST_MODES} modes")
         if self.home_assistant.url and not self.wyoming.address:
             problem = "its sentences are for speech-to-text, so it needs --wyoming too"
             raise SchemaError(("home_assistant", "url"), problem)
+
+    @property
+    def modes(self) -> list[str]:
+        """Those that the commands name, or else just "". A room begins in the first."""
+        named = [mode for each in self.commands for mode in each.modes]
+        named += [each.switch_to for each in self.commands if each.switch_to]
+        first = [self.mode] if self.mode in named else []
+        return list(dict.fromkeys(first + named)) or [""]
+
+    def check_phrases(self) -> None:
+        """Refuse settings of one room that could have no effect, or two effects."""
+        for key in "after", "examples", "every_utterance":
+            if getattr(self.phrases, key) and not (self.phrases.grammar or self.commands):
+                raise SchemaError(("phrases", key), "it needs a grammar")
+        if self.commands and self.mode and self.mode not in self.modes:
+            raise SchemaError(("mode",), not_among(self.mode, filter(None, self.modes)))
+        taken: set[tuple[str, str]] = set()
+        for number, command in enumerate(self.commands):
+            places = {(command.say, mode) for mode in command.modes or self.modes}
+            if places & taken:
+                problem = "an earlier command has this sentence, in the same mode"
+                raise SchemaError(("commands", number, "say"), problem)
+            taken |= places

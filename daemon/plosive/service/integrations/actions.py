@@ -1,8 +1,9 @@
-"""What the configuration does on an alert: save the clip, and run a command."""
+"""What the configuration does when something is heard: save a clip, run a program, switch mode."""
 
 import asyncio
+import json
 import logging
-import os
+import re
 import tempfile
 from collections import defaultdict
 from contextlib import ExitStack, suppress
@@ -11,10 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from plosive.errors import PlosiveError, cause
-from plosive.events import Alert, Event, Speech
-from plosive.service.config.file import SECRET_VARIABLES
+from plosive.events import Alert, Event, Phrase, Speech
+from plosive.service.config.commands import arguments, as_text
 from plosive.service.config.settings import KeywordSettings
 from plosive.service.integrations.clips import save_clip, write_wav
+from plosive.service.integrations.programs import run_program
 from plosive.service.rooms.room import Room
 from plosive.service.system import tasks
 from plosive.spotting.keyword import Keyword, key_of
@@ -25,7 +27,6 @@ log = logging.getLogger(__name__)
 MOST_RUNNING = 8
 """In each room."""
 CLIP_MARGINS_S = 0.5, 0.2
-_WITHHELD = *SECRET_VARIABLES.values(), "NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID"
 
 _Parts = asyncio.Queue[Speech]
 
@@ -47,6 +48,8 @@ class Actions:
             entry = _entry_for(event.keyword, room)
             if entry:
                 self._start(room, event, entry)
+        elif isinstance(event, Phrase):
+            self._obey(room, event)
 
     async def close(self) -> None:
         """Give actions a moment to end, then end them."""
@@ -56,11 +59,35 @@ class Actions:
                 task.cancel()
             await asyncio.gather(*late, return_exceptions=True)
 
-    def _start(self, room: Room, alert: Alert, entry: KeywordSettings) -> None:
-        if sum(other is room for other in self._running.values()) >= MOST_RUNNING:
-            log.warning(
-                'skipped the action for "%s": %d are still running', alert.keyword, MOST_RUNNING
+    def _is_full(self, room: Room, heard: str) -> bool:
+        is_full = sum(other is room for other in self._running.values()) >= MOST_RUNNING
+        if is_full:
+            log.warning('skipped the action for "%s": %d are still running', heard, MOST_RUNNING)
+        return is_full
+
+    def _obey(self, room: Room, phrase: Phrase) -> None:
+        """Carry out the one of the `[[commands]]` that a phrase is, if it is one."""
+        mode, commands = room.stream.mode, room.config.settings.commands
+        entry = next((c for c in commands if c.say == phrase.intent and c.is_in(mode)), None)
+        if entry and entry.command and not self._is_full(room, entry.say):
+            variables = {
+                n: getattr(phrase, n) for n in ("text", "confidence", "start", "end", "time")
+            }
+            variables |= {"event": phrase.to_json(), "slots": json.dumps(phrase.slots)}
+            variables |= {"room": room.name, "mode": mode}
+            for name, value in phrase.slots.items():
+                variables["slot_" + re.sub(r"\W", "_", name)] = as_text(value)
+            command = arguments(entry.command, phrase.slots)
+            task = tasks.start(
+                run_program(command, variables, entry.timeout, entry.say), "a command"
             )
+            self._running[task] = room
+            task.add_done_callback(self._running.pop)
+        if entry and entry.switch_to:  # Not at once, or the mode's event would overtake the phrase.
+            asyncio.get_running_loop().call_soon(room.stream.switch_to, entry.switch_to)
+
+    def _start(self, room: Room, alert: Alert, entry: KeywordSettings) -> None:
+        if self._is_full(room, alert.keyword):
             return
         start, end = alert.start - CLIP_MARGINS_S[0], alert.end + CLIP_MARGINS_S[1]
         said = frame_at(alert.start), frame_at(alert.end)
@@ -92,9 +119,7 @@ class Actions:
                     log.error('skipped the command for "%s": %s', alert.keyword, cause(error))
                     return
             if entry.command:
-                environment = {k: v for k, v in os.environ.items() if k not in _WITHHELD}
-                environment |= {f"PLOSIVE_{k.upper()}": str(v) for k, v in variables.items()}
-                await _run(entry, environment)
+                await run_program(entry.command, variables, entry.timeout, entry.keyword(0).text)
 
     async def _save(self, room: Room, alert: Alert, clip: Samples) -> Path | None:
         settings, subfolder = room.config.settings.clips, room.name if room.config.is_listed else ""
@@ -132,26 +157,3 @@ async def _as_temporary_file(pcm: bytes, temporary: ExitStack) -> Path:
     path = Path(folder, "speech.wav")
     await asyncio.to_thread(write_wav, path, np.frombuffer(pcm, "<i2"))
     return path
-
-
-async def _run(entry: KeywordSettings, environment: dict[str, str]) -> None:
-    name = f'the command for "{entry.keyword(0).text}"'
-    try:  # Its output joins the log, and stays out of the results.
-        process = await asyncio.create_subprocess_exec(
-            *entry.command,
-            env=environment,
-            stdin=asyncio.subprocess.DEVNULL,
-            stdout=2,
-            start_new_session=True,
-        )
-    except OSError as error:
-        log.error("can't run %s, %s: %s", name, entry.command[0], cause(error))
-        return
-    try:
-        if status := await asyncio.wait_for(process.wait(), entry.timeout):
-            log.warning("%s exited with status %d", name, status)
-    except TimeoutError:
-        log.warning("%s was stopped at its limit of %g s", name, entry.timeout)
-    finally:
-        if process.returncode is None:
-            await tasks.end_process(process)

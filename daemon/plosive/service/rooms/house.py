@@ -44,7 +44,7 @@ class BusyError(InputError):
 def watchlist_for(
     config: Config, asked: Sequence[Keyword] = (), only_those: bool = False
 ) -> Watchlist:
-    """Compile what a stream listens for, with any keywords that its client has `asked` for.
+    """Compile a stream's keywords, with any that its client has `asked` for.
 
     One that is asked for and configured too keeps its threshold and pronunciations.
     """
@@ -54,7 +54,7 @@ def watchlist_for(
         if only_those:
             targets = [t for t in targets if t.keyword.ignore or t.keyword.key in wanted]
         targets = targets + targets_for([k for k in asked if k.key not in known], config.model)
-    return Watchlist(KeywordSet(targets, config.model), config.settings.threshold, config.phrases)
+    return Watchlist(KeywordSet(targets, config.model), config.settings.threshold)
 
 
 class House:
@@ -134,7 +134,7 @@ class House:
         watchlists = {each.name: await self._watchlist_of_room(each) for each in config.rooms}
         private = {}
         for feeder in list(self.private):
-            own = _for_a_client(config, phrases=feeder.stream.config.grammar is not None)
+            own = _for_a_client(config, phrases=bool(feeder.stream.config.grammars))
             private[feeder] = (
                 own,
                 await self.compile(partial(watchlist_for, own, feeder.asked, True)),
@@ -223,7 +223,7 @@ class House:
         room = self.rooms.get(config.name)
         if room and room.config.targets == config.targets:
             keywords = room.stream.watchlist.keywords
-            return Watchlist(keywords, config.settings.threshold, config.phrases)
+            return Watchlist(keywords, config.settings.threshold)
         asked = room.feeder.asked if room and room.feeder else ()
         return await self.compile(partial(watchlist_for, config, asked))
 
@@ -268,4 +268,4 @@ class House:
 
 def _for_a_client(config: Config, phrases: bool) -> Config:
     settings = replace(config.settings, audio=AudioSettings(), index=IndexSettings(), keywords=())
-    return replace(config, settings=settings, grammar=config.grammar if phrases else None)
+    return replace(config, settings=settings, grammars=config.grammars if phrases else {})

@@ -10,9 +10,7 @@ from dataclasses import replace
 from plosive.service.rooms.subscriber import Message, Subscriber
 from plosive_client.events import Event, Gap
 
-ON_REQUEST = frozenset({"level", "score", "speech"})
-"""Sent only to those who ask, and not numbered, so that everyone else's `seq` has no holes."""
-NUMBERED = frozenset({"arcs", "keyword", "phone", "phrase", "status"})
+NUMBERED = frozenset({"arcs", "keyword", "mode", "phone", "phrase", "status", "turn"})
 KEPT_PER_TYPE = 256
 KEPT_S = 300.0
 _RETRY_S = 0.1

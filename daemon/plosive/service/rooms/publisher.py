@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 
 from plosive.audio.recent import RecentAudio
 from plosive.deciding import Bid, as_score
-from plosive.events import Alert, Event, Phrase
+from plosive.events import Alert, Event, Phrase, Turn
 from plosive.service.rooms.arbiter import WINDOW_S, Arbiter, signal_to_noise
 from plosive.service.rooms.hub import Hub
 from plosive.service.rooms.own_keywords import Private
 from plosive.service.rooms.speech_gate import SpeechGate
+from plosive.service.rooms.turn_stage import Owner, TurnEnded
 from plosive.units import frame_at, utc_text
 from plosive_client.events import Gap
 
@@ -49,6 +50,7 @@ class Publisher:
         self.began = time.time()
         """When the stream's time 0 was, as `time.time()`, going by its newest audio."""
         self.watchers: list[Callable[[Decision], None]] = []
+        self.on_turn_ended: Callable[[TurnEnded], None] = lambda _: None
         self._hub, self._audio = hub, audio
         self._speech = SpeechGate(audio)
         self._held: deque[_Batch] = deque()
@@ -63,7 +65,7 @@ class Publisher:
         shared: list[Event] = []
         for event in events:
             if isinstance(event, Private):
-                self._deliver(event)
+                self.deliver(event)
             elif self.arbiter and isinstance(event, Bid):
                 shared.append(self._among_rooms(event))
             else:
@@ -90,12 +92,14 @@ class Publisher:
             if winner and isinstance(event, Alert):
                 self._speech.lose(event)
                 events.append(as_score(event, winner.room))
-            elif not (winner or isinstance(event, Bid)):
+            elif not (winner or isinstance(event, Bid | TurnEnded)):
                 events += self._speech.push(_stamped(event, batch.began))
         self._hub.publish(events, batch.shares_speech)
         for watcher in self.watchers:
             for decision in decisions:
                 watcher(decision)
+        for ended in (event for event in batch.events if isinstance(event, TurnEnded)):
+            self.on_turn_ended(ended)
 
     def _decision(self, bid: Bid, batch: _Batch) -> Decision:
         assert bid.action
@@ -103,9 +107,17 @@ class Publisher:
         has_fired = not winner and any(event is bid.action for event in batch.events)
         return Decision(bid, batch.began + bid.action.end, has_fired, winner)
 
-    def _deliver(self, private: Private) -> None:
+    def tell(self, owner: Owner, turn: Turn) -> None:
+        """Send a turn's event to its owner at once, or the room's to everyone."""
+        if owner:
+            self.deliver(Private(owner, turn))
+        else:
+            self._hub.publish([turn])
+
+    def deliver(self, private: Private) -> None:
+        """Send an event to its one subscriber, if that wants the type or must have it."""
         subscriber, event = private.subscriber, private.event
-        is_wanted = isinstance(event, Gap) or event.type in subscriber.types
+        is_wanted = isinstance(event, Gap | Turn) or event.type in subscriber.types
         if is_wanted and subscriber in self._hub.subscribers:
             subscriber.tell(replace(_stamped(event, self.began), room=self._hub.room))
 

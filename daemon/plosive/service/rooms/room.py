@@ -98,9 +98,8 @@ class Room:
             await self._pause(Fault(State.NO_DEVICE, "the pipe's writer left; waiting"), RETRY_S[0])
         else:
             self.has_ended = True
-            await self._pause(
-                Fault(State.STOPPED, "the input ended"), None if self.config.is_listed else 0
-            )
+            ended = Fault(State.STOPPED, "the input ended", is_end=True)
+            await self._pause(ended, None if self.config.is_listed else 0)
             self.has_ended = not self.config.is_listed
 
     async def _watch_satellite(self) -> None:

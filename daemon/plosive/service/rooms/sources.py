@@ -42,6 +42,8 @@ class Fault:
     state: State
     detail: str
     final: bool = False
+    is_end: bool = False
+    """Whether the audio ended where it was meant to, so that what it said is whole."""
 
 
 AudioSource = AsyncGenerator[AudioBlock | Fault, None]

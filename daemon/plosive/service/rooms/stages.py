@@ -11,8 +11,10 @@ from plosive.service.config.file import Config
 from plosive.service.rooms.hub import Hub
 from plosive.service.rooms.own_keywords import OwnKeywords
 from plosive.service.rooms.subscriber import Subscriber
+from plosive.service.rooms.turn_stage import Opener, Owner, TurnStage
 from plosive.step import Stage
 from plosive.turns.speech import SpeechFollower
+from plosive.turns.voice import VoiceActivity
 from plosive.watchlist import Watchlist
 
 
@@ -24,26 +26,33 @@ class LiveStages:
 
     def __init__(self, watchlist: Watchlist, is_behind: Callable[[], bool]) -> None:
         self._model, self._is_behind = watchlist.model, is_behind
-        self._verifier, self._own_verifier = Verifier(budget=Budget()), Verifier(budget=Budget())
+        self.verifier, self._own_verifier = Verifier(budget=Budget()), Verifier(budget=Budget())
         self._graph = GraphStage(self._model)
         self._speech = SpeechFollower(self._model)
-        self.listener = Listener(watchlist, self._verifier, reports=True)
+        self._voice = VoiceActivity(self._model)
+        self.turns = TurnStage(self._model)
+        self.listener = self._listener(watchlist, self.verifier)
         self.own: dict[Subscriber, OwnKeywords] = {}
 
     def verify_with(self, recogniser: Recogniser | None) -> None:
         """Use this recogniser from the next candidate on."""
-        self._verifier.recogniser = self._own_verifier.recogniser = recogniser
+        self.verifier.recogniser = self._own_verifier.recogniser = recogniser
 
     def set_own_keywords(self, subscriber: Subscriber, watchlist: Watchlist) -> None:
         """Replace all that a subscriber listens for on its own."""
-        if not watchlist.targets:
+        if not (watchlist.targets or watchlist.phrases):
             self.own.pop(subscriber, None)
         elif subscriber in self.own:
             self.own[subscriber].listener.watchlist = watchlist
         else:
-            listener = Listener(watchlist, self._own_verifier, reports=True)
+            listener = self._listener(watchlist, self._own_verifier)
             speech = SpeechFollower(self._model)
             self.own[subscriber] = OwnKeywords(subscriber, listener, speech, self._is_behind)
+
+    def set_opener(self, owner: Owner, opener: Opener | None) -> None:
+        """Replace what opens an owner's turns. One that is open goes on as it was."""
+        others = {key: each for key, each in self.turns.openers.items() if key is not owner}
+        self.turns.openers = others | ({owner: opener} if opener else {})
 
     def wanted(self, config: Config, hub: Hub) -> list[Stage]:
         """Bring the stages up to date, and return those to run. Call it between pieces of work."""
@@ -59,12 +68,19 @@ class LiveStages:
             own.speech.longest_s = settings.speech_seconds
             own.wants_speech = settings.share_speech and "speech" in subscriber.types
             stages.append(own)
-        return stages
+        if hub.wants({"voice"}) or self._voice.is_under_way:
+            stages.append(self._voice)
+        return [*stages, self.turns]
 
     def start_afresh(self) -> None:
         """Forget what was being said, which can't be trusted after a fault in a stage."""
-        self.listener = Listener(self.listener.watchlist, self._verifier, reports=True)
+        self.listener = self._listener(self.listener.watchlist, self.verifier)
         self._speech = SpeechFollower(self._model)
         earlier, self.own = self.own, {}
         for subscriber, own in earlier.items():
             self.set_own_keywords(subscriber, own.listener.watchlist)
+
+    def _listener(self, watchlist: Watchlist, verifier: Verifier) -> Listener:
+        listener = Listener(watchlist, verifier, reports=True)
+        listener.is_claimed = self.turns.is_claimed
+        return listener

@@ -9,11 +9,15 @@ from plosive.errors import InputError
 from plosive.schema import load, not_among, ranged
 from plosive.service.config.settings import DAY_S
 from plosive.service.history.store import LAST_ENTRY, Outcome
-from plosive.service.rooms.hub import NUMBERED, ON_REQUEST
+from plosive.service.rooms.hub import NUMBERED
 from plosive.spotting.keyword import Keyword
+from plosive.turns.question import PAUSE_RANGE_S, PAUSE_S, TIMEOUT_S
+from plosive_client.events import ON_REQUEST
 
 LONGEST_COMMAND = 8192
+LONGEST_WITH_GRAMMAR = 1 << 16
 LONGEST_ID = 64
+TIMEOUT_RANGE_S = 0.1, 600
 ALWAYS_SENT = "hello gap error done keywords taught history history_audio".split()
 
 
@@ -119,14 +123,45 @@ class DeleteHistory:
 
 
 @dataclass(frozen=True)
+class SetGrammar:
+    """The connection's own sentences: spotted always, or heard in a turn `after` these keywords."""
+
+    grammar: str = ""
+    after: tuple[str, ...] = ()
+    open: bool = False
+    timeout: float = ranged(TIMEOUT_S, *TIMEOUT_RANGE_S)
+    pause: float = ranged(PAUSE_S, *PAUSE_RANGE_S)
+    threshold: float | None = ranged(None, 0, 1)
+
+
+@dataclass(frozen=True)
+class Listen:
+    """Open a turn. With no `grammar`, it has the connection's, or else the room's."""
+
+    grammar: str | None = None
+    open: bool = False
+    hold: bool = False
+    timeout: float = ranged(TIMEOUT_S, *TIMEOUT_RANGE_S)
+    pause: float = ranged(PAUSE_S, *PAUSE_RANGE_S)
+    threshold: float | None = ranged(None, 0, 1)
+    room: str | None = None
+
+
+@dataclass(frozen=True)
+class StopListening:
+    pass
+
+
+@dataclass(frozen=True)
 class Finish:
     pass
 
 
 Tuning = KeepKeyword | ForgetKeyword | Teach | TeachFromHistory | UndoLesson
 OfHistory = ListHistory | GetHistoryAudio | DeleteHistory
-ForFullToken = Mute | Unmute | Tuning | OfHistory
-Command = Subscribe | AddKeyword | RemoveKeyword | ListKeywords | Finish | ForFullToken
+ForFullToken = Mute | Unmute | Listen | Tuning | OfHistory
+Own = AddKeyword | RemoveKeyword | ListKeywords | SetGrammar | StopListening
+Command = Subscribe | Own | Finish | ForFullToken
 COMMANDS: dict[str, type[Command]] = {
     re.sub(r"(?<!^)(?=[A-Z])", "_", kind.__name__).lower(): kind for kind in get_args(Command)
 }
@@ -135,9 +170,10 @@ COMMANDS: dict[str, type[Command]] = {
 
 def parse_command(text: str) -> Command:
     """Return the command in a message, or refuse it."""
-    if len(text) > LONGEST_COMMAND:
-        raise InputError(f"a command is limited to {LONGEST_COMMAND} characters")
-    message = _as_object(text)
+    message = _as_object(text) if len(text) <= LONGEST_WITH_GRAMMAR else {}
+    if len(text) > LONGEST_COMMAND and "grammar" not in message:
+        limits = f"{LONGEST_COMMAND} characters, or {LONGEST_WITH_GRAMMAR} with a grammar"
+        raise InputError(f"a command is limited to {limits}")
     kind = message.pop("type", None)
     if not isinstance(kind, str):
         raise InputError('a command is a JSON object with a "type", such as {"type":"mute"}')
@@ -150,8 +186,7 @@ def parse_command(text: str) -> Command:
 
 def id_of(message: str | bytes) -> str | None:
     """Return the `id` that its answer is to carry, even if the command is a bad one."""
-    is_readable = isinstance(message, str) and len(message) <= LONGEST_COMMAND
-    given = _as_object(message).get("id") if is_readable else None
+    given = _as_object(message).get("id") if isinstance(message, str) else None
     return given if _is_id(given) else None
 
 

@@ -1,4 +1,4 @@
-"""A connection's own keywords, in each of the streams that it subscribes to."""
+"""A connection's own keywords and grammar, in each of the streams that it subscribes to."""
 
 import asyncio
 from collections.abc import Sequence
@@ -8,10 +8,12 @@ from plosive.errors import InputError
 from plosive.service.rooms.house import House
 from plosive.service.rooms.stream import Stream
 from plosive.service.rooms.subscriber import Subscriber
+from plosive.service.rooms.turn_stage import Opener
 from plosive.spotting.enrolled.lessons import LessonBook, with_stored_lessons
-from plosive.spotting.keyword import Keyword, Target
+from plosive.spotting.keyword import Keyword, Target, key_of
 from plosive.spotting.keyword_set import KeywordSet, targets_for
-from plosive.watchlist import Watchlist
+from plosive.turns.question import Question
+from plosive.watchlist import Phrases, Watchlist
 from plosive_client.events import Keywords, Lesson, Pronounced
 
 
@@ -22,6 +24,8 @@ class SessionKeywords:
         self.targets: dict[str, Target] = {}
         self.is_followed = False
         """Whether the connection is told of them again after every change."""
+        self.question: Question | None = None
+        """Its grammar, with how the turns after its wake words are timed."""
         self._house, self._subscriber, self._streams = house, subscriber, streams
         self._changing = asyncio.Lock()
 
@@ -38,6 +42,21 @@ class SessionKeywords:
             raise InputError(f"{text!r} is not one of this connection's own keywords")
         async with self._changing:
             await self._listen_for({k: target for k, target in self.targets.items() if k != key})
+
+    async def set_phrases(self, question: Question | None, openers: Sequence[Keyword]) -> None:
+        """Replace its grammar. An opener that some room lacks becomes one of its own keywords."""
+        known = [{t.keyword.key for t in stream.watchlist.targets} for stream in self._streams]
+        lacking = [
+            keyword
+            for keyword in openers
+            if keyword.key not in self.targets and not all(keyword.key in keys for keys in known)
+        ]
+        earlier, self.question = self.question, question
+        try:
+            await self.add(lacking)
+        except InputError:
+            self.question = earlier
+            raise
 
     async def renew(self) -> None:
         """Take up what a reload brought: new rooms, another threshold, lessons.
@@ -67,18 +86,31 @@ class SessionKeywords:
         model, streams = self._house.config.model, list(self._streams)
         keywords = await self._house.compile(lambda: KeywordSet([*targets.values()], model))
         most = self._house.config.settings.limits.clients_with_keywords
-        is_full = any(len(stream.stages.own) >= most for stream in streams)
-        if (
-            targets
-            and is_full
-            and not any(self._subscriber in stream.stages.own for stream in streams)
-        ):
-            raise InputError(f"only {most} connections at a time may have keywords of their own")
+        owners = [{*s.stages.own, *filter(None, s.stages.turns.openers)} for s in streams]
+        is_full = any(len(each) >= most and self._subscriber not in each for each in owners)
+        if is_full and (targets or self.question):
+            own = "keywords of their own, or a grammar"
+            raise InputError(f"only {most} connections at a time may have {own}")
         self.targets = targets
         if self._subscriber.is_open:
             for stream in streams:
-                watchlist = Watchlist(keywords, stream.watchlist.threshold)
+                watchlist = Watchlist(keywords, stream.watchlist.threshold, self._spotted)
                 stream.stages.set_own_keywords(self._subscriber, watchlist)
+                stream.stages.set_opener(self._subscriber, self._opener)
+
+    @property
+    def _spotted(self) -> Phrases | None:
+        question = self.question
+        if question and question.grammar and not question.wake_words:
+            return Phrases(question.grammar, question.threshold)
+        return None
+
+    @property
+    def _opener(self) -> Opener | None:
+        question, may_expose = self.question, self._house.config.settings.share_speech
+        if question and question.wake_words and (may_expose or not question.exposes_words):
+            return Opener(question, set(map(key_of, question.wake_words)))
+        return None
 
     def _describe(self, stream: Stream) -> tuple[Pronounced, ...]:
         watchlist, config = stream.watchlist, stream.config

@@ -23,6 +23,7 @@ from plosive.service.websocket.access import Credential
 from plosive.service.websocket.keywords import SessionKeywords
 from plosive.service.websocket.request import ALL_ROOMS, Request
 from plosive.service.websocket.tuning import Tuner, streams_named
+from plosive.service.websocket.turns import SessionTurns
 from plosive.spotting.keyword import Keyword
 from plosive.units import FRAME_MS
 from plosive_client.events import PROTOCOL, Done, Error, Hello
@@ -49,6 +50,9 @@ class Session:
         self._streams: list[Stream] = []
         self._keywords = SessionKeywords(house, self._subscriber, self._streams)
         self._tuner = Tuner(house, self._subscriber, self._streams)
+        self._turns = SessionTurns(
+            house, self._subscriber, self._streams, self._keywords, feeder is not None
+        )
         self._decoder = request.audio and PcmDecoder(request.audio)
         self._allowance = float(self._limits.commands_per_second * BURST_S)
         self._last_command = time.monotonic()
@@ -77,7 +81,7 @@ class Session:
     async def _answer(self, message: str | bytes) -> None:
         asked = commands.id_of(message)
         try:
-            await self._handle(message)
+            await self._handle(message, asked)
         except PlosiveError as error:
             self._subscriber.tell(Error(str(error), asked))
         else:
@@ -134,14 +138,16 @@ class Session:
             self._streams[:] = present
         elif self._feeder not in self._house.private and self._streams[0] not in present:
             self._close(CloseCode.GOING_AWAY, "the room was removed")
-        if self._keywords.targets or self._keywords.is_followed:
+        if self._keywords.targets or self._keywords.question or self._keywords.is_followed:
             tasks.start(self._keywords.renew(), "renewing a subscriber's keywords")
 
     def _close(self, code: CloseCode, reason: str) -> None:
+        for stream in self._streams:
+            stream.turns.cancel(reason, lambda turn: turn.owner is self._subscriber)
         self._leave()
         tasks.start(self._connection.close(code, reason), "closing a connection")
 
-    async def _handle(self, message: str | bytes) -> None:
+    async def _handle(self, message: str | bytes, id: str | None) -> None:
         if isinstance(message, bytes) and self._feeder and self._decoder:
             name = self._feeder.peer if self._request.room else "your audio"
             samples = self._decoder.push(message)
@@ -173,6 +179,12 @@ class Session:
                 self._mutes(room).hold(self._subscriber, duration)
             case commands.Unmute(room):
                 self._mutes(room).release(self._subscriber)
+            case commands.SetGrammar():
+                await self._turns.set_grammar(command)
+            case commands.Listen():
+                await self._turns.listen(command, id)
+            case commands.StopListening():
+                await self._turns.stop_listening()
             case commands.Finish():
                 await self._finish()
             case commands.ListHistory() | commands.GetHistoryAudio() | commands.DeleteHistory():
@@ -193,7 +205,7 @@ class Session:
     async def _finish(self) -> None:
         if not self._feeder:
             raise InputError("only a connection that sends audio can finish it")
-        await self._feeder.feed(Fault(State.STOPPED, "all your audio has been heard"))
+        await self._feeder.feed(Fault(State.STOPPED, "all your audio has been heard", is_end=True))
         await self._subscriber.drained()
         await self._connection.close()
 

@@ -27,7 +27,9 @@ class Sentences:
 
     @property
     def grammar(self) -> Grammar | None:
-        return self._for_home if self._settings.url else self._house.config.grammar
+        config = self._house.config
+        of_daemon = config.grammars.get(config.settings.modes[0])
+        return self._for_home if self._settings.url else of_daemon
 
     async def start(self) -> None:
         self._house.watchers.append(self._after_reload)

@@ -1,4 +1,4 @@
-"""One run of speech-to-text. It is decoded as it arrives, so the answer follows its end at once."""
+"""One run of speech-to-text, which is a turn that Home Assistant opens and ends."""
 
 import asyncio
 import logging
@@ -8,28 +8,20 @@ from plosive.audio.pcm import PcmDecoder, PcmFormat
 from plosive.errors import InputError
 from plosive.phrases.grammar import Grammar
 from plosive.pipeline import Pipeline
-from plosive.scoring.verifier import Verifier
 from plosive.service.integrations.wyoming.handover import Handover
 from plosive.service.rooms.house import House
+from plosive.turns.question import LONGEST_S, Question
 from plosive.turns.transcriber import Transcriber
 
 log = logging.getLogger(__name__)
-
-LONGEST_S = 60
-"""Speech that goes on for longer is no command, and the rest of it is not decoded."""
 
 
 class Transcription:
     def __init__(
         self, house: House, grammar: Grammar, workers: Executor, handover: Handover, peer: str
     ) -> None:
-        settings = house.config.settings
-        threshold = settings.phrases.threshold
-        self._transcriber = Transcriber(
-            grammar,
-            settings.threshold if threshold is None else threshold,
-            Verifier(house.recogniser),
-        )
+        question = Question(grammar, threshold=house.config.phrase_threshold, is_held=True)
+        self._transcriber = Transcriber(question, grammar.model, house.recogniser)
         self._model, self._workers, self._handover, self._peer = (
             grammar.model,
             workers,
@@ -58,7 +50,7 @@ class Transcription:
             return ""
         await self._push_held()
         await asyncio.get_running_loop().run_in_executor(self._workers, self._pipeline.finish)
-        text = self._transcriber.text
+        text = self._transcriber.verdict.written if self._transcriber.verdict else ""
         log.info("%s: %s", self._peer, "a command was heard" if text else "no command was heard")
         return text
 

@@ -1,6 +1,8 @@
 """A client for the Plosive daemon. It needs only `websockets`."""
 
-from plosive_client.client import DEFAULT_URL, Client, RefusedError
+from plosive_client.address import DEFAULT_URL, RefusedError
+from plosive_client.client import Client
+from plosive_client.connection import CommandError, Connection
 from plosive_client.events import (
     Alert,
     Alternative,
@@ -17,6 +19,7 @@ from plosive_client.events import (
     Keywords,
     Lesson,
     Level,
+    Mode,
     Phone,
     Phrase,
     Pronounced,
@@ -25,6 +28,8 @@ from plosive_client.events import (
     Status,
     Taught,
     TimedPhone,
+    Turn,
+    Voice,
     parse_event,
 )
 from plosive_client.speech import Utterance
@@ -36,6 +41,8 @@ __all__ = [
     "Arc",
     "Arcs",
     "Client",
+    "CommandError",
+    "Connection",
     "Done",
     "Error",
     "Event",
@@ -47,6 +54,7 @@ __all__ = [
     "Keywords",
     "Lesson",
     "Level",
+    "Mode",
     "Phone",
     "Phrase",
     "Pronounced",
@@ -56,6 +64,8 @@ __all__ = [
     "Status",
     "Taught",
     "TimedPhone",
+    "Turn",
     "Utterance",
+    "Voice",
     "parse_event",
 ]

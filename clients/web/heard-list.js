@@ -54,9 +54,15 @@ export class HeardList {
     this.#add(phrase, place, "alert", phrase.text, slots.join(""));
   }
 
+  /** A turn that was answered with a sentence has its phrase's line already. */
+  addTurn({ outcome, detail, keyword }, place) {
+    const words = { no_match: "no match", timeout: "nobody spoke", cancelled: `cancelled: ${detail}` }[outcome];
+    if (words) this.#add({}, place, "turn", `The turn${keyword ? ` after ${keyword}` : ""}: ${words}`, "");
+  }
+
   #add({ time, confidence }, place, kind, words, rest) {
     const clock = new Date(time ?? Date.now()).toLocaleTimeString();
-    const text = `${clock} ${place ? `${place}: ` : ""}${words} ${confidence.toFixed(2)}${rest}`;
+    const text = `${clock} ${place ? `${place}: ` : ""}${words}${confidence === undefined ? "" : ` ${confidence.toFixed(2)}`}${rest}`;
     const line = make("li", `bar ${kind}`, make("span", "grow", text));
     this.#lines.unshift({ line, place, kind });
     const oldest = this.#lines.filter((each) => each.kind === kind)[MOST_LINES];

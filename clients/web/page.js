@@ -128,11 +128,12 @@ function draw(room) {
 
 function connectHouse() {
   house?.close();
-  house = new Plosive(address, { room: "*", events: ["keyword", "phrase", "status"] });
+  house = new Plosive(address, { room: "*", events: ["keyword", "phrase", "turn", "status"] });
   rooms.follow(house);
   house.on("hello", (hello) => (mayOnlyListen = hello.may_only_listen));
   house.on("keyword", (alert) => showKeyword(alert, alert.room, "alert"));
   house.on("phrase", (phrase) => showPhrase(phrase, phrase.room));
+  house.on("turn", (turn) => heard.addTurn(turn, turn.room));
 }
 
 function connectView() {
@@ -140,7 +141,7 @@ function connectView() {
   const url = new URL(address);
   if (microphone) url.searchParams.delete("room");
   const audio = microphone && { rate: microphone.rate, format: "f32le" };
-  view = new Plosive(url, { events: ["arcs", "keyword", "phrase", "score", "level", "status"], audio });
+  view = new Plosive(url, { events: ["arcs", "keyword", "phrase", "turn", "score", "level", "status"], audio });
   const greeted = new Set();
   lost = ownState = undefined;
   pronounced.clear();
@@ -176,6 +177,7 @@ function connectView() {
     if (microphone || !alert.seq) showKeyword(alert, placeOf(alert), alert.seq ? "alert" : "trial");
   });
   view.on("phrase", (phrase) => microphone && showPhrase(phrase, BROWSER));
+  view.on("turn", (turn) => microphone && heard.addTurn(turn, BROWSER));
   view.on("keywords", (event) => {
     pronounced.set(event.room, event.keywords);
     showKeywords();

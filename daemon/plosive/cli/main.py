@@ -19,6 +19,7 @@ log = logging.getLogger("plosive")
 COMMANDS = {
     "listen": "listen to a microphone; serve arcs and keyword alerts",
     "watch": "subscribe to a daemon and print its events",
+    "ask": "open a turn in a running daemon, and print the answer",
     "spot": "find keywords in recordings",
     "phrase": "find a grammar's commands, dates and times in recordings",
     "enroll": "make a keyword from a few examples of a voice",

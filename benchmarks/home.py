@@ -22,8 +22,8 @@ from benchmarks.streams import PLACES, levelled, places, read_noises
 from benchmarks.tables import Table, percent
 from plosive import Grammar, Pipeline, read_audio
 from plosive.phrases.home import Home, sentences_for
-from plosive.scoring.verifier import Verifier
 from plosive.scoring.whisper.cache import cached_verifier
+from plosive.turns.question import Question
 from plosive.turns.transcriber import Transcriber
 from plosive.units import RATE
 
@@ -104,12 +104,12 @@ def spoken(inputs: Inputs, script: list[tuple[str, float]]) -> list[np.ndarray]:
 
 def transcribe(samples: np.ndarray, grammar: Grammar) -> tuple[str, float]:
     """Return the text, and the seconds from the audio's end to it."""
-    transcriber = Transcriber(grammar, 0.5, Verifier(cached_verifier()))
+    transcriber = Transcriber(Question(grammar, is_held=True), grammar.model, cached_verifier())
     pipeline = Pipeline.of(grammar.model, [transcriber])
     pipeline.push(samples)
     began = time.process_time()
     pipeline.finish()
-    return transcriber.text, time.process_time() - began
+    return transcriber.verdict.written, time.process_time() - began
 
 
 def score(
@@ -146,7 +146,7 @@ def run(inputs: Inputs) -> Iterator[Table]:
     yield Table("home", [*header, "Median delay (ms)", "95th percentile (ms)"], rows)
 
     read = draw.sample(sorted(each.path for each in inputs.recordings()), count)
-    taken = sum(bool(transcribe(read_audio(path), grammar)[0]) for path in read)
+    taken = sum(bool(transcribe(read_audio(path)[: 28 * RATE], grammar)[0]) for path in read)
     measures = {
         f"Read sentences taken for a command, of {count}": taken,
         "CPU time to compile the grammar (s)": ready_s,

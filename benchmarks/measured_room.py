@@ -54,6 +54,10 @@ class MeasuredRoom:
             spans.append((end + GAP_S, end := end + len(parts[-1]) / RATE))
         return np.concatenate(parts), spans
 
+    def voice(self, clip: np.ndarray) -> np.ndarray:
+        """Return one clip as it is heard from any of the places."""
+        return at_level(_through(self._places[self._random.integers(len(self._places))], clip))
+
     def talk(self, length: int) -> np.ndarray:
         """Return read speech by one reader after another, at one level."""
         parts = []

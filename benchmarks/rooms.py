@@ -4,6 +4,7 @@ import json
 import random
 import signal
 import tempfile
+import threading
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -23,6 +24,8 @@ from benchmarks.tables import Table
 from plosive import read_audio
 from plosive.service.integrations.actions import CLIP_MARGINS_S
 from plosive.units import HOP, RATE, frame_at
+from plosive_client import Client, Turn
+from plosive_client.connection import CONNECTION_LOST
 from tests.peers import Broker, Camera, Player, Satellite, in_thread
 from tests.rig import Daemon, VirtualMicrophone, json_lines, pcm, plosive, wait_for
 
@@ -86,6 +89,31 @@ class Sender:
         finally:
             if link not in self.abandoned:
                 link.close()
+
+
+class Asker:
+    """A subscriber to one room, which opens a turn as soon as its last has ended."""
+
+    def __init__(self, url: str, room: str) -> None:
+        self._connection = Client(url, room=room, events=["turn"]).connect()
+        self._answers, self._is_stopping = Counter(), False
+        self._thread = threading.Thread(target=self._ask, daemon=True)
+        self._thread.start()
+
+    def stop(self) -> list[int]:
+        """Return how many events each of its turns has had."""
+        self._is_stopping = True
+        self._thread.join(40)
+        self._connection.close()
+        self._answers.update(event.id for event in self._connection if isinstance(event, Turn))
+        return list(self._answers.values())
+
+    def _ask(self) -> None:
+        while not self._is_stopping:
+            id = self._connection.listen("yes|no", timeout=2)
+            self._answers[id] = 0
+            self._answers[id] += self._connection.answer(id).detail != CONNECTION_LOST
+            time.sleep(0.5)
 
 
 class House:
@@ -292,6 +320,7 @@ def random_faults(samples: np.ndarray, model: str, count: int) -> Iterator[Table
         wait_for(lambda: house.last_status(MUTED, "muted"))
         Sender(house, MUTED, Player(samples, loop=True))
         time.sleep(35)  # The first tidying of memory, after the verifier has run.
+        askers = [Asker(house.daemon.url, room) for room in (*ROOMS, MUTED)]
         first = house.held()
         for _ in range(count):
             room = draw.choice([*ROOMS, None])
@@ -317,6 +346,7 @@ def random_faults(samples: np.ndarray, model: str, count: int) -> Iterator[Table
             for earlier, later in zip(times, times[1:], strict=False):  # noqa: RUF007
                 if not any(start < later and earlier < end + 1 for start, end in windows[room]):
                     lost[room] += round((later - earlier) / period) - 1
+        answers = [count for asker in askers for count in asker.stop()]
         privacy = _history_and_mute(house)
         unexpected = house.daemon.log.count("unexpectedly")
     measures = {
@@ -326,6 +356,8 @@ def random_faults(samples: np.ndarray, model: str, count: int) -> Iterator[Table
         "Longest time (s)": max(waits),
         "Alerts heard": heard,
         "Alerts lost by rooms with no fault": lost.total(),
+        "Turns": len(answers),
+        "Turns that did not end in exactly one event": sum(count != 1 for count in answers),
         **privacy,
         "Unexpected exceptions": unexpected,
     }

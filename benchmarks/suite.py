@@ -11,6 +11,7 @@ from plosive import InputError
 READ = ("test-clean",)
 STREAMS = ("test-clean", "wake-words", "noise")
 ROOM = (*STREAMS, "room")
+TURNS = ("test-clean", "noise", "room", "kokoro")
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ ACCURACY = [
     Benchmark("sentences", "sentences.run", (), "Home Assistant's templates, beside hassil"),
     Benchmark("phrases", "phrases.coffee", (*READ, "coffee", "noise"), "orders from a grammar"),
     Benchmark("an4", "phrases.an4", ("an4",), "dates and numbers from a grammar"),
+    Benchmark("turns", "turns.commands", (*TURNS, "speech-commands"), "commands, and what is none"),
+    Benchmark("turn-orders", "turns.orders_and_letters", (*TURNS, "coffee", "an4"), "long turns"),
     Benchmark("enrolment", "enrolment.run", STREAMS, "keywords from three recordings"),
     Benchmark("teaching", "teaching.run", STREAMS, "keywords that are taught their misses"),
     Benchmark("search", "search.run", READ, "finding terms in an index"),
@@ -61,6 +64,7 @@ TIMING = [
     Benchmark("cpu", "cost.cpu", STREAMS, "the daemon's CPU and memory, beside Porcupine"),
     Benchmark("delay", "cost.delay", ("wake-words",), "from a word's end to its alert"),
     Benchmark("room-cost", "room_cost.run", ROOM, "the CPU and delay of cancelling"),
+    Benchmark("recognisers", "turns.sizes", TURNS, "each size of Whisper in a turn"),
     Benchmark("file-speed", "cost.file_speed", READ, "spotting in a file"),
     Benchmark("many-rooms", "cost.many_rooms", READ, "sixty rooms in one daemon"),
     Benchmark("fan-out", "service.fan_out", READ, "550 subscribers"),

@@ -10,7 +10,7 @@ from plosive.lexicon.lexicon import Token, Word
 from plosive.model import Model
 from plosive.phrases.ranking import FLUENCY_SCALE, Alignment
 from plosive.phrases.search import BEAM, Hypothesis
-from plosive.scoring.phrases import RECOGNISER_SCALE, PhraseScorer, floored_sum
+from plosive.scoring.phrases import MOST_MATCHED_WORDS, RECOGNISER_SCALE, PhraseScorer, floored_sum
 from plosive.scoring.recogniser import Fit
 from plosive.turns import proposals
 from plosive.turns.manners import manners_of
@@ -145,19 +145,26 @@ class Contest:
         return self._utterance.account(tokens, opening, closing)
 
     def _differs(self, ours: Proposal, theirs: Proposal) -> bool:
-        """Whether it would matter which was said. Homophones matter only by their intents."""
+        """Whether it would matter which was said.
+
+        With no intents, any word may matter, unless the sentence is long. Homophones can't be told
+        apart, and spelled letters so seldom can that the app must read them back in any case.
+        """
         if ours.meaning.intent != theirs.meaning.intent:
             return True
-        meanings = [(each.meaning.intent, each.meaning.slots) for each in (ours, theirs)]
-        if meanings[0] == meanings[1] and ours.meaning.intent:
+        has_same_slots = ours.meaning.slots == theirs.meaning.slots
+        if has_same_slots and (ours.meaning.intent or len(ours.words) > MOST_MATCHED_WORDS):
             return False
-        articles = self._manners.articles if meanings[0] == meanings[1] else ()
-        sounds = [
-            [phone for w in each.words if w.text not in articles for phone in w.pronunciations[0]]
-            for each in (ours, theirs)
+        if has_same_slots and ours.meaning.classes == theirs.meaning.classes:
+            return False
+        unheeded = self._manners.articles if has_same_slots else ()
+        words = [
+            [word for word in each.words if word.text not in unheeded] for each in (ours, theirs)
         ]
-        is_respelled = meanings[0] == meanings[1] and ours.meaning.classes == theirs.meaning.classes
-        return sounds[0] != sounds[1] and not is_respelled
+        if ours.meaning.classes == theirs.meaning.classes:
+            words = [[word for word in each if len(word.text) > 1] for each in words]
+        sounds = [[phone for word in each for phone in word.pronunciations[0]] for each in words]
+        return sounds[0] != sounds[1]
 
     def _against_transcript(self, best: Entry) -> Features:
         assert self._clip and self._transcript and best.fit

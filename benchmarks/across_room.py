@@ -11,11 +11,13 @@ from benchmarks.false_alarms import unsaid_words
 from benchmarks.inputs import Inputs
 from benchmarks.measured_room import MeasuredRoom
 from benchmarks.phrases import GRAMMARS
+from benchmarks.room_turns import turns_after
 from benchmarks.streams import WAKE_WORD, WAKE_WORDS, clips_of
 from benchmarks.tables import Table, percent
-from plosive import Grammar, Phrase, Pipeline, read_audio
+from plosive import Grammar, Pipeline, read_audio
 from plosive.analysis import align
 from plosive.events import Event
+from plosive.scoring.whisper.cache import cached_verifier
 from plosive.units import RATE
 
 CLIPS = 40
@@ -72,11 +74,14 @@ def commands(inputs: Inputs) -> Iterator[Table]:
         clips.append(np.concatenate([each / np.abs(each).max() for each in (word, order.samples)]))
     voices, spans = room.voices(clips)
     sound = voices + room.television(room.talk(len(voices)))
-    options = {"grammar": Grammar.read(GRAMMARS / "coffee.txt", inputs.model), "after": WAKE_WORD}
+    grammar = Grammar.read(GRAMMARS / "coffee.txt", inputs.model)
+    whisper = cached_verifier() if inputs.verify else None
     rows = []
     for microphones in 1, 2, 4:
-        events = heard(inputs, room.recorded(sound, microphones).samples, [WAKE_WORD], **options)
-        phrases = [event for event in events if isinstance(event, Phrase)]
+        turns = turns_after(
+            WAKE_WORD, grammar, whisper, [room.recorded(sound, microphones).samples]
+        )
+        phrases = [turn for turn in turns if turn.outcome == "phrase"]
         found = [[each.slots for each in phrases if a < each.end <= b] for a, b in spans]
         right = [slots == [order.slots] for slots, order in zip(found, orders, strict=True)]
         wrong = [slots and not was for slots, was in zip(found, right, strict=True)]

@@ -125,6 +125,29 @@ def test_a_keyword_opens_the_rooms_turn(start, order, word, speech, tmp_path):
     assert ({turn["keyword"] for turn in turns}, len(client.of("phrase"))) == ({WAKE}, 1)
 
 
+def test_the_rooms_turn_is_judged_whole_and_acts_once(start, order, word, tmp_path):
+    (tmp_path / "robot.txt").write_text("go forward\nten meters")
+    daemon = start("-k", WAKE, "--after", WAKE, "--grammar", tmp_path / "robot.txt", verify=True)
+    client = daemon.subscribe("audio?rate=16000")
+    first, second = order[:19_200], order[19_200:]
+    say(client, word, first, QUIET[:7000], second, QUIET, QUIET)  # Each half is a sentence.
+    say(client, word, first, QUIET[:20_000], first, QUIET, QUIET)
+    say(client, word, QUIET, word, first, QUIET)
+    turns = sorted(finished(client), key=lambda turn: turn["start"])
+    assert [turn["outcome"] for turn in turns] == ["no_match", "phrase", "cancelled", "phrase"]
+    assert [phrase["text"] for phrase in client.of("phrase")] == ["go forward"] * 2
+
+
+def test_fainter_talk_does_not_keep_a_turn_open(start, order, word, talk, tmp_path):
+    (tmp_path / "robot.txt").write_text(ROBOT)
+    daemon = start("-k", WAKE, "--after", WAKE, "--grammar", tmp_path / "robot.txt", verify=True)
+    client = daemon.subscribe("audio?rate=16000")
+    voice = np.concatenate([each / np.abs(each).max() for each in (word, order)])
+    voice = np.pad(voice, 4 * RATE)
+    say(client, 0.5 * voice + 0.15 * talk[: len(voice)] / np.abs(talk).max())
+    assert client.next("turn")["slots"] == {"number": 10}
+
+
 def test_a_clients_grammar_is_its_own(start, order, word):
     daemon = start()
     always, woken, bystander = (daemon.subscribe("?events=phrase,turn") for _ in range(3))
@@ -207,6 +230,13 @@ def test_commands_run_programs_and_switch_modes(start, order, word, tmp_path):
         ("open {text}", ["{text}"], "can't name the program"),
         ("open {text}", ["echo", "--name={text}"], "whole argument"),
         ("page {1..9:n}", ["sh", "-c", "echo {n}"], "PLOSIVE_SLOT_N"),
+        ("say {text}", ["bash", "-c", "--", "{text}"], "into a script"),
+        ("say {text}", ["sh", "-o", "pipefail", "-c", "{text}"], "into a script"),
+        ("say {text}", ["fish", "--command", "{text}"], "into a script"),
+        ("say {text}", ["env", "/usr/bin/python3.11", "-c", "{text}"], "into a script"),
+        ("say {text}", ["env", "A=1", "{text}"], "env would run"),
+        ("say {text}", ["timeout", "5s", "{text}"], "timeout would run"),
+        ("say {text}", ["ssh", "kitchen", "echo", "{text}"], "ssh would run"),
         ("page {1..9:n}", ["echo", "{m}"], "'m' is not known"),
         ("page (up", ["echo"], r"commands\[1\]: .*never closed"),
         ("page up", [], "needs a `command`"),
@@ -216,6 +246,27 @@ def test_commands_that_are_refused(tmp_path, say, command, reason):
     path = tmp_path / "config.toml"
     path.write_text(f"share_speech = true\n[[commands]]\nsay = {say!r}\ncommand = {command!r}")
     with pytest.raises(InputError, match=reason):
+        ConfigSource(path).load()
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["sh", "-c", 'echo "$1"', "sh", "{text}"],
+        ["python3", "notes.py", "{text}"],
+        ["timeout", "{n}", "notify-send", "{text}"],
+    ],
+)
+def test_a_script_may_be_given_free_text_as_an_argument(tmp_path, command):
+    path, say = tmp_path / "config.toml", "note {1..9:n} {text}"
+    path.write_text(f"share_speech = true\n[[commands]]\nsay = {say!r}\ncommand = {command!r}")
+    assert ConfigSource(path).load().settings.commands[0].command == tuple(command)
+
+
+def test_a_switch_to_a_mode_with_no_commands_names_its_line(tmp_path):
+    path = tmp_path / "config.toml"
+    path.write_text('[[commands]]\nsay = "game mode"\nmodes = ["desk"]\nswitch_to = "gmae"')
+    with pytest.raises(InputError, match=r"line 4.*switch_to: no command is in the mode 'gmae'"):
         ConfigSource(path).load()
 
 

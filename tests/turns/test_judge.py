@@ -52,7 +52,9 @@ def test_of_two_intents_that_sound_alike_neither_is_guessed(turn, order):
 def test_a_restart_and_a_wake_word_are_passed_over(turn, order, sample):
     restarted = np.concatenate([order[:19_200], hiss(0.3), order[6000:]])
     assert turn(restarted, "go forward {number} meters").slots == {"number": 10}
-    assert turn(sample, "turn (on|off) the kitchen lights").text == "turn on the kitchen lights"
+    woken = turn(sample, "turn (on|off) the kitchen lights", wake_words=("jarvis", "hey computer"))
+    assert woken.text == "turn on the kitchen lights"
+    assert not turn(order, "ten meters", wake_words=("jarvis", "hey computer")).text
 
 
 def test_free_text_and_open_speech(turn, order, speech):

@@ -82,6 +82,7 @@ def test_what_may_not(read, text):
         ("Play Don't Stop Me Now.", {"song": "Don't Stop Me Now"}),
         ("Play --rf -x", {"song": "rf -x"}),
         ("Play -5", {"song": "minus 5"}),
+        ("Play $5 songs", {"song": "$5 songs"}),
         ("Add two eggs to my shopping list.", {"item": "two eggs", "list": "shopping"}),
         ("Spell B, double O, K.", {"letters": "BOOK"}),
     ],

@@ -57,16 +57,16 @@ class Judge:
         if not utterance.has_speech:
             return Verdict(Turn("timeout", start=start, end=start))
         knows_language = recogniser and self._model.manifest.language in recogniser.languages
-        witness = (
-            Witness(utterance, recogniser, self._model) if recogniser and knows_language else None
-        )
+        witness = None
+        if recogniser and knows_language:
+            witness = Witness(utterance, recogniser, self._model, question.wake_words)
         contest, features = self.measure(utterance, question, witness)
         sure = turn_confidence(features, self._weights, bool(witness)) if features else 0.0
         if contest and features and sure >= question.threshold:
             return self._phrase(contest, utterance, first, sure, None if witness else True)
-        if witness and question.is_open and self._is_spoken(witness.full, utterance):
-            text = witness.full.transcript.text
-            [fit] = witness.full.clip.score([text])
+        if witness and question.is_open and self._is_spoken(witness.whole, utterance):
+            text = witness.whole.transcript.text
+            [fit] = witness.whole.clip.score([text])
             sure = round(math.exp(fit.logp / len(fit.token_logps)), 6)
             return Verdict(Turn("text", text, {}, start, end, sure))
         return Verdict(Turn("no_match", start=start, end=end))
@@ -101,10 +101,9 @@ class Judge:
 
     def _is_spoken(self, said: Testimony, utterance: Utterance) -> bool:
         """Whisper writes something for any noise, so the phones must be clear, and must fit it."""
-        tokens = said.transcript.tokens(said.transcript.whole)
-        if not tokens or said.clip.no_speech() > utterance.clarity:
+        if not said.tokens or said.clip.no_speech() > utterance.clarity:
             return False
-        account = utterance.account(tokens)
+        account = utterance.account(said.tokens)
         return bool(account and account.score >= LEAST_TEXT_FIT * utterance.speech_frames)
 
     def _phrase(

@@ -87,5 +87,6 @@ def closest_core(words: Sequence[Word], transcript: Transcript, cores: Sequence[
 
 
 def _bare(text: str) -> str:
-    """Free text begins with a letter or a digit, so that no program takes it for an option."""
-    return re.sub(r"^[\W_]+", "", re.sub(r"^-(?=\d)", "minus ", text)).rstrip(MARKS)
+    """Free text begins with a word or an amount, so that no program takes it for an option."""
+    first = re.search(r"[^\W_]|[$£€¥]\d", text := re.sub(r"^-(?=\d)", "minus ", text))
+    return text[first.start() :].rstrip(MARKS) if first else ""

@@ -5,7 +5,7 @@ from datetime import date
 
 from plosive.errors import InputError
 from plosive.phrases.grammar import Grammar
-from plosive.spotting.keyword import DEFAULT_THRESHOLD
+from plosive.spotting.keyword import DEFAULT_THRESHOLD, key_of
 
 TIMEOUT_S, PAUSE_S = 5.0, 0.8
 PAUSE_RANGE_S = 0.2, 10
@@ -40,3 +40,9 @@ class Question:
     def exposes_words(self) -> bool:
         """Whether its answer may hold words that nobody listed."""
         return self.is_open or bool(self.grammar and self.grammar.has_free_text)
+
+    def may_hold(self, keyword: str) -> bool:
+        """Return whether a keyword's words may be among those of its answer."""
+        words = self.grammar.network.words if self.grammar else ()
+        known = {word.text for word in words if word}
+        return self.exposes_words or known.issuperset(key_of(keyword).split())

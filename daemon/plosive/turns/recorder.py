@@ -33,6 +33,7 @@ class TurnRecorder:
     """A turn opens at the frame `opened`. Give it the steps from LOOK_BACK_FRAMES before that.
 
     Nothing before `earliest` belongs to it. If a keyword ended there, it `follows_keyword`.
+    Speech that is no louder than the `background` neither begins it nor keeps it open.
     """
 
     def __init__(
@@ -42,10 +43,11 @@ class TurnRecorder:
         opened: int,
         earliest: int = 0,
         follows_keyword: bool = False,
+        background: float = -np.inf,
     ) -> None:
         self.opened, self._question, self._model = opened, question, model
         self._earliest = max(earliest, opened - LOOK_BACK_FRAMES)
-        self._follows_keyword = follows_keyword
+        self._follows_keyword, self._background = follows_keyword, background
         self._is_masked = False
         self._first: int | None = None
         self._plain: list[Samples] = []
@@ -60,6 +62,15 @@ class TurnRecorder:
         return self._spoken >= BEGUN_FRAMES
 
     @property
+    def is_over_talk(self) -> bool:
+        """Whether a fainter voice was talking when it opened."""
+        return self._background > -np.inf
+
+    def had_begun_by(self, frame: int) -> bool:
+        """Return whether somebody had been speaking before this frame."""
+        return self.has_begun and self._began + BEGUN_FRAMES < frame
+
+    @property
     def start(self) -> int:
         """The first frame that belongs to the turn, so far as is known."""
         return self.opened if self._first is None else min(self.opened, self._first)
@@ -67,6 +78,8 @@ class TurnRecorder:
     def push(self, step: Step) -> bool:
         """Take a step, and return whether the turn is over."""
         frame, question = step.posteriors.end, self._question
+        if frame <= self._earliest:
+            return False
         for burst, is_masked in self._speech_in(step):
             self._count(burst, is_masked)
         self.keep(step.audio, step.cleaned.audio if step.cleaned else step.audio, frame)
@@ -132,9 +145,11 @@ class TurnRecorder:
         if burst.end <= self._earliest + TAIL_FRAMES * self._follows_keyword:
             return
         if is_masked and not self._is_masked:
-            self._is_masked, self._loudest = True, -np.inf
+            self._is_masked = True
+            self._loudest = self._background = -np.inf
         self._loudest = max(self._loudest, burst.level)
-        if prominence(np.array(burst.level), self._loudest) < 0.5:
+        is_faint = prominence(np.array(burst.level), self._loudest) < 0.5
+        if is_faint or burst.level <= self._background:
             return
         if self._first is None:
             self._began = burst.start

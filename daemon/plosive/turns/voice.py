@@ -1,6 +1,6 @@
 """Voice activity: which frames hold the speech of whoever is nearest."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,10 @@ VOICE_LAG_FRAMES = 8
 AS_LOUD_DB, FAINT_DB = 8.0, 20.0
 """Speech that is no more than the first under the loudest counts fully, and from the second on
 not at all. A word's vowel is seldom fainter than that, and a television behind it often is."""
+LEAST_TALK_FRAMES = 80
+"""Less speech than this tells too little of how loud a background is."""
+NEARER_DB = 2.0
+"""A keyword whose peak is this far over those of the talk before it is in another voice."""
 BEGUN_FRAMES = 10
 """Somebody has begun to speak after this many, which is less than a word. A knock has fewer."""
 HANGOVER_FRAMES = 48
@@ -43,6 +47,14 @@ def loudness(posteriors: Posteriors) -> Array:
 def prominence(levels: Array, loudest: float) -> Array:
     """Return how far speech at these levels counts beside the loudest, from 0 to 1."""
     return np.clip((levels - loudest + FAINT_DB) / (FAINT_DB - AS_LOUD_DB), 0, 1)
+
+
+def background_level(earlier: Sequence[Burst], keyword: Sequence[Burst]) -> float:
+    """Return the peak of the talk before a keyword, if that was a fainter voice's."""
+    if not keyword or sum(burst.frames for burst in earlier) < LEAST_TALK_FRAMES:
+        return -np.inf
+    theirs, ours = (max(burst.level for burst in some) for some in (earlier, keyword))
+    return theirs if ours >= theirs + NEARER_DB else -np.inf
 
 
 def burst_in(posteriors: Posteriors, model: Model) -> Burst | None:

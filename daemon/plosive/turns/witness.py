@@ -1,19 +1,25 @@
 """What a recogniser makes of an utterance on its own, with no grammar to guide it."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from plosive.lexicon.lexicon import Token
 from plosive.model import Model
 from plosive.scoring.recogniser import EncodedClip, Recogniser
 from plosive.turns.manners import manners_of
 from plosive.turns.transcript import Transcript
-from plosive.turns.utterance import Utterance
+from plosive.turns.utterance import ASIDE_COST, Utterance
 
 QUICK_PADDING, FULL_PADDING = 1000, 3000
 """The frames that the recogniser hears. Whisper was trained on the second, and writes better with
 it. The first takes a quarter of the time."""
 FRAMES_PER_TOKEN, SPARE_TOKENS = 10, 8
 """Nobody speaks faster than this, so more tokens would only be the recogniser repeating itself."""
+MOST_MISHEARD_WORDS = 4
+SKIPPED_SHARE = 0.25
+"""Whisper now and then skips a clause, such as one that was said twice."""
 
 
 @dataclass(frozen=True)
@@ -23,12 +29,23 @@ class Testimony:
     clip: EncodedClip
     transcript: Transcript
 
+    @property
+    def tokens(self) -> list[Token]:
+        return self.transcript.tokens(self.transcript.whole)
+
 
 class Witness:
     """Hears one utterance quickly or in full, each at most once."""
 
-    def __init__(self, utterance: Utterance, recogniser: Recogniser, model: Model) -> None:
+    def __init__(
+        self,
+        utterance: Utterance,
+        recogniser: Recogniser,
+        model: Model,
+        wake_words: Sequence[str] = (),
+    ) -> None:
         self._utterance, self._recogniser, self._model = utterance, recogniser, model
+        self._wake_words = wake_words
 
     @cached_property
     def quick(self) -> Testimony:
@@ -37,6 +54,21 @@ class Witness:
     @cached_property
     def full(self) -> Testimony:
         return self._hear(FULL_PADDING)
+
+    @cached_property
+    def whole(self) -> Testimony:
+        """The full hearing, unless that left out much of the speech and the quick one fits."""
+        account = self._utterance.account(self.full.tokens) if self.full.tokens else None
+        if (
+            not account
+            or account.unexplained_frames < SKIPPED_SHARE * self._utterance.speech_frames
+        ):
+            return self.full
+        return max(self.full, self.quick, key=lambda said: self._fit(said.tokens))
+
+    def _fit(self, tokens: Sequence[Token]) -> float:
+        account = self._utterance.account(tokens)
+        return account.score if account else -math.inf
 
     def _hear(self, padded_frames: int) -> Testimony:
         """Where the text repeats itself, the phones decide how much of it was said."""
@@ -48,4 +80,21 @@ class Witness:
             tokens = transcript.tokens(transcript.whole)
             count = utterance.best_length(tokens, [*repeats, len(tokens)])
             transcript = transcript.shortened(count)
-        return Testimony(clip, transcript)
+        return Testimony(clip, self._with_wake_word(transcript))
+
+    def _with_wake_word(self, written: Transcript) -> Transcript:
+        """Whisper misspells names, so a wake word replaces any first words that fit worse."""
+        lexicon, tokens = self._model.lexicon, written.tokens(written.whole)
+        spoken = {
+            tuple(word for token in lexicon.read(text) for word in token[0]): text
+            for text in self._wake_words
+        }
+        counts = range(1, min(len(tokens), MOST_MISHEARD_WORDS + 1))
+        if not (spoken and counts):
+            return written
+        best, count = max((self._fit([tuple(spoken), *tokens[count:]]), count) for count in counts)
+        if best <= self._fit(tokens) + ASIDE_COST:
+            return written
+        said = max(spoken, key=lambda words: self._fit([(words,), *tokens[count:]]))
+        text = f"{spoken[said].capitalize()}, {written.written(range(count, len(tokens)))}"
+        return Transcript(text, lexicon, manners_of(self._model.manifest.language))

@@ -41,8 +41,10 @@ HOPEFUL_ODDS = -1.0
 WRONG_COST = 8.0
 """Another of the grammar's sentences counts for so many that were refused."""
 NEAR_SHARE = 0.5
-"""A changed word and a past tense are taken to be only so common, beside their share of the
-trials, since most of what is said in a turn is what it asked for."""
+"""A changed word is taken to be only so common, beside its share of the trials, since most of what
+is said in a turn is what it asked for."""
+PAST_COST = 2.0
+"""A past tense counts for so many refusals: it may be an app's reply, which would then repeat."""
 FEWEST_WRONG = 20
 """With fewer wrong trials of its kind to learn from, there is no such veto."""
 
@@ -119,7 +121,7 @@ def _tables(
 
     return Tables(
         _weighed(detection, NEAR_SHARE),
-        veto=veto(Kind.PAST, of_past, NEAR_SHARE),
+        veto=veto(Kind.PAST, of_past, PAST_COST),
         word_veto=veto(Kind.CONTAINED, of_whole),
         reading_veto=veto(Kind.SAID, READING, WRONG_COST),
     )

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import PurePath
 
 from plosive.errors import InputError
 from plosive.model import Model
@@ -10,10 +9,10 @@ from plosive.phrases.expression import Value
 from plosive.phrases.grammar import Grammar
 from plosive.phrases.source import Block, Source, Template
 from plosive.schema import SchemaError, not_among
+from plosive.service.config.runners import is_script, runner_among
 from plosive.service.config.settings import CommandSettings, Settings
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|(?<!\$)\{(\w+)\}")
-_SHELLS = {"sh", "ash", "bash", "dash", "fish", "ksh", "zsh"}
 
 
 def grammars_by_mode(
@@ -23,6 +22,11 @@ def grammars_by_mode(
     grammars = {}
     for mode in settings.modes:
         numbered = [(n, each) for n, each in enumerate(settings.commands) if each.is_in(mode)]
+
+        if not (numbered or settings.phrases.grammar):
+            number = [each.switch_to for each in settings.commands].index(mode)
+            problem = f"no command is in the mode {mode!r}, so nothing could leave it"
+            raise SchemaError(("commands", number, "switch_to"), problem)
 
         def with_commands(numbered: Sequence[tuple[int, CommandSettings]] = numbered) -> Source:
             source = read()
@@ -57,16 +61,17 @@ def as_text(value: Value) -> str:
 
 
 def _check(command: Sequence[str], is_free: Mapping[str, bool]) -> None:
-    """Nothing that is said may choose the program, or be read as a shell's script."""
+    """Nothing that is said may choose the program, or be read as a script."""
     for place, argument in enumerate(command):
         for name in filter(None, _PLACEHOLDER.findall(argument)):
             if name not in is_free:
                 raise InputError(f"the slot {not_among(name, is_free)}. Write {{{{ for a brace")
             if not place:
                 raise InputError("a slot can't name the program")
-            has_shell = any(PurePath(each).name in _SHELLS for each in command[:place])
-            if has_shell and re.fullmatch(r"-\w*c", command[place - 1]):
-                advice = f'use "$PLOSIVE_SLOT_{name.upper()}" there'
-                raise InputError(f"a slot can't go into a shell's script; {advice}")
+            advice = f"have a script of your own read $PLOSIVE_SLOT_{name.upper()}"
+            if is_script(command[:place]):
+                raise InputError(f"a slot can't go into a script; {advice}")
+            if is_free[name] and (runner := runner_among(command[:place])):
+                raise InputError(f"{runner} would run the free text as a command; {advice}")
             if is_free[name] and argument != f"{{{name}}}":
                 raise InputError(f'free text must be a whole argument, as in "{{{name}}}"')

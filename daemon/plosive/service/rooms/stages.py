@@ -1,6 +1,7 @@
 """The stages of a live stream, which follow it through every reload."""
 
 from collections.abc import Callable
+from functools import partial
 
 from plosive.graph.stage import GraphStage
 from plosive.listener import Listener
@@ -31,7 +32,7 @@ class LiveStages:
         self._speech = SpeechFollower(self._model)
         self._voice = VoiceActivity(self._model)
         self.turns = TurnStage(self._model)
-        self.listener = self._listener(watchlist, self.verifier)
+        self.listener = self._listener(watchlist)
         self.own: dict[Subscriber, OwnKeywords] = {}
 
     def verify_with(self, recogniser: Recogniser | None) -> None:
@@ -45,7 +46,7 @@ class LiveStages:
         elif subscriber in self.own:
             self.own[subscriber].listener.watchlist = watchlist
         else:
-            listener = self._listener(watchlist, self._own_verifier)
+            listener = self._listener(watchlist, subscriber)
             speech = SpeechFollower(self._model)
             self.own[subscriber] = OwnKeywords(subscriber, listener, speech, self._is_behind)
 
@@ -74,13 +75,13 @@ class LiveStages:
 
     def start_afresh(self) -> None:
         """Forget what was being said, which can't be trusted after a fault in a stage."""
-        self.listener = self._listener(self.listener.watchlist, self.verifier)
+        self.listener = self._listener(self.listener.watchlist)
         self._speech = SpeechFollower(self._model)
         earlier, self.own = self.own, {}
         for subscriber, own in earlier.items():
             self.set_own_keywords(subscriber, own.listener.watchlist)
 
-    def _listener(self, watchlist: Watchlist, verifier: Verifier) -> Listener:
-        listener = Listener(watchlist, verifier, reports=True)
-        listener.is_claimed = self.turns.is_claimed
+    def _listener(self, watchlist: Watchlist, owner: Owner = None) -> Listener:
+        listener = Listener(watchlist, self._own_verifier if owner else self.verifier, reports=True)
+        listener.is_claimed = partial(self.turns.is_claimed, owner)
         return listener

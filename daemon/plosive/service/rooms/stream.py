@@ -174,7 +174,7 @@ class Stream:
             if fault.is_end:
                 await self._close_turns(self.stages.turns.listening)
             elif fault.state != State.IDLE or self.health.has_audio:
-                self.turns.interrupt(fault.detail or "the daemon is stopping")
+                self.turns.interrupt(fault.detail or "the room stopped listening")
             if fault.state != State.STOPPED:
                 self.health.report(fault.state, fault.detail)
                 return

@@ -1,11 +1,12 @@
 """The stage that opens a live stream's turns, and records each until it is over."""
 
+import math
 import time
 from collections import deque
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from plosive.events import Alert, Event, Phrase
+from plosive.events import Alert, Event, Phrase, Turn
 from plosive.model import Model
 from plosive.service.rooms.own_keywords import Private
 from plosive.service.rooms.subscriber import Subscriber
@@ -13,12 +14,16 @@ from plosive.spotting.keyword import key_of
 from plosive.step import Step
 from plosive.turns.judge import Verdict
 from plosive.turns.question import Question
-from plosive.turns.recorder import LOOK_BACK_FRAMES, TurnRecorder
-from plosive.turns.voice import burst_in
+from plosive.turns.recorder import TurnRecorder
+from plosive.turns.surroundings import SPARE_FRAMES
+from plosive.turns.voice import background_level, burst_in
 from plosive.units import frame_at
 
 ANSWER_FRAMES = 70
 """A client that opens a turn this soon after a keyword wants what was said from the keyword on."""
+RECENT_FRAMES = 600
+"""The steps that are kept, for speech that had begun and for how loud the background is."""
+SAID_AGAIN = "the keyword was said again"
 _CLAIMS = 8
 
 Owner = Subscriber | None
@@ -69,9 +74,9 @@ class TurnStage:
         self.turns: list[OpenTurn] = []
         """Those that were unanswered when one was last opened."""
         self._model = model
-        self._recent: deque[Step] = deque(maxlen=LOOK_BACK_FRAMES // model.manifest.step_frames)
+        self._recent: deque[Step] = deque(maxlen=RECENT_FRAMES // model.manifest.step_frames)
         self._claims: deque[OpenTurn] = deque(maxlen=_CLAIMS)
-        self._keyword_end = self._spent_until = -ANSWER_FRAMES
+        self._keyword_start = self._keyword_end = self._spent_until = -ANSWER_FRAMES
 
     @property
     def listening(self) -> list[OpenTurn]:
@@ -82,8 +87,19 @@ class TurnStage:
         """Whether a turn is listening, whose pause should be noticed at once."""
         return bool(self.turns and self.listening)
 
-    def is_claimed(self, start: int, end: int) -> bool:
-        """Return whether a turn has these frames, so that no spotted sentence may act on them."""
+    def is_claimed(self, owner: Owner, start: int, end: int) -> bool:
+        """Return whether these frames are for a turn, so that no spotted sentence may act on them.
+
+        The judge refuses much over other talk, so there a spotted sentence may answer a turn.
+        """
+        if owner in self.openers:
+            return not any(
+                turn.owner is owner
+                and turn.recorder.is_over_talk
+                and turn.recorder.opened <= start
+                and not turn.recorder.had_begun_by(start)
+                for turn in self.listening
+            )
         turns = [turn for turn in self.listening if turn.is_asked] + [*self._claims]
         return any(
             turn.recorder.start < end and (turn.closed is None or start < turn.closed)
@@ -94,7 +110,8 @@ class TurnStage:
         """Open a client's turn at this frame. Call it between pieces of work."""
         follows_keyword = self._spent_until <= self._keyword_end > frame - ANSWER_FRAMES
         earliest = max(self._keyword_end, self._spent_until, 0)
-        recorder = TurnRecorder(question, self._model, frame, earliest, follows_keyword)
+        background = self._background() if follows_keyword else -math.inf
+        recorder = TurnRecorder(question, self._model, frame, earliest, follows_keyword, background)
         self._open(OpenTurn(owner, question, recorder, id, is_asked=True))
 
     def close(self, turn: OpenTurn, frame: int) -> TurnEnded:
@@ -129,7 +146,7 @@ class TurnStage:
             heard_by = wrapped.subscriber if isinstance(wrapped, Private) else None
             event = wrapped.event if isinstance(wrapped, Private) else wrapped
             if isinstance(event, Alert):
-                self._open_after(event, heard_by)
+                ended += self._open_after(event, heard_by, frame)
             elif isinstance(event, Phrase) and not heard_by:
                 self._spent_until = frame_at(event.end)
                 for turn in (turn for turn in self.listening if turn.owner is None):
@@ -137,13 +154,29 @@ class TurnStage:
                     ended.append(TurnEnded(turn, Verdict.of(event)))
         return ended
 
-    def _open_after(self, alert: Alert, heard_by: Owner) -> None:
+    def _open_after(self, alert: Alert, heard_by: Owner, frame: int) -> Iterator[TurnEnded]:
+        """A keyword that is said again begins afresh, unless it may be part of the answer."""
+        start = self._keyword_start = frame_at(alert.start)
         end = self._keyword_end = frame_at(alert.end)
         for owner, opener in self.openers.items():
-            is_for_it = heard_by in (None, owner) and key_of(alert.keyword) in opener.after
-            if is_for_it and self._is_free(owner):
-                recorder = TurnRecorder(opener.question, self._model, end, end, True)
-                self._open(OpenTurn(owner, opener.question, recorder, alert=alert))
+            if heard_by not in (None, owner) or key_of(alert.keyword) not in opener.after:
+                continue
+            for turn in (turn for turn in self.listening if turn.owner is owner and turn.alert):
+                follows_speech = turn.recorder.had_begun_by(start)
+                if not (follows_speech and turn.question.may_hold(alert.keyword)):
+                    turn.closed = frame
+                    yield TurnEnded(turn, Verdict(Turn("cancelled", detail=SAID_AGAIN)))
+            if self._is_free(owner):
+                question, background = opener.question, self._background()
+                recorder = TurnRecorder(question, self._model, end, end, True, background)
+                self._open(OpenTurn(owner, question, recorder, alert=alert))
+
+    def _background(self) -> float:
+        """Return the level of any fainter talk that was going on before the last keyword."""
+        bursts = [*filter(None, (burst_in(step.posteriors, self._model) for step in self._recent))]
+        earlier = [burst for burst in bursts if burst.end <= self._keyword_start - SPARE_FRAMES]
+        keyword = [b for b in bursts if b.end > self._keyword_start and b.start < self._keyword_end]
+        return background_level(earlier, keyword)
 
     def _open_at_speech(self, step: Step) -> None:
         burst, earliest = burst_in(step.posteriors, self._model), max(self._spent_until, 0)

@@ -18,8 +18,8 @@ it. The first takes a quarter of the time."""
 FRAMES_PER_TOKEN, SPARE_TOKENS = 10, 8
 """Nobody speaks faster than this, so more tokens would only be the recogniser repeating itself."""
 MOST_MISHEARD_WORDS = 4
-SKIPPED_SHARE = 0.25
-"""Whisper now and then skips a clause, such as one that was said twice."""
+SKIPPED_FIT = 0.6
+"""Whisper may skip a clause that was said twice. Each frame of speech then fits so much worse."""
 
 
 @dataclass(frozen=True)
@@ -57,14 +57,13 @@ class Witness:
 
     @cached_property
     def whole(self) -> Testimony:
-        """The full hearing, unless that left out much of the speech and the quick one fits."""
-        account = self._utterance.account(self.full.tokens) if self.full.tokens else None
-        if (
-            not account
-            or account.unexplained_frames < SKIPPED_SHARE * self._utterance.speech_frames
-        ):
-            return self.full
-        return max(self.full, self.quick, key=lambda said: self._fit(said.tokens))
+        """The full hearing, unless the quick one fits the phones far better."""
+        margin = SKIPPED_FIT * self._utterance.speech_frames
+        fit = self._fit(self.full.tokens) if self.full.tokens else 0
+        is_better = (
+            fit < -margin and self.quick.tokens and self._fit(self.quick.tokens) > fit + margin
+        )
+        return self.quick if is_better else self.full
 
     def _fit(self, tokens: Sequence[Token]) -> float:
         account = self._utterance.account(tokens)

@@ -5,7 +5,7 @@ import pytest
 
 from plosive import InputError
 from plosive.service.config.file import ConfigSource
-from tests.rig import ROOT
+from tests.rig import ROOT, plosive
 
 
 @pytest.fixture
@@ -111,3 +111,16 @@ def test_a_reload_drops_nothing_and_a_bad_file_changes_nothing(start, word, tmp_
     assert subscriber.of("arcs")[-1]["end"] == 1 + len(word) // 160 / 100
     assert "model need a restart" in daemon.log
     assert "old settings stay" in daemon.log
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "listen mqtt://me:hunter2@broker",
+        "listen --input rtsp//me:hunter2@camera/1",
+        "spot -k hello rtsp://me:hunter2@camera/1",
+    ],
+)
+def test_a_password_in_the_wrong_place_is_not_shown(arguments):
+    done = plosive(*arguments.split())
+    assert (done.returncode, "me:...@" in done.stderr, "hunter2" in done.stderr) == (2, True, False)

@@ -79,6 +79,7 @@ def test_the_command_filters_and_deletes_and_keeps_text_as_text():
 
     assert listed("--since", "2h", "-k", "LAMP", "--room", "Den") == [2]
     assert plosive("history", "delete").returncode == 2
+    assert "no such entry" in plosive("history", "delete", "999").stderr
     assert plosive("history", "delete", "--until", "1h").stdout == "deleted: 1\n"
     lines = plosive("history").stdout
     assert (lines.count("\n"), "\x1b" in lines) == (2, False)

@@ -7,6 +7,7 @@ _SCHEME = re.compile(r"(?!file:)([a-z][a-z\d+.-]{1,15})://", re.I)
 _MISTYPED = re.compile(
     r"\s{0,99}(?!file:)([a-z][a-z\d+.-]{1,15}:/|[^\s/:]{1,99}:[^\s@]{0,999}@)", re.I
 )
+_PASSWORD = re.compile(r"(?<=\w):(?!/)[^\s@]{1,999}@")
 _HOST = re.compile(r"[\w.:%\[\]-]*")
 
 
@@ -18,6 +19,11 @@ def is_url(name: str) -> bool:
 def is_mistyped_url(name: str) -> bool:
     """Return whether a name is no address, but so like one that it may hold a password."""
     return not is_url(name) and bool(_MISTYPED.match(name))
+
+
+def without_passwords(text: str) -> str:
+    """Return a message without the password of any address that was typed in the wrong place."""
+    return _PASSWORD.sub(":...@", text) if "@" in text else text
 
 
 def without_secrets(url: str) -> str:

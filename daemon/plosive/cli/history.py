@@ -84,7 +84,9 @@ def run(args: Namespace) -> None:
         advice = "say what to delete: entries' numbers, an option such as --until 2d, or --all"
         options.require(args.all or wanted != Filter(), advice)
         with open_history() as store:
-            print(f"deleted: {store.delete(wanted)}")
+            deleted = store.delete(wanted)
+        options.require(deleted or not args.entries, "the history has no such entry")
+        print(f"deleted: {deleted}")
     else:
         options.require(args.entries, f"give an entry's number: plosive history {args.action} 12")
         (_play if args.action == "play" else _teach)(args)

@@ -9,8 +9,10 @@ import sys
 import traceback
 from importlib import import_module
 from pathlib import Path
+from typing import NoReturn
 
 from plosive import __version__
+from plosive.audio.urls import without_passwords
 from plosive.cli.passwords import hide_in_environment
 from plosive.errors import InputError, PlosiveError, cause
 
@@ -54,6 +56,7 @@ class _Formatter(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in record.getMessage())
+        text = without_passwords(text)
         if record.exc_info and (error := record.exc_info[1]):
             frames = traceback.extract_tb(error.__traceback__)[-3:]
             places = ", ".join(f"{Path(frame.filename).name}:{frame.lineno}" for frame in frames)
@@ -62,6 +65,11 @@ class _Formatter(logging.Formatter):
             return f"<{_SYSLOG.get(record.levelno, 6)}>{text}"
         level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
         return self._clear_line + level + text
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(without_passwords(message))
 
 
 def _parse(parser: argparse.ArgumentParser, arguments: list[str]) -> argparse.Namespace:
@@ -83,7 +91,7 @@ def _parse(parser: argparse.ArgumentParser, arguments: list[str]) -> argparse.Na
 
 
 def _run(arguments: list[str]) -> int:
-    parser = argparse.ArgumentParser("plosive", description="Hear phones and typed keywords.")
+    parser = _Parser("plosive", description="Hear phones and typed keywords.")
     parser.add_argument("--version", action="version", version=f"plosive {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     parsers = {

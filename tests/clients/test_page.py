@@ -5,6 +5,7 @@ import shutil
 import signal
 import tomllib
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -261,3 +262,13 @@ def test_the_history_is_filtered_played_taught_from_and_deleted(start, visit, wo
     expect(page.locator(".refusal")).to_have_count(0)
     entry.get_by_role("button", name="Delete").click()
     expect(page.locator("#history-note")).to_contain_text("None fits")
+
+
+def test_it_lists_a_turn_and_its_phrase(start, visit, word, order, tmp_path):
+    (tmp_path / "robot.txt").write_text("go forward {number} meters")
+    daemon = start("-k", KEYWORD, "--after", KEYWORD, "--grammar", tmp_path / "robot.txt")
+    page = visit(daemon)
+    daemon.say(np.pad(np.concatenate([word, order]), (0, 32_000)))
+    expect(page.locator("#heard")).to_contain_text("number: 10")
+    daemon.say(np.pad(word, (0, 100_000)))
+    expect(page.locator("#heard .turn")).to_contain_text(f"after {KEYWORD}: nobody spoke")

@@ -1,10 +1,11 @@
+import shutil
 from contextlib import suppress
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from plosive import InputError, Keyword
+from plosive import InputError, Keyword, Model
 from plosive.lexicon.lexicon import usual_phones
 from plosive.spotting.keyword import Target
 from plosive.spotting.lists import read_keywords
@@ -87,9 +88,12 @@ def test_any_text_gives_the_models_phones_or_a_clear_error(model, text):
 @pytest.mark.parametrize(
     ("text", "warning"), [("go", "short"), ("something", "common"), ("hey porcupine", None)]
 )
-def test_warnings(model, text, warning):
-    given = Target.of(Keyword(text), model).warning(model)
-    assert warning in given if warning else given is None
+def test_warnings_with_a_forecast_and_without(model, tmp_path, text, warning):
+    left_out = shutil.ignore_patterns("forecast.npz")
+    older = Model(shutil.copytree(model.folder, tmp_path / "older", ignore=left_out))
+    for its_model, wanted in (older, warning), (model, warning and "times in a day of talk"):
+        given = Target.of(Keyword(text), its_model).warning(its_model)
+        assert wanted in given if wanted else given is None
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])

@@ -5,8 +5,6 @@ from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 
-from scipy.stats import spearmanr
-
 from benchmarks.inputs import Inputs
 from benchmarks.tables import Table
 from plosive import Pipeline, read_audio
@@ -20,6 +18,8 @@ CANDIDATES = Path(__file__).with_name("candidate_words.txt")
 
 
 def run(inputs: Inputs) -> Iterator[Table]:
+    from scipy.stats import spearmanr
+
     model = inputs.model
     targets = targets_for(CANDIDATES.read_text().splitlines(), model)
     outlooks = (target.outlook(model) for target in targets)

@@ -1,5 +1,6 @@
 """`plosive audition`, and the forecast that it and the warnings share."""
 
+import json
 import math
 import shlex
 
@@ -52,5 +53,5 @@ def test_on_a_recording_each_word_is_counted_alone_and_its_clips_teach(speech_fi
     command = shlex.split(done.stdout.rpartition("to refuse them: plosive ")[2])
     assert 1 < len(read_audio(command[-1])) / 16000 < 2.5
     taught = plosive(*command, "-o", tmp_path / "taught.json")
-    assert (taught.returncode, "just like the keyword" in taught.stderr) == (2, True)
-    assert not (tmp_path / "taught.json").exists()
+    assert (taught.returncode, "just like the keyword" in taught.stderr) == (0, True)
+    assert json.loads((tmp_path / "taught.json").read_text())["refused"] == []

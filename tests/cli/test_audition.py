@@ -5,6 +5,7 @@ import math
 import shlex
 
 import pytest
+import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -50,8 +51,29 @@ def test_on_a_recording_each_word_is_counted_alone_and_its_clips_teach(speech_fi
     for report in heard:
         assert report["false_alarms"] == 1
         assert (report["threshold"] or math.inf) > report["worst"][0]["confidence"]
-    command = shlex.split(done.stdout.rpartition("to refuse them: plosive ")[2])
-    assert 1 < len(read_audio(command[-1])) / 16000 < 2.5
+    command = shlex.split(done.stdout.rpartition("refuse them: plosive ")[2])
+    assert 1 < len(read_audio(command[-1].removeprefix("--wrong="))) / 16000 < 2.5
     taught = plosive(*command, "-o", tmp_path / "taught.json")
     assert (taught.returncode, "just like the keyword" in taught.stderr) == (0, True)
     assert json.loads((tmp_path / "taught.json").read_text())["refused"] == []
+
+
+def test_its_advice_keeps_a_keywords_phones_and_file(speech_file, word_file, tmp_path):
+    typed, taught, enrolled = "selfish=s eh l f ih sh", tmp_path / "t.json", tmp_path / "e.json"
+    plosive("teach", "rather selfish", word_file, "-o", taught)
+    plosive("enroll", "grandma", word_file, word_file, "-o", enrolled)
+    words = "-k", typed, "--enrolled", taught, "--enrolled", enrolled, "--clips", tmp_path
+    reports = json_lines(plosive("audition", word_file, word_file, *words, "--json"))
+    advice = {each["keyword"]: shlex.split(each.get("teach", ""))[2:4] for each in reports}
+    assert [each["false_alarms"] for each in reports] == [1, 1, 1]
+    assert (advice["selfish"][0], advice["grandma"]) == (typed, [])
+    assert advice["rather selfish"] == ["rather selfish", f"--output={taught}"]
+    clips = {path: path.read_bytes() for path in tmp_path.glob("*.wav")}
+    plosive("audition", speech_file, *words)
+    assert all(path.read_bytes() == audio for path, audio in clips.items())
+
+
+def test_it_warns_of_silence_and_of_a_grammar(tmp_path):
+    soundfile.write(tmp_path / "muted.wav", [0.0] * 16000, 16000)
+    said = plosive("audition", tmp_path / "muted.wav", "-k", "call (Alice|Bob)").stderr
+    assert ("nobody speaks" in said, "is a keyword and no grammar" in said) == (True, True)

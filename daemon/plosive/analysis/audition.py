@@ -19,6 +19,7 @@ from plosive.scoring.verifier import Verifier
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Target
 from plosive.spotting.keyword_set import KeywordSet
 from plosive.step import Step
+from plosive.turns.voice import burst_in
 from plosive.units import Samples, frame_at, seconds
 from plosive.watchlist import Watchlist
 
@@ -49,6 +50,7 @@ class CommonWords:
             matcher.set_seq1(phones)
             if matcher.quick_ratio() >= LEAST_LIKENESS and matcher.ratio() >= LEAST_LIKENESS:
                 likeness[text] = matcher.ratio()
+        likeness.pop(target.keyword.key, None)
         return sorted(likeness, key=likeness.__getitem__, reverse=True)[:MOST_NEAR]
 
 
@@ -66,7 +68,7 @@ class Audition:
     """Counts each keyword's firings, as if it alone were listened for."""
 
     def __init__(self, targets: Sequence[Target], model: Model, verifier: Verifier) -> None:
-        self.hours = 0.0
+        self.hours, self.has_speech = 0.0, False
         self.firings: dict[str, list[Firing]] = defaultdict(list)
         """For each keyword's text, the surest first."""
         self._watchlist, self._verifier = Watchlist(KeywordSet(targets, model)), verifier
@@ -74,7 +76,7 @@ class Audition:
     def stages(self, file: str) -> tuple[Listener, "_Collector"]:
         """Return the stages of a pipeline that is to hear one recording."""
         listener = Listener(self._watchlist, self._verifier, True, SeparateDeciders())
-        return listener, _Collector(self, file)
+        return listener, _Collector(self, file, self._watchlist.model)
 
     def count(self, text: str, threshold: float = DEFAULT_THRESHOLD) -> int:
         """Return how often a keyword fired."""
@@ -92,13 +94,14 @@ class _Collector:
 
     is_under_way = False
 
-    def __init__(self, audition: Audition, file: str) -> None:
-        self._audition, self._file = audition, file
+    def __init__(self, audition: Audition, file: str, model: Model) -> None:
+        self._audition, self._file, self._model = audition, file, model
 
     def push(self, step: Step) -> list[Event]:
         for event in step.events:
             if isinstance(event, Alert | Score) and event.confidence >= FAINTEST:
                 self._add(event, step)
+        self._audition.has_speech |= bool(burst_in(step.posteriors, self._model))
         self._audition.hours += seconds(len(step.posteriors)) / 3600
         return []
 

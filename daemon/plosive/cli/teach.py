@@ -76,9 +76,8 @@ def run(args: Namespace) -> None:
         line = f"{name}  {'right' if is_right else 'wrong'}  {before:.2f} -> {after:.2f}"
         show(json.dumps(change) if args.json else line)
     if lesson.alike:
-        log.warning(
-            "%d wrong clips sound just like the keyword, and can't be refused", lesson.alike
-        )
+        problem = "wrong clips that sound just like the keyword can't be refused"
+        log.warning("%s (%d of %d); raise its threshold instead", problem, lesson.alike, len(wrong))
     log.info("listen for it with: plosive listen --enrolled %s", shlex.quote(str(output)))
 
 

@@ -63,8 +63,8 @@ class TurnRecorder:
 
     @property
     def is_over_talk(self) -> bool:
-        """Whether a fainter voice was talking when it opened."""
-        return self._background > -np.inf
+        """Whether a fainter voice was talking when it opened, or an array cancels a loud one."""
+        return self._background > -np.inf or self._is_masked
 
     def had_begun_by(self, frame: int) -> bool:
         """Return whether somebody had been speaking before this frame."""

@@ -43,6 +43,8 @@ class Question:
 
     def may_hold(self, keyword: str) -> bool:
         """Return whether a keyword's words may be among those of its answer."""
-        words = self.grammar.network.words if self.grammar else ()
-        known = {word.text for word in words if word}
-        return self.exposes_words or known.issuperset(key_of(keyword).split())
+        if self.exposes_words:
+            return True
+        assert self.grammar
+        known = {word.text for word in self.grammar.network.words if word}
+        return known.issuperset(key_of(keyword).split())

@@ -59,10 +59,9 @@ class Witness:
     def whole(self) -> Testimony:
         """The full hearing, unless the quick one fits the phones far better."""
         margin = SKIPPED_FIT * self._utterance.speech_frames
-        fit = self._fit(self.full.tokens) if self.full.tokens else 0
-        is_better = (
-            fit < -margin and self.quick.tokens and self._fit(self.quick.tokens) > fit + margin
-        )
+        if not self.full.tokens or (fit := self._fit(self.full.tokens)) >= -margin:
+            return self.full
+        is_better = self.quick.tokens and self._fit(self.quick.tokens) > fit + margin
         return self.quick if is_better else self.full
 
     def _fit(self, tokens: Sequence[Token]) -> float:

@@ -6,12 +6,17 @@ import os
 import signal
 import socket
 import subprocess
+import threading
 from contextlib import ExitStack, suppress
+
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
 
 from plosive import Alert
 from plosive.service.config.file import ConfigSource
 from plosive.service.daemon import allow_descriptors
 from plosive.service.integrations.mqtt import HELD_ALERTS, Publisher
+from plosive.service.integrations.mqtt_link import Link
 from plosive.service.rooms.house import House
 from tests.peers import Broker, in_thread
 from tests.rig import free_port, wait_for
@@ -65,6 +70,24 @@ def test_a_broken_link_leaves_no_old_session_to_say_offline(start, broker):
         far.settimeout(5)
         assert far.recv(1) == b""
         wait_for(lambda: broker.last("plosive/hall/availability") == "online")
+
+
+def test_nothing_is_sent_ahead_of_the_connect_packet(broker):
+    client, is_made = Client(CallbackAPIVersion.VERSION2), threading.Event()
+    client.connect_async("127.0.0.1", broker.port)
+    early = []
+
+    def publish_early(*_):
+        is_made.wait()
+        early.append(link.publish("hall/status", "early"))
+
+    client.on_socket_open = publish_early
+    link = Link(client, on_failure=print)
+    is_made.set()
+    wait_for(lambda: link.publish("hall/status", "late"), 10)
+    wait_for(lambda: broker.last("hall/status") == "late")
+    link.close()
+    assert early == [None]
 
 
 def test_a_room_appears_in_home_assistant_with_a_working_mute_switch(start, broker):
@@ -125,9 +148,11 @@ def test_the_newest_alerts_are_held_for_a_broker_that_is_not_there_yet(broker, m
     async def run():
         flags = {"mqtt.url": broker.url, "mqtt.room": "hall", "audio.microphone": False}
         house = House(ConfigSource(None, flags).load(model))
+        broker.process.send_signal(signal.SIGSTOP)
         publisher = Publisher(house.first, house.config.settings.mqtt)
-        for number in range(HELD_ALERTS + 20):  # The loop has had no turn, so it is not connected.
+        for number in range(HELD_ALERTS + 20):
             publisher.observe(Alert("lamp", number, number + 1, 1))
+        broker.process.send_signal(signal.SIGCONT)
         await asyncio.to_thread(
             wait_for, lambda: len(broker.events("plosive/hall/keyword")) == HELD_ALERTS
         )

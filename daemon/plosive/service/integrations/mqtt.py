@@ -69,7 +69,7 @@ class Publisher:
         self._room, self._settings, self._loop = room, settings, asyncio.get_running_loop()
         self._topic = f"{address.path.strip('/') or 'plosive'}/{room.name}"
         self._held: deque[tuple[str, str]] = deque(maxlen=HELD_ALERTS)
-        self._is_connected = self._has_complained = self._is_closing = False
+        self._has_complained = self._is_closing = False
         # With the same id, the broker ends an old session at once, and not after we are back.
         client = self._client = Client(CallbackAPIVersion.VERSION2, identifier(self._topic))
         if address.username:
@@ -108,7 +108,7 @@ class Publisher:
     def announce(self, present: bool = True) -> None:
         if self._settings.discovery:
             for topic, payload in announcements(self._room.config, self._topic).items():
-                self._client.publish(topic, payload if present else "", retain=True)
+                self._link.publish(topic, payload if present else "", retain=True)
 
     async def close(self, for_good: bool = False) -> None:
         """A room that is gone `for_good` leaves Home Assistant too."""
@@ -116,11 +116,10 @@ class Publisher:
         self._room.stream.mutes.watchers.remove(self._on_mute)
         if for_good:
             self.announce(present=False)
-        farewell = self._client.publish(
-            f"{self._topic}/availability", "offline", qos=1, retain=True
-        )
-        with suppress(RuntimeError, ValueError):
-            await asyncio.to_thread(farewell.wait_for_publish, 1)
+        farewell = self._link.publish(f"{self._topic}/availability", "offline", qos=1, retain=True)
+        if farewell:
+            with suppress(RuntimeError, ValueError):
+                await asyncio.to_thread(farewell.wait_for_publish, 1)
         self._link.close()
 
     def _on_mute(self, _: bool) -> None:
@@ -134,7 +133,7 @@ class Publisher:
         if reason.is_failure:
             self._lost(f"the broker refused us ({reason})")
             return
-        self._is_connected, self._has_complained = True, False
+        self._has_complained = False
         log.info("MQTT: publishing under %s/", self._topic)
         self.announce()
         self._publish_status()
@@ -163,8 +162,8 @@ class Publisher:
         return state == State.IDLE or state not in WITHOUT_AUDIO
 
     def _publish_held(self) -> None:
-        while self._is_connected and self._held:
-            self._client.publish(*self._held.popleft(), qos=1)
+        while self._held and self._link.publish(*self._held[0], qos=1):
+            self._held.popleft()
 
     def _publish_status(self) -> None:
         """Not queued: each connection starts by saying how things stand."""
@@ -175,9 +174,9 @@ class Publisher:
             "mute": "ON" if stream.mutes.is_muted else "OFF",
         }
         for name, payload in retained.items() if not self._is_closing else ():
-            self._client.publish(f"{self._topic}/{name}", payload, retain=True)
+            self._link.publish(f"{self._topic}/{name}", payload, retain=True)
 
     def _lost(self, problem: str) -> None:
         if not (self._has_complained or self._is_closing):
             log.warning("MQTT: %s: %s; retrying", self._room.name, problem)
-        self._is_connected, self._has_complained = False, True
+        self._has_complained = True

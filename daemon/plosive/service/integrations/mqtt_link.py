@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
-from paho.mqtt.client import Client
+from paho.mqtt.client import Client, MQTTMessageInfo
 
 from plosive.errors import cause
 
@@ -28,6 +28,17 @@ class Link:
         self._waker.setblocking(False)
         client.on_socket_register_write = lambda *_: self._wake()
         threading.Thread(target=self._run, name="mqtt", daemon=True).start()
+
+    def publish(
+        self, topic: str, payload: str, qos: int = 0, retain: bool = False
+    ) -> MQTTMessageInfo | None:
+        """Send a message, or return None if the broker has not accepted the connection.
+
+        paho would send it ahead of its own CONNECT, for which the broker drops the connection.
+        """
+        if not self._client.is_connected():
+            return None
+        return self._client.publish(topic, payload, qos, retain)
 
     def close(self) -> None:
         """Send what is waiting, and leave the broker."""

@@ -203,12 +203,22 @@ def _read_sentences(source: Source, built_in: BuiltIn) -> tuple[list[_Sentence],
             )
         if not has_own:
             shared[block.conditions] = vocabulary
-        sentences += [(block, template, vocabulary.read(template)) for template in block.sentences]
+        sentences += [(block, each, _read(each, block, vocabulary)) for each in block.sentences]
         lacking |= vocabulary.lacking
         vocabulary.check(block.own)
     if not source.lists_may_be_missing:  # Home Assistant's rules may be for other files' sentences.
         (shared.get(Conditions()) or Vocabulary(source.shared, built_in)).check(source.shared)
     return sentences, sorted(lacking)
+
+
+def _read(template: Template, block: Block, vocabulary: Vocabulary) -> Expression:
+    try:
+        return vocabulary.read(template)
+    except InputError as error:
+        if block.is_users_own:
+            raise
+        log.warning("%r can't be heard: %s", template.text[:60], error)
+        return IMPOSSIBLE
 
 
 def _largest(sentences: list[_Sentence]) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from plosive.errors import InputError
-from plosive.phrases.syntax import Node, parse_template
+from plosive.phrases.syntax import FREE_TEXT, Node, parse_template
 
 MOST_TEMPLATES = 20_000
 TOO_MANY = f"a grammar is limited to {MOST_TEMPLATES:,} templates"
@@ -35,7 +35,8 @@ class Template:
     """A sentence, a rule, or an item of a list.
 
     An item means its `value`, or else its words, and may be tied to a `context`, such as a domain.
-    `parsed` is for a notation other than Home Assistant's.
+    `parsed` is for a notation other than Home Assistant's. With a `spelling`, an item is written
+    so, however it was said.
     """
 
     text: str
@@ -43,6 +44,7 @@ class Template:
     value: Any = None
     context: Mapping[str, Any] = field(default_factory=dict)
     parsed: Node | None = None
+    spelling: str | None = None
 
     def tree(self) -> Node:
         return parse_template(self.text) if self.parsed is None else self.parsed
@@ -62,13 +64,19 @@ class Range:
 
 @dataclass
 class Definitions:
-    """A wildcard, which can't be heard, is a list with no items."""
+    """A scope's rules and lists. A wildcard is a list with no items, which can't be heard."""
 
     rules: dict[str, Template] = field(default_factory=dict)
     lists: dict[str, list[Template] | Range] = field(default_factory=dict)
+    wildcards: set[str] = field(default_factory=set)
 
     def __or__(self, own: "Definitions") -> "Definitions":
         return Definitions(self.rules | own.rules, self.lists | own.lists)
+
+    def hear_wildcards(self, as_free_text: bool) -> None:
+        """Have each wildcard take whatever the recogniser writes, or else nothing."""
+        for name in self.wildcards:
+            self.lists[name] = [Template("", parsed=FREE_TEXT)] if as_free_text else []
 
 
 @dataclass(frozen=True)
@@ -86,13 +94,17 @@ class Conditions:
 
 @dataclass
 class Block:
-    """Sentences that mean one thing. `slots` are values that it always has."""
+    """Sentences that mean one thing. `slots` are values that it always has.
+
+    If they are not the user's own to mend, one that can't be read is only left out.
+    """
 
     intent: str | None
     sentences: list[Template]
     slots: dict[str, Any] = field(default_factory=dict)
     own: Definitions = field(default_factory=Definitions)
     conditions: Conditions = field(default_factory=Conditions)
+    is_users_own: bool = True
 
 
 @dataclass
@@ -109,6 +121,7 @@ class Source:
         """Merge as Home Assistant does: a list's items add up, and a later rule replaces one."""
         self.blocks += other.blocks
         self.shared.rules |= other.shared.rules
+        self.shared.wildcards |= other.shared.wildcards
         for name, items in other.shared.lists.items():
             earlier = self.shared.lists.get(name)
             can_add = isinstance(earlier, list) and isinstance(items, list)

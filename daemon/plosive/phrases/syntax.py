@@ -59,6 +59,8 @@ class Substituted:
 
 
 Node: TypeAlias = str | Series | OneOf | RuleName | ListName | Tagged | Substituted
+FREE_TEXT = ListName("{text}", "text")
+"""The built-in `{text}`, under a name that no list of a grammar's can hide."""
 
 
 def escaped(text: str) -> str:

@@ -20,7 +20,7 @@ from plosive.phrases.expression import (
     choice,
 )
 from plosive.phrases.source import Conditions, Definitions, Range, Template, at
-from plosive.phrases.syntax import DEEPEST, SPECIAL, ListName, Node, Series
+from plosive.phrases.syntax import DEEPEST, FREE_TEXT, SPECIAL, ListName, Node, Series
 from plosive.phrases.template import TemplateReader, spoken
 from plosive.phrases.values import SlotWording, digits
 
@@ -75,6 +75,8 @@ class Vocabulary:
         return self._once(f"<{name}>", lambda: self.read(self._definitions.rules[name]))
 
     def slot(self, reference: ListName) -> Expression:
+        if reference is FREE_TEXT:
+            return self._built_in.named("text")
         name, suffix = reference.name, reference.suffix
         items = self._once(f"{{{name}}}{suffix}", lambda: self._list(name, suffix))
         return Slot.around(reference.slot, items, _inner)
@@ -86,8 +88,10 @@ class Vocabulary:
             raise InputError(f"rules and lists are nested over {DEEPEST} deep")
         if reference not in self._known:
             self._open.append(reference)
-            self._known[reference] = build()
-            self._open.pop()
+            try:
+                self._known[reference] = build()
+            finally:
+                self._open.pop()
         return self._known[reference]
 
     def _list(self, name: str, suffix: str) -> Expression:
@@ -106,7 +110,11 @@ class Vocabulary:
         if not allowed:
             self.lacking.add(name)
             return IMPOSSIBLE
-        return choice([Slot.around(name, self.read(i, suffix), _meaning(i)) for i in allowed])
+        return choice([self._item(name, item, suffix) for item in allowed])
+
+    def _item(self, name: str, item: Template, suffix: str) -> Expression:
+        spelling = item.spelling and item.spelling + suffix
+        return Slot.around(name, self.read(item, suffix), _meaning(item), spelling)
 
 
 class BuiltIn:

@@ -103,7 +103,11 @@ class _Reader:
         return Definitions(
             {name: self._template(node) for name, node in rules.items()},
             {name: self._items(node) for name, node in lists.items()},
+            {name for name, node in lists.items() if self._is_wildcard(node)},
         )
+
+    def _is_wildcard(self, node: yaml.Node) -> bool:
+        return isinstance(node, yaml.MappingNode) and self._table(node).keys() == {"wildcard"}
 
     def _items(self, node: yaml.Node) -> list[Template] | Range:
         table = {"values": node} if isinstance(node, yaml.SequenceNode) else self._table(node)

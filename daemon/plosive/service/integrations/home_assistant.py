@@ -3,7 +3,7 @@
 import asyncio
 import json
 import logging
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator
 from contextlib import suppress
 from itertools import count
 from typing import Any
@@ -14,6 +14,7 @@ from websockets.exceptions import WebSocketException
 from plosive.errors import PlosiveError, cause
 from plosive.phrases.home import Home
 from plosive.service.config.settings import HomeAssistantSettings
+from plosive.service.integrations.home_names import entity_names, place_names, texts
 
 log = logging.getLogger(__name__)
 
@@ -21,10 +22,16 @@ POLL_S = 30.0
 """Some changes, such as exposing an entity that has no registry entry, send no event."""
 SETTLE_S = 1.0
 RETRY_S = 1.0, 15.0
+REFUSED_RETRY_S = 86_400.0
+"""Home Assistant may ban a host for its failed logins, so a refused token waits for a reload."""
 ANSWER_S = 20.0
 MESSAGE_BYTES = 64 << 20
 _CHANGES = [f"{kind}_registry_updated" for kind in ("entity", "device", "area", "floor")]
 _CHANGES += ["automation_reloaded", "homeassistant_started"]
+
+
+class _RefusedError(PlosiveError):
+    """The token is not good enough, and trying again will not make it so."""
 
 
 async def watch_home(settings: HomeAssistantSettings) -> AsyncIterator[Home]:
@@ -48,6 +55,8 @@ async def watch_home(settings: HomeAssistantSettings) -> AsyncIterator[Home]:
                     wait, complaint = RETRY_S[0], ""
                     yield home
                     await api.wait_for_change()
+        except _RefusedError as error:
+            problem, wait = f"{error}; mend that, and reload", REFUSED_RETRY_S
         except (OSError, WebSocketException, PlosiveError) as error:
             problem = cause(error)
         except (LookupError, TypeError, ValueError, AttributeError, RecursionError):
@@ -68,7 +77,7 @@ class _Api:
         await self._receive()
         await self._socket.send(json.dumps({"type": "auth", "access_token": token}))
         if (await self._receive())["type"] != "auth_ok":
-            raise PlosiveError("it refused the token")
+            raise _RefusedError("it refused the token")
         for event in _CHANGES:
             await self._ask("subscribe_events", event_type=event)
 
@@ -77,22 +86,20 @@ class _Api:
         listed = (await self._ask("homeassistant/expose_entity/list"))["exposed_entities"]
         exposed = sorted(entity for entity, to in listed.items() if to.get("conversation"))
         entries = await self._ask("config/entity_registry/get_entries", entity_ids=exposed)
-        states = {
-            state["entity_id"]: state["attributes"] for state in await self._ask("get_states")
-        }
-        entities = []
-        for entity in exposed:
-            if entity in states:
-                domain, _, unnamed = entity.partition(".")
-                name = states[entity].get("friendly_name") or unnamed.replace("_", " ")
-                names = _texts([name, *((entries.get(entity) or {}).get("aliases") or ())])
-                entities += [(each, domain) for each in names]
+        states = {state["entity_id"]: state for state in await self._ask("get_states")}
+        devices = {each["id"]: each for each in await self._ask("config/device_registry/list")}
+        entities = [
+            (name, entity.partition(".")[0])
+            for entity in exposed
+            if entity in states
+            for name in entity_names(states[entity], entries.get(entity), devices)
+        ]
         areas, floors = [
             await self._ask(f"config/{kind}_registry/list") for kind in ("area", "floor")
         ]
-        triggers = _texts((await self._ask("conversation/sentences/list"))["trigger_sentences"])
+        triggers = texts((await self._ask("conversation/sentences/list"))["trigger_sentences"])
         return Home(
-            tuple(dict.fromkeys(entities)), _place_names(areas), _place_names(floors), triggers
+            tuple(dict.fromkeys(entities)), place_names(areas), place_names(floors), triggers
         )
 
     async def wait_for_change(self) -> None:
@@ -107,20 +114,10 @@ class _Api:
         while (answer := await self._receive())["type"] != "result" or answer["id"] != number:
             self._has_changed = True
         if not answer["success"]:
-            is_denied = answer["error"]["code"] == "unauthorized"
-            reason = (
-                "the token must be an administrator's" if is_denied else answer["error"]["code"]
-            )
-            raise PlosiveError(f"it refused {kind} ({reason})")
+            if answer["error"]["code"] == "unauthorized":
+                raise _RefusedError("the token must be an administrator's")
+            raise PlosiveError(f"it refused {kind} ({answer['error']['code']})")
         return answer["result"]
 
     async def _receive(self) -> Any:
         return json.loads(await asyncio.wait_for(self._socket.recv(), ANSWER_S))
-
-
-def _texts(values: Iterable[object]) -> tuple[str, ...]:
-    return tuple(sorted({value.strip() for value in values if isinstance(value, str)} - {""}))
-
-
-def _place_names(places: list[dict[str, Any]]) -> tuple[str, ...]:
-    return _texts(name for place in places for name in (place["name"], *place.get("aliases", ())))

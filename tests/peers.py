@@ -131,9 +131,9 @@ def _rtp_packet(number, audio):
 class Satellite:
     """A Wyoming client, with that protocol's own library."""
 
-    def __init__(self, daemon):
+    def __init__(self, daemon, address="127.0.0.1"):
         port = int(re.search(r"tcp://127.0.0.1:(\d+)", daemon.log)[1])
-        self.socket = socket.create_connection(("127.0.0.1", port), 20)
+        self.socket = socket.create_connection(("127.0.0.1", port), 20, (address, 0))
         self._reader, self._writer = self.socket.makefile("rb"), self.socket.makefile("wb")
 
     def send(self, *events):
@@ -156,8 +156,8 @@ class Satellite:
         self.send(AudioStop())
         return self.next()
 
-    def transcribe(self, samples):
-        self.send(Transcribe(language="en"), AudioStart(16000, 2, 1))
+    def transcribe(self, samples, language="en"):
+        self.send(Transcribe(language=language), AudioStart(16000, 2, 1))
         self.say(samples)
         self.send(AudioStop())
         return self.next().data["text"]

@@ -7,8 +7,13 @@ import signal
 import socket
 import subprocess
 import threading
+import time
 from contextlib import ExitStack, suppress
+from datetime import datetime
 
+import jinja2
+import numpy as np
+import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
@@ -16,9 +21,11 @@ from plosive import Alert
 from plosive.service.config.file import ConfigSource
 from plosive.service.daemon import allow_descriptors
 from plosive.service.integrations.mqtt import HELD_ALERTS, Publisher
+from plosive.service.integrations.mqtt_discovery import announcements
 from plosive.service.integrations.mqtt_link import Link
 from plosive.service.rooms.house import House
-from tests.peers import Broker, in_thread
+from plosive.units import utc_text
+from tests.peers import Broker, Satellite, in_thread
 from tests.rig import free_port, wait_for
 
 KEYWORD = "rather selfish"
@@ -35,7 +42,7 @@ def test_alerts_and_availability_survive_the_brokers_restart(start, broker, word
         wait_for(lambda: broker.last("plosive/hall/status"))
         daemon.say(word)
         [alert] = wait_for(lambda: broker.events("plosive/hall/keyword"))
-        assert (alert["keyword"], alert["room"]) == (KEYWORD, "hall")
+        assert (alert["keyword"], alert["room"], "stale" in alert) == (KEYWORD, "hall", False)
         assert broker.last("plosive/hall/availability") == "online"
     daemon.kill()
     wait_for(lambda: broker.last("plosive/hall/availability") == "offline")
@@ -94,12 +101,12 @@ def test_a_room_appears_in_home_assistant_with_a_working_mute_switch(start, brok
     daemon = start("--no-microphone", "-k", KEYWORD, "--mqtt", broker.url, "--room", "Sam's den")
     wait_for(lambda: broker.last("plosive/Sam's den/mute") == "OFF")
 
-    def announcements():
+    def entities():
         ours = [(t, p) for t, p in broker.messages if t.startswith("homeassistant/")]
         return {topic.split("/")[1]: json.loads(payload) for topic, payload in ours}
 
-    wait_for(lambda: announcements().keys() >= {"event", "sensor", "switch"})
-    announced = announcements()
+    wait_for(lambda: entities().keys() >= {"event", "sensor", "switch"})
+    announced = entities()
     assert announced["event"]["event_types"] == [KEYWORD]
     assert len({str(entity["device"]) for entity in announced.values()}) == 1
     wait_for(lambda: broker.last(announced["sensor"]["state_topic"]))
@@ -109,6 +116,46 @@ def test_a_room_appears_in_home_assistant_with_a_working_mute_switch(start, brok
         broker.client.publish(switch["command_topic"], word)
         subscriber.next("status", state=state)
         wait_for(lambda: broker.last(switch["state_topic"]) == word)  # noqa: B023
+
+
+def test_keywords_that_a_satellite_asks_for_are_announced_and_removed_rooms_are_cleared(
+    start, broker, tmp_path
+):
+    def config(*names):
+        return "".join(f'[[rooms]]\nname = "{name}"\nsatellite = "127.0.0.1"\n' for name in names)
+
+    def retained(room):
+        return {
+            topic for topic, payload in dict(broker.messages).items() if payload and room in topic
+        }
+
+    flags = "--mqtt", broker.url, "--uri", "tcp://127.0.0.1:0"
+    daemon = start(*flags, config=config("hall", "attic", "cellar"))
+    wait_for(lambda: len(retained("attic")) == len(retained("cellar")) == 5)
+    (satellite := Satellite(daemon)).begin(["hey_biscuit"])
+    satellite.say(np.zeros(16000))
+    events = wait_for(lambda: [each for each in retained("hall") if "/event/" in each])
+    assert json.loads(broker.last(*events))["event_types"] == ["hey biscuit"]
+    (tmp_path / "config.toml").write_text(config("hall", "attic"))
+    daemon.reload()
+    wait_for(lambda: not retained("cellar"))
+    daemon.stop(signal.SIGTERM)
+    start(*flags, config=config("hall"))
+    wait_for(lambda: not retained("attic"))
+    assert retained("hall")
+
+
+@pytest.mark.parametrize(("age_s", "fires"), [(1, True), (15, False)])
+def test_an_old_alert_fires_no_event_in_home_assistant(age_s, fires):
+    [entity] = [p for t, p in announcements("hall", ["lamp"], "p/hall").items() if "/event/" in t]
+    event = jinja2.Environment()
+    event.filters["to_json"] = json.dumps
+    payload = event.from_string(json.loads(entity)["value_template"]).render(
+        value_json={"keyword": "lamp", "confidence": 1, "time": utc_text(time.time() - age_s)},
+        now=lambda: utc_text(time.time()),
+        as_timestamp=lambda text: datetime.fromisoformat(text).timestamp(),
+    )
+    assert payload == ('{"event_type": "lamp", "confidence": 1}' if fires else "")
 
 
 def test_a_retained_off_does_not_lift_a_later_mute(start, broker):
@@ -144,7 +191,9 @@ def test_a_private_authority_is_named_as_the_cause_and_can_be_trusted(start, bro
         secure.close()
 
 
-def test_the_newest_alerts_are_held_for_a_broker_that_is_not_there_yet(broker, model):
+def test_the_newest_alerts_are_held_for_a_broker_that_is_not_there_yet(broker, model, monkeypatch):
+    monkeypatch.setattr("plosive.service.integrations.mqtt.STALE_S", 0)
+
     async def run():
         flags = {"mqtt.url": broker.url, "mqtt.room": "hall", "audio.microphone": False}
         house = House(ConfigSource(None, flags).load(model))
@@ -162,6 +211,7 @@ def test_the_newest_alerts_are_held_for_a_broker_that_is_not_there_yet(broker, m
     assert [alert["start"] for alert in broker.events("plosive/hall/keyword")] == list(
         range(20, 120)
     )
+    assert all(alert["stale"] for alert in broker.events("plosive/hall/keyword"))
 
 
 def test_a_room_reaches_the_broker_with_over_a_thousand_files_open(broker, model):

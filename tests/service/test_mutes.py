@@ -115,7 +115,7 @@ def test_a_stored_mute_ends_when_it_would_have(start, tmp_path):
 @pytest.mark.parametrize("text", ["", '{"format": 2}', "[" * 100_000], ids=["empty", "new", "deep"])
 def test_a_damaged_file_of_mutes_is_named_and_the_daemon_starts(start, tmp_path, text):
     daemon = start("--no-microphone", *store(tmp_path, text))
-    assert ".json, so no room is muted" in daemon.log
+    assert "can't read the mutes in" in daemon.log
 
 
 def test_a_muted_room_tells_nothing_of_its_sound(start):

@@ -17,7 +17,7 @@ from wyoming.client import AsyncTcpClient
 from wyoming.info import Describe, Info
 from wyoming.wake import Detect, Detection
 
-from plosive.service.integrations.wyoming.discovery import announcing
+from plosive.service.integrations.discovery import Advert, announcing
 from tests.peers import Satellite
 from tests.rig import ROOT, free_port, pcm, wait_for
 
@@ -117,15 +117,17 @@ def test_a_peer_that_vanished_gives_up_its_place(start, word):
     assert all(text in daemon.log for text in ("Wyoming: refused", "gives way"))
 
 
-def test_it_is_announced_beyond_loopback(tmp_path):
+def test_it_is_announced_once_the_network_is_up(tmp_path):
     """In a network of its own, so that the announcement reaches nothing else."""
     (tmp_path / "find.py").write_text(
-        "import queue\n"
+        "import queue, socket\n"
         "from zeroconf import ServiceBrowser, Zeroconf\n"
-        "found, kind, zeroconf = queue.Queue(), '_wyoming._tcp.local.', Zeroconf()\n"
-        "ServiceBrowser(zeroconf, kind, [lambda name, **_: found.put(name)])\n"
-        "info = zeroconf.get_service_info(kind, found.get(timeout=30))\n"
-        "print(info.parsed_addresses(), info.port)\n"
+        "for kind in '_wyoming._tcp.local.', '_esphomelib._tcp.local.':\n"
+        "    found, zeroconf = queue.Queue(), Zeroconf()\n"
+        "    ServiceBrowser(zeroconf, kind, [lambda name, found=found, **_: found.put(name)])\n"
+        "    info = zeroconf.get_service_info(kind, found.get(timeout=30))\n"
+        "    socket.create_connection((*info.parsed_addresses(), info.port)).close()\n"
+        "    print(info.parsed_addresses(), info.port, b'mac' in info.properties)\n"
     )
     network = (
         "ip link set lo up && ip link add v0 type veth peer name v1 && ip link set v0 up && "
@@ -133,14 +135,62 @@ def test_it_is_announced_beyond_loopback(tmp_path):
     )
     if subprocess.run(["unshare", "-rn", "sh", "-c", network], check=False).returncode:
         pytest.skip("needs network namespaces, and iproute2")
+    anywhere, log = "[::]" if socket.has_dualstack_ipv6() else "0.0.0.0", tmp_path / "log"
     daemon = (
-        f"{sys.executable} -m plosive listen --no-microphone --no-verify --uri tcp://0.0.0.0:10400"
+        f"PLOSIVE_ESPHOME_KEY={'B' * 43}= {sys.executable} -m plosive listen --no-microphone "
+        f"--no-verify --host 0.0.0.0 --uri 'tcp://{anywhere}:10400' --esphome 0.0.0.0:6053 2>{log}"
     )
-    script = f"{network}; {daemon} & {sys.executable} {tmp_path}/find.py; kill $!"
+    script = (
+        f"PLOSIVE_TOKEN=t {daemon} & until grep -qs 'no address on a network' {log}; do sleep 0.1; "
+        f"done; {network}; {sys.executable} {tmp_path}/find.py; kill $!"
+    )
     done = subprocess.run(
         ["unshare", "-rn", "sh", "-c", script], capture_output=True, text=True, check=False
     )
-    assert done.stdout == "['192.0.2.1'] 10400\n", done.stderr
+    assert done.stdout == "['192.0.2.1'] 10400 False\n['192.0.2.1'] 6053 True\n", done.stderr
+
+
+def test_a_satellite_that_rests_after_its_wake_word_is_not_stalled(start, word):
+    rooms = f'keywords = ["{KEYWORD}"]\n[[rooms]]\nname = "hall"\nsatellite = "127.0.0.1"'
+    daemon = start("--uri", "tcp://127.0.0.1:0", config=rooms)
+    satellite, subscriber = Satellite(daemon), daemon.subscribe()
+    satellite.say(np.pad(word, (0, 8000)))
+    assert satellite.next().type == "detection"
+    subscriber.next("status", state="listening")
+    assert subscriber.next("status")["state"] == "idle"
+    assert daemon.get("/healthz")[0] == 200
+    satellite.say(word[::-1])
+    subscriber.next("status", state="stalled")
+
+
+def test_satellites_with_one_address_are_told_apart_by_their_wake_words_names(start, word):
+    hosts = {"hall": "true", "den": "true", "shed": '"192.0.2.9"'}
+    rooms = "".join(f'[[rooms]]\nname = "{n}"\nsatellite = {host}\n' for n, host in hosts.items())
+    daemon = start("-k", KEYWORD, "--uri", "tcp://127.0.0.1:0", config=rooms)
+    satellite, den = Satellite(daemon), daemon.subscribe("?room=den")
+    satellite.send(Describe())
+    names = [each.name for each in Info.from_event(satellite.next()).wake[0].models]
+    assert names == [KEYWORD, *(f"{KEYWORD} @ {room}" for room in hosts)]
+    assert satellite.detect(word, [names[2]]).data["name"] == names[2]
+    assert den.next("keyword")["room"] == "den"
+    den.send("mute")
+    den.next("status", state="muted")
+    assert Satellite(daemon).detect(word, [names[2]]).type == "not-detected"
+    assert Satellite(daemon).detect(word, [names[1]]).type == "detection"
+    stranger = Satellite(daemon)
+    stranger.begin([names[3]])
+    stranger.say(word[:640])
+    assert "only from its own satellite" in stranger.next().data["text"]
+
+
+def test_small_live_chunks_give_the_same_detection(start, word):
+    daemon = start("--no-microphone", "-k", KEYWORD, "--uri", "tcp://127.0.0.1:0")
+    whole, live = Satellite(daemon).detect(word), Satellite(daemon)
+    for chunk in np.array_split(word, len(word) // 160):
+        live.send(AudioChunk(16000, 2, 1, pcm(chunk)))
+        time.sleep(0.008)
+    live.send(AudioStop())
+    assert live.next().data == whole.data
 
 
 def test_the_manuals_satellite(start, sample):
@@ -157,7 +207,8 @@ def test_it_serves_on_where_a_sandbox_hides_the_addresses(monkeypatch, caplog):
         raise OSError(errno.EAFNOSUPPORT, "Address family not supported by protocol")
 
     async def serve():
-        async with announcing("0.0.0.0", 10400):
+        async with announcing(Advert("_wyoming._tcp.local.", "plosive", 10400), "0.0.0.0"):
+            await asyncio.sleep(0)
             return "served"
 
     monkeypatch.setattr("ifaddr.get_adapters", refuse)

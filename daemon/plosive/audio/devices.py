@@ -1,10 +1,10 @@
-"""Input devices: PortAudio's, and the sound server's sources."""
+"""Sound devices: PortAudio's, and the sound server's sources and sinks."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 from plosive.audio.reference import AUTO
-from plosive.audio.sound_server import default_monitor, server_sources
+from plosive.audio.sound_server import ServerDevice, default_monitor, server_devices
 from plosive.errors import PlosiveError
 
 VIRTUAL_CHANNELS = 32
@@ -21,7 +21,7 @@ class NoPortAudioError(PlosiveError):
 
 @dataclass(frozen=True)
 class Device:
-    """A sound server's source has a `description`, and `default` only if it is the server's."""
+    """A sound server's own has a `description`, and `default` only if it is the server's."""
 
     index: int
     name: str
@@ -31,12 +31,12 @@ class Device:
     description: str | None = None
 
     @property
-    def is_server_source(self) -> bool:
+    def is_on_server(self) -> bool:
         return self.description is not None
 
     @property
     def is_plug_in(self) -> bool:
-        return not self.is_server_source and self.channels >= VIRTUAL_CHANNELS
+        return not self.is_on_server and self.channels >= VIRTUAL_CHANNELS
 
 
 def sounddevice() -> Any:
@@ -53,19 +53,28 @@ def sounddevice() -> Any:
 
 
 def input_devices() -> list[Device]:
-    found, default = sounddevice().query_devices(), sounddevice().default.device[0]
+    return _devices("input", server_devices("source"))
+
+
+def output_devices() -> list[Device]:
+    return _devices("output", server_devices("sink"))
+
+
+def _devices(side: str, on_server: list[ServerDevice]) -> list[Device]:
+    found, default = sounddevice().query_devices(), sounddevice().default.device[side]
+    channels = f"max_{side}_channels"
     devices = [
-        Device(n, d["name"], d["max_input_channels"], round(d["default_samplerate"]), n == default)
+        Device(n, d["name"], d[channels], round(d["default_samplerate"]), n == default)
         for n, d in enumerate(found)
-        if d["max_input_channels"]
+        if d[channels]
     ]
     return devices + [
-        Device(n, source.name, source.channels, source.rate, source.default, source.description)
-        for n, source in enumerate(server_sources(), start=len(found))
+        Device(n, each.name, each.channels, each.rate, each.default, each.description)
+        for n, each in enumerate(on_server, start=len(found))
     ]
 
 
-def choose_device(devices: list[Device], wanted: str) -> Device:
+def choose_device(devices: list[Device], wanted: str, side: str = "input") -> Device:
     """`wanted` is a number, part of a name or description, or empty for the default."""
     if not devices:
         raise PlosiveError(
@@ -80,9 +89,16 @@ def choose_device(devices: list[Device], wanted: str) -> Device:
         matches = [d for d in devices if part in f"{d.name}\n{d.description or ''}".casefold()]
     if not matches:
         listed = ", ".join(f'{device.index} "{device.name}"' for device in devices)
-        raise PlosiveError(f'no input device matches "{wanted}". Available: {listed}')
+        raise PlosiveError(f'no {side} device matches "{wanted}". Available: {listed}')
     # The server holds the hardware, and a monitor is what a loudspeaker of that name plays.
-    return min(matches, key=lambda d: (d.name.endswith(".monitor"), not d.is_server_source))
+    return min(matches, key=lambda d: (d.name.endswith(".monitor"), not d.is_on_server))
+
+
+def device_to_play(wanted: str) -> Device:
+    """Return the output that is `wanted`, which is named as an input is."""
+    if not (devices := output_devices()):
+        raise PlosiveError("no loudspeaker was found")
+    return choose_device(devices, wanted, "output")
 
 
 def device_to_record(
@@ -95,10 +111,10 @@ def device_to_record(
     asked for our own rate, since it resamples well, and leaves us less to do.
     """
     device = choose_device(devices, wanted)
-    source = next((d for d in devices if d.is_server_source and d.default), None)
+    source = next((d for d in devices if d.is_on_server and d.default), None)
     if device.is_plug_in and source and (source.channels > 2 or has_reference_channel):
         device = source
-    is_through_server = device.is_server_source or (
+    is_through_server = device.is_on_server or (
         device.is_plug_in and source and device.name in SERVER_PLUG_INS
     )
     return replace(device, rate=SERVER_RATE) if is_through_server else device
@@ -120,7 +136,7 @@ def reference_to_record(devices: list[Device], wanted: str, microphone: Device) 
         device = choose_device([d for d in devices if d.name.endswith(".monitor")], wanted)
     except PlosiveError:
         device = choose_device(devices, wanted)
-    source = next((d for d in devices if d.is_server_source and d.default), None)
+    source = next((d for d in devices if d.is_on_server and d.default), None)
     is_default_source = microphone.is_plug_in and microphone.name in SERVER_PLUG_INS
     if device.index == microphone.index or (is_default_source and device == source):
         raise PlosiveError(

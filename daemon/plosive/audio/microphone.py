@@ -12,13 +12,14 @@ import struct
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from plosive.audio.devices import (
     Device,
     NoPortAudioError,
+    device_to_play,
     device_to_record,
     input_devices,
     reference_to_record,
@@ -38,11 +39,25 @@ DEFAULT_CHECK_S = 10.0
 HEADER = struct.Struct("<cI")
 """Each message to the parent is a kind, a length, and that many bytes."""
 OPENED, AUDIO, AFTER_OVERFLOW, FAILED, NO_LIBRARY = b"O", b"A", b"V", b"F", b"L"
+SPEAKER = b"S"
+"""Says why the loudspeaker could not be opened, or with no text, that it was."""
 WANTED = struct.Struct("<I")
 """The parent may answer a block with how many samples it needs next, and so sleep until then."""
 
 Read = Callable[[int], tuple[bytes, bool]]
 """Waits for so many samples, and returns them and whether some were lost before them."""
+
+
+class Order(NamedTuple):
+    """What the process is to open. A channel's number is 0 where none was given."""
+
+    device: str
+    channel: int
+    reference_channel: int
+    reference: str
+    speaker: str
+    sounds: int | None
+    """The descriptor of a pipe, if what comes down it is to be played."""
 
 
 def _send(out: BinaryIO, kind: bytes, payload: bytes) -> None:
@@ -51,7 +66,7 @@ def _send(out: BinaryIO, kind: bytes, payload: bytes) -> None:
 
 
 def _open(device: Device, channels: int) -> Read:
-    if device.is_server_source:
+    if device.is_on_server:
         return ServerRecording(device.name, channels, device.rate, BLOCK_S).read
     library, block = sounddevice(), round(device.rate * BLOCK_S)
     try:
@@ -97,24 +112,41 @@ def _open_reference(device: Device, follows_default: bool) -> ReferenceBuffer:
     return ReferenceBuffer(read_sides, device.rate)
 
 
-def _record(
-    out: BinaryIO, wanted: str, channel: int, reference_channel: int, wanted_reference: str
-) -> None:
-    """A channel's number is 0 where none was given."""
-    devices, least_channels = input_devices(), max(channel, reference_channel)
-    device = device_to_record(devices, wanted, has_reference_channel=reference_channel > 0)
+def _open_speaker(out: BinaryIO, order: Order, rate: int) -> ReferenceBuffer | None:
+    """A missing loudspeaker must not make the room deaf."""
+    from plosive.audio.speaker import Speaker  # Most rooms have no use for its resampler.
+
+    assert order.sounds is not None
+    try:
+        speaker = Speaker(device_to_play(order.speaker), order.sounds, rate)
+    except PlosiveError as error:
+        _send(out, SPEAKER, str(error).encode())
+        return None
+    _send(out, SPEAKER, b"")
+    return ReferenceBuffer(speaker.play_block, rate)
+
+
+def _record(out: BinaryIO, order: Order) -> None:
+    devices, least_channels = input_devices(), max(order.channel, order.reference_channel)
+    device = device_to_record(devices, order.device, order.reference_channel > 0)
     if least_channels > device.channels:
         raise PlosiveError(
             f'"{device.name}" has {device.channels} channels, so no channel {least_channels}'
         )
     channels = max(2, least_channels) if device.is_plug_in else device.channels
     reference, name = None, f'"{device.name}" at {device.rate} Hz'
-    if wanted_reference:
-        played = reference_to_record(devices, wanted_reference, device)
+    if order.reference:
+        played = reference_to_record(devices, order.reference, device)
         name += f', with the reference "{played.name}"'
-        reference = _open_reference(played, wanted_reference == AUTO)
+        reference = _open_reference(played, order.reference == AUTO)
+    own = _open_speaker(out, order, device.rate) if order.sounds is not None else None
+    if (
+        not order.reference_channel
+    ):  # A reference that the user named has other programs' sounds too.
+        reference = reference or own
     read, block = _open(device, channels), round(device.rate * BLOCK_S)
-    _send(out, OPENED, json.dumps([name, device.rate, channels + SIDES * bool(reference)]).encode())
+    opened = name, device.rate, channels + SIDES * bool(reference), bool(reference)
+    _send(out, OPENED, json.dumps(opened).encode())
     os.set_blocking(0, False)
     while True:
         data, overflowed = read(block)
@@ -122,6 +154,8 @@ def _record(
         if rest > 0 and not overflowed:
             more, overflowed = read(-(-rest // block) * block)
             data += more
+        if own:
+            own.check()
         if reference:
             data = reference.pair(np.frombuffer(data, np.float32).reshape(-1, channels)).tobytes()
         _send(out, AFTER_OVERFLOW if overflowed else AUDIO, data)
@@ -132,7 +166,7 @@ def _main() -> None:
         signal.signal(number, signal.SIG_IGN)
     out = sys.stdout.buffer
     try:
-        _record(out, sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), sys.argv[4])
+        _record(out, Order(*json.loads(sys.argv[1])))
     except PlosiveError as error:
         kind = NO_LIBRARY if isinstance(error, NoPortAudioError) else FAILED
         _send(out, kind, str(error).encode())

@@ -49,6 +49,11 @@ class ReferenceBuffer:
         self._held_back = joined[len(heard) :]
         return np.column_stack([joined[: len(heard)], self._take(len(heard))])
 
+    def check(self) -> None:
+        """Raise whatever has stopped the reference."""
+        if self._failure:
+            raise self._failure
+
     def _fill(self, read: Callable[[], Array]) -> None:
         try:
             while True:
@@ -64,8 +69,7 @@ class ReferenceBuffer:
         with self._arrival:
             self._follow_drift(len(self._samples) - count, count)
             self._arrival.wait_for(lambda: len(self._samples) >= count, PATIENCE_S)
-            if self._failure:
-                raise self._failure
+            self.check()
             if len(self._samples) < count and time.monotonic() - self._arrived > STALLED_S:
                 raise PlosiveError("no audio is coming from the reference")
             taken, self._samples = self._samples[:count], self._samples[count:]

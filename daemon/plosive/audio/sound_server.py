@@ -1,13 +1,15 @@
-"""The sources of a PulseAudio or PipeWire server, through the `pactl` and `parec` programs.
+"""The sources and sinks of a PulseAudio or PipeWire server, through `pactl`, `parec` and `pacat`.
 
 PortAudio sees such a server as one device, which mixes whatever is the default source down.
 """
 
+import fcntl
 import os
 import re
 import shutil
 import subprocess
 from dataclasses import dataclass
+from typing import Literal
 
 from plosive.errors import PlosiveError
 
@@ -15,7 +17,7 @@ _IN_ENGLISH = {"LC_ALL": "C"}
 
 
 @dataclass(frozen=True)
-class ServerSource:
+class ServerDevice:
     name: str
     description: str
     channels: int
@@ -34,16 +36,16 @@ def _ask(*question: str) -> str:
     return answer.stdout.decode(errors="replace")
 
 
-def server_sources() -> list[ServerSource]:
+def server_devices(kind: Literal["source", "sink"]) -> list[ServerDevice]:
     """Return none where there is no server, or no programs to reach it with."""
-    if not shutil.which("parec") or not (listing := _ask("list", "sources")):
+    if not shutil.which("parec") or not (listing := _ask("list", f"{kind}s")):
         return []
-    default = re.search(r"(?m)^Default Source: (.*)", _ask("info"))
+    default = re.search(rf"(?m)^Default {kind.capitalize()}: (.*)", _ask("info"))
     pattern = (
         r"\tName: (.*)\n\tDescription: (.*)\n(?:.*\n)??\tSample Specification: \S+ (\d+)ch (\d+)"
     )
     return [
-        ServerSource(
+        ServerDevice(
             name, description, int(channels), int(rate), bool(default and default[1] == name)
         )
         for name, description, channels, rate in re.findall(pattern, listing)
@@ -84,3 +86,29 @@ class ServerRecording:
             self._process.kill()
             raise PlosiveError(f'"{self._name}" was unplugged, or its sound server stopped')
         return data, b"Stream overrun" in notes
+
+
+class ServerPlayback:
+    """Plays 16-bit samples on one sink."""
+
+    def __init__(self, name: str, channels: int, rate: int, buffer_s: float) -> None:
+        command = ["pacat", f"--device={name}", "--format=s16ne", f"--channels={channels}"]
+        command += [f"--rate={rate}", f"--latency-msec={buffer_s * 1000:.0f}"]
+        command += [f"--process-time-msec={buffer_s * 1000 / 6:.0f}"]
+        self._process = subprocess.Popen(
+            command, bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL
+        )
+        assert self._process.stdin
+        self._name, self._audio = name, self._process.stdin
+        if hasattr(
+            fcntl, "F_SETPIPE_SZ"
+        ):  # A pipe of the usual size would hold a third of a second.
+            fcntl.fcntl(self._audio, fcntl.F_SETPIPE_SZ, 4096)
+
+    def write(self, data: bytes) -> None:
+        try:
+            self._audio.write(data)
+        except BrokenPipeError:
+            raise PlosiveError(
+                f'"{self._name}" was unplugged, or its sound server stopped'
+            ) from None

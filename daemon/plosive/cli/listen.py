@@ -44,6 +44,9 @@ _SETTINGS = {
     "host": "server.host",
     "port": "server.port",
     "wyoming": "wyoming.address",
+    "open_speech": "wyoming.open",
+    "esphome": "esphome.address",
+    "speaker": "audio.speaker",
     "mqtt": "mqtt.url",
     "room": "mqtt.room",
     "keywords": "keywords_file",
@@ -122,6 +125,9 @@ def configure(parser: ArgumentParser) -> None:
         help="serve Home Assistant, without authentication",
     )
     add("--home-assistant", metavar="URL", help="transcribe commands with this home's names")
+    add("--open-speech", action="store_const", const=True, help="and transcribe all else freely")
+    add("--esphome", metavar="HOST:PORT", help="be a Home Assistant voice satellite")
+    add("--speaker", metavar="D", help="its output, from `plosive devices --speakers`")
     add("--mqtt", metavar="URL", help="publish alerts to this broker")
     add("--room", metavar="NAME", help="the name of a daemon's only room; default: the host's")
 

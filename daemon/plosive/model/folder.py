@@ -25,13 +25,18 @@ MATCHER = "matcher.npz"
 _SHIPPED = Path(plosive_models.__file__).parent
 
 
+def shipped_languages() -> list[str]:
+    """Return the names of the shipped models, which are those of their languages."""
+    return sorted(path.parent.name for path in _SHIPPED.glob(f"*/{NAME}"))
+
+
 class Model:
     """A shipped model by name, or a folder by path. Pipelines and threads can share one."""
 
     def __init__(
         self, name: str | os.PathLike[str] = "en", *, relative_to: Path | None = None
     ) -> None:
-        shipped = sorted(path.parent.name for path in _SHIPPED.glob(f"*/{NAME}"))
+        shipped = shipped_languages()
         self.folder = (
             _SHIPPED / name
             if name in shipped

@@ -95,6 +95,10 @@ class Daemon:
             with needing("wyoming"):
                 from plosive.service.integrations.wyoming.server import serving_wyoming
             await parts.enter_async_context(serving_wyoming(self.house))
+        if settings.esphome.address:
+            with needing("esphome"):
+                from plosive.service.integrations.esphome.server import serving_esphome
+            await parts.enter_async_context(serving_esphome(self.house))
         if settings.mqtt.url:
             with needing("mqtt"):
                 from plosive.service.integrations.mqtt import Publishers
@@ -153,6 +157,7 @@ def _kept(old: Settings, new: Settings) -> Settings:
         verify=old.verify,
         recogniser=old.recogniser,
         wyoming=old.wyoming,
+        esphome=old.esphome,
         mqtt=old.mqtt,
         limits=replace(new.limits, message_bytes=old.limits.message_bytes),
         server=replace(new.server, **{key: getattr(old.server, key) for key in _BOUND}),

@@ -49,8 +49,20 @@ class SpeechFollower:
 
     def push(self, step: Step) -> list[Event]:
         """Take a step, and return the next part of the speech if one is due."""
+        self._begin_at_alert(step)
+        return [*self.follow(step)]
+
+    def begin(self, alert: Alert | None, step: Step) -> None:
+        """Follow the speech from an alert's end, which may be past, or else from this step."""
+        self._keyword, self._spoken = alert.keyword if alert else "", 0
+        self._began = self._sent = frame_at(alert.end) if alert else step.posteriors.first
+        self._is_cleaned = step.cleaned is not None
+        if alert and step.cleaned:
+            self._is_cleaned = step.cleaned.has_voice(frame_at(alert.start), frame_at(alert.end))
+
+    def follow(self, step: Step) -> list[Speech]:
+        """The same as `push`, but no keyword begins it."""
         self._frame = step.posteriors.end
-        self._begin(step)
         if self._keyword is None:
             return []
         self._is_cleaned &= step.cleaned is not None
@@ -67,17 +79,14 @@ class SpeechFollower:
 
     def finish(self, step: Step) -> list[Event]:
         """Return the last part of any speech that was being followed."""
-        self._begin(step)
+        self._begin_at_alert(step)
         return [] if self._keyword is None else [self._part(step, last=True)]
 
-    def _begin(self, step: Step) -> None:
+    def _begin_at_alert(self, step: Step) -> None:
         """A keyword inside a command, as "lights off" may be, does not begin it again."""
         alert = next((event for event in step.events if isinstance(event, Alert)), None)
         if alert and self._keyword is None:
-            self._keyword, self._spoken = alert.keyword, 0
-            self._began = self._sent = frame_at(alert.end)
-            said = frame_at(alert.start), frame_at(alert.end)
-            self._is_cleaned = step.cleaned is not None and step.cleaned.has_voice(*said)
+            self.begin(alert, step)
 
     def _part(self, step: Step, last: bool) -> Speech:
         assert self._keyword is not None

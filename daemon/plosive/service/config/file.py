@@ -42,6 +42,7 @@ SECRET_VARIABLES = {
     "server.token": "PLOSIVE_TOKEN",
     "server.listen_token": "PLOSIVE_LISTEN_TOKEN",
     "home_assistant.token": "PLOSIVE_HOME_ASSISTANT_TOKEN",
+    "esphome.key": "PLOSIVE_ESPHOME_KEY",
 }
 
 _Audio = TypeVar("_Audio", bound=AudioSettings)
@@ -230,8 +231,15 @@ class ConfigSource:
                 "Home Assistant needs a long-lived access token: set PLOSIVE_HOME_ASSISTANT_TOKEN, "
                 "or `token` under [home_assistant]"
             )
+        esphome = settings.esphome
+        if esphome.address:
+            esphome = replace(
+                esphome, key=self._secret("esphome.key", esphome.key, esphome.key_file)
+            )
+            esphome.check_privacy()
         return replace(
             settings,
+            esphome=esphome,
             server=server,
             home_assistant=home,
             audio=settings.audio if "audio.input" in self.flags else _from(base, settings.audio),

@@ -3,24 +3,20 @@
 They are in its state folder, so that the user's own file is never rewritten.
 """
 
-import json
-import logging
 from collections.abc import Collection, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 from urllib.parse import quote
 
 from plosive import schema
-from plosive.errors import InputError, PlosiveError, cause
+from plosive.errors import InputError
 from plosive.service.config.settings import Settings
+from plosive.service.system.state import read_state, write_state
 from plosive.spotting.keyword import MOST_KEYWORDS, Keyword
-from plosive.storage import read_text, state_folder, write_text
-
-log = logging.getLogger(__name__)
+from plosive.storage import state_folder
 
 FORMAT = 1
-MOST_BYTES = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -53,23 +49,11 @@ class KeptKeywords:
     @classmethod
     def read(cls, path: Path) -> Self:
         """A file that can't be read gives a warning, and nothing."""
-        try:
-            if path.exists():
-                return schema.load(cls, json.loads(read_text(path, MOST_BYTES)))
-        except (InputError, OSError, ValueError, RecursionError) as error:
-            log.warning("can't read the kept keywords in %s: %s", path, cause(error))
-        return cls()
+        return read_state(cls, path, "the kept keywords")
 
     def write(self, path: Path) -> None:
         """Store them, or if there are none, remove the file."""
-        try:
-            if self.keywords:
-                path.parent.mkdir(0o700, parents=True, exist_ok=True)
-                write_text(path, json.dumps(asdict(self)), private=True)
-            else:
-                path.unlink(missing_ok=True)
-        except OSError as error:
-            raise PlosiveError(f"can't write {path}: {cause(error)}") from None
+        write_state(path, self if self.keywords else None)
 
     def of_room(self, room: str | None) -> dict[str, KeptKeyword]:
         """Return a room's, by their keys."""

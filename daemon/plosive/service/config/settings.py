@@ -1,7 +1,10 @@
 """Everything that can be configured, with its default and range. Each class is a TOML table."""
 
+import base64
 import ipaddress
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Literal
@@ -23,6 +26,8 @@ FORMAT = 1
 DAY_S = 86_400
 MOST_ROOMS = 200
 MOST_MODES = 32
+ESPHOME_PORT = 6053
+_MAKE_KEY = "`openssl rand -base64 32` makes one"
 
 
 @dataclass(frozen=True)
@@ -103,6 +108,7 @@ class AudioSettings:
     satellite: bool | str = False
     reference_channel: int | None = ranged(None, 1, 64)
     reference: str | int = ""
+    speaker: str | int = ""
 
     def __post_init__(self) -> None:
         self.layout()
@@ -118,6 +124,8 @@ class AudioSettings:
             raise SchemaError(
                 ("reference_channel" if self.reference_channel else "reference",), problem
             )
+        if self.speaker != "" and (self.input or self.satellite or not self.microphone):
+            raise SchemaError(("speaker",), "it goes with a microphone, whose echo it is")
         if is_mistyped_url(self.input):
             problem = "begin an address with its scheme, such as rtsp://, or a file's name with ./"
             raise SchemaError(("input",), problem)
@@ -237,6 +245,8 @@ def split_address(address: str, key: str, example: str, *schemes: str) -> SplitR
 class WyomingSettings:
     address: str = ""
     discovery: bool = True
+    open: bool = False
+    """Whether speech that is no command is transcribed freely."""
 
     def __post_init__(self) -> None:
         if self.address:
@@ -246,6 +256,39 @@ class WyomingSettings:
         if self.address.startswith("unix:///"):
             return urlsplit(self.address)
         return split_address(self.address, "address", "tcp://127.0.0.1:10400", "tcp")
+
+
+@dataclass(frozen=True)
+class EsphomeSettings:
+    address: str = ""
+    key: str = field(default="", repr=False)
+    key_file: Path | None = None
+    discovery: bool = True
+    stop_word: str = ""
+    """Ends a reply or a timer's bell. The default is the language's word for it."""
+    chime: bool = False
+
+    def __post_init__(self) -> None:
+        if self.address:
+            self.parts()
+        if self.key:
+            self.key_bytes()
+
+    def parts(self) -> SplitResult:
+        return split_address(f"//{self.address}", "address", f"0.0.0.0:{ESPHOME_PORT}", "")
+
+    def key_bytes(self) -> bytes:
+        with suppress(ValueError):
+            if len(key := base64.b64decode(self.key, validate=True)) == 32 and any(key):
+                return key
+        raise InputError(f"ESPHome's key must be 32 bytes in base64; {_MAKE_KEY}")
+
+    def check_privacy(self) -> None:
+        if self.address and not (self.key or is_loopback(self.parts().hostname or "")):
+            raise InputError(
+                f"anyone who can reach {self.address} could eavesdrop, so it needs a key: set "
+                f"PLOSIVE_ESPHOME_KEY, or `key` under [esphome]; {_MAKE_KEY}"
+            )
 
 
 @dataclass(frozen=True)
@@ -300,6 +343,7 @@ class RoomSettings(AudioSettings):
     mode: str | None = None
     clips: ClipSettings | None = None
     index: IndexSettings | None = None
+    esphome_port: int | None = ranged(None, 0, 65535)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -354,6 +398,7 @@ class Settings:
     index: IndexSettings = field(default_factory=IndexSettings)
     history: HistorySettings = field(default_factory=HistorySettings)
     wyoming: WyomingSettings = field(default_factory=WyomingSettings)
+    esphome: EsphomeSettings = field(default_factory=EsphomeSettings)
     mqtt: MqttSettings = field(default_factory=MqttSettings)
     home_assistant: HomeAssistantSettings = field(default_factory=HomeAssistantSettings)
 
@@ -371,6 +416,22 @@ class Settings:
         if self.home_assistant.url and not self.wyoming.address:
             problem = "its sentences are for speech-to-text, so it needs --wyoming too"
             raise SchemaError(("home_assistant", "url"), problem)
+        if self.wyoming.open and not (self.wyoming.address and self.verify):
+            raise SchemaError(("wyoming", "open"), "it needs --wyoming, and the verifier")
+        if self.audio.speaker != "" and not self.esphome.address:
+            raise SchemaError(("audio", "speaker"), "only a satellite plays; give --esphome too")
+
+    def esphome_ports(self, names: Sequence[str]) -> dict[str, int]:
+        """Return the port of each of these rooms. Those that have none of their own count up."""
+        first = self.esphome.parts().port
+        first = ESPHOME_PORT if first is None else first
+        if not self.rooms:
+            return dict.fromkeys(names, first)
+        ports = {}
+        for number, room in enumerate(room for room in self.rooms if not room.satellite):
+            counted = min(first + number, 65535) if first else 0
+            ports[room.name] = counted if room.esphome_port is None else room.esphome_port
+        return ports
 
     @property
     def modes(self) -> list[str]:

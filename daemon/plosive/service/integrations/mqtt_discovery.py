@@ -3,13 +3,19 @@
 import hashlib
 import json
 import re
+from collections.abc import Sequence
 
 from plosive import __version__
-from plosive.service.config.file import Config
 
 PREFIX = "homeassistant"
+BIRTH = f"{PREFIX}/status"
+"""Where Home Assistant says that it has started."""
+STALE_S = 5
+"""An alert that is older than this when it reaches Home Assistant fires no event there."""
 _AS_EVENT = (
+    f"{{% if as_timestamp(now()) - as_timestamp(value_json.time) < {STALE_S} %}}"
     '{{ {"event_type": value_json.keyword, "confidence": value_json.confidence} | to_json }}'
+    "{% endif %}"
 )
 
 
@@ -19,34 +25,40 @@ def identifier(topic: str) -> str:
     return f"{plain}_{hashlib.sha256(topic.encode()).hexdigest()[:8]}"
 
 
-def announcements(config: Config, topic: str) -> dict[str, str]:
+def announcements(room: str, keywords: Sequence[str], topic: str) -> dict[str, str]:
     """Return the retained payloads, by topic. An empty one takes an entity away."""
     node = identifier(topic)
-    keywords = [target.keyword.text for target in config.targets if not target.keyword.ignore]
-    available = {"availability_topic": f"{topic}/availability"}
+    # A faulty room is offline, and then gives its status. The will of a dead daemon comes last.
+    while_running = {
+        "availability": [
+            {"topic": f"{topic}/status", "value_template": "online"},
+            {"topic": f"{topic}/availability"},
+        ],
+        "availability_mode": "latest",
+    }
     entities: dict[tuple[str, str], dict[str, object]] = {
         ("event", "keyword"): {
             "state_topic": f"{topic}/keyword",
             "event_types": keywords,
             "value_template": _AS_EVENT,
-            **available,
+            "availability_topic": f"{topic}/availability",
         },
         ("sensor", "state"): {
             "state_topic": f"{topic}/status",
             "value_template": "{{ value_json.state }}",
             "json_attributes_topic": f"{topic}/status",
-            **available,
+            **while_running,
         },
         ("switch", "mute"): {
             "state_topic": f"{topic}/mute",
             "command_topic": f"{topic}/mute/set",
             "icon": "mdi:microphone-off",
-            **available,
+            **while_running,
         },
     }
     device = {
         "identifiers": [node],
-        "name": f"Plosive {config.name}",
+        "name": f"Plosive {room}",
         "manufacturer": "Plosive",
         "sw_version": __version__,
     }
@@ -58,3 +70,9 @@ def announcements(config: Config, topic: str) -> dict[str, str]:
             json.dumps(entity) if is_wanted else ""
         )
     return payloads
+
+
+def retained_topics(topic: str) -> list[str]:
+    """Return all on which the broker keeps something of the room under this topic."""
+    states = (f"{topic}/{name}" for name in ("status", "mute", "availability"))
+    return [*announcements("", [], topic), *states]

@@ -1,11 +1,12 @@
 """A client that pushes audio: into a satellite's room, or into a private stream of its own."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 
 from plosive.errors import InputError
 from plosive.service.rooms.health import State
-from plosive.service.rooms.sources import AudioBlock, Fault
+from plosive.service.rooms.sources import STALL_S, AudioBlock, Fault
 from plosive.service.rooms.stream import Stream
 from plosive.spotting.keyword import Keyword
 
@@ -18,6 +19,8 @@ class Feeder:
     ) -> None:
         self.stream, self.peer, self.asked = stream, peer, asked
         self.is_dismissed = False
+        self.woken_at = -math.inf
+        """When it was last told of a wake word, as `time.monotonic()`."""
         self._disconnect, self._began = disconnect, time.monotonic()
 
     @property
@@ -25,6 +28,11 @@ class Feeder:
         """How long it has sent no audio."""
         is_being_heard = self.stream.worker.busy_since is not None
         return 0 if is_being_heard else time.monotonic() - max(self._began, self.stream.last_audio)
+
+    @property
+    def is_resting(self) -> bool:
+        """Whether its audio ended with a wake word, as it does while the command goes elsewhere."""
+        return self.stream.last_audio < self.woken_at + STALL_S
 
     async def feed(self, item: AudioBlock | Fault) -> None:
         """Pass the client's audio on, unless it has been dismissed."""

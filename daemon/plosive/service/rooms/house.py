@@ -70,7 +70,7 @@ class House:
         self.mutes = HouseMutes()
         self.observers: list[Callable[[Room, Event], None]] = []
         self.decision_observers: list[Callable[[Room, Decision], None]] = []
-        self.watchers: list[Callable[[], None]] = []
+        self.watchers: list[Callable[[], object]] = []
         self.recogniser: Recogniser | None = None
         self.shows_graph = False
         self._reconfiguring = asyncio.Lock()

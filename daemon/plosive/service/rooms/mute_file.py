@@ -1,28 +1,27 @@
 """Keeps the mutes that don't end with a connection in a file, so that they outlast a restart."""
 
 import asyncio
-import json
 import logging
 import math
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
 
 from plosive import schema
-from plosive.errors import InputError, PlosiveError, cause
+from plosive.errors import PlosiveError
 from plosive.service.config.file import Config
 from plosive.service.config.settings import DAY_S
-from plosive.service.rooms.mutes import BROKER, NOBODY, HouseMutes, Mutes
+from plosive.service.rooms.mutes import NOBODY, SWITCH, HouseMutes, Mutes
 from plosive.service.system import tasks
-from plosive.storage import read_text, state_folder, write_text
+from plosive.service.system.state import read_state, write_state
+from plosive.storage import state_folder
 
 log = logging.getLogger(__name__)
 
 FORMAT = 1
-MOST_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,7 @@ class StoredMute:
     until: int = schema.ranged(0, 0, 1e12)
     """When the last timed mute ends, in seconds since 1970."""
     by_broker: bool = False
+    """Whether Home Assistant's switch is on."""
 
 
 @dataclass(frozen=True)
@@ -46,12 +46,12 @@ class StoredMutes:
 @asynccontextmanager
 async def keeping_mutes(house: HouseMutes, config: Config) -> AsyncIterator[None]:
     """Restore the stored mutes, and then store each change to them."""
-    path, is_closing = _path(config), False
+    path, is_closing = state_path(config, "mutes"), False
     if not path:
         yield
         return
-    stored = _read(path)
-    _restore(stored, house, has_broker=bool(config.settings.mqtt.url))
+    stored, settings = read_state(StoredMutes, path, "the mutes"), config.settings
+    _restore(stored, house, has_switch=bool(settings.mqtt.url or settings.esphome.address))
 
     async def keep(stored: StoredMutes) -> None:
         while house.changed.is_set() or not is_closing:
@@ -71,23 +71,25 @@ async def keeping_mutes(house: HouseMutes, config: Config) -> AsyncIterator[None
         await asyncio.wait([keeper])
 
 
-def _path(config: Config) -> Path | None:
-    """A user's daemons share a state folder, so each is known by where it serves.
+def state_path(config: Config, folder: str) -> Path | None:
+    """Return this daemon's file in a folder of the state that a user's daemons share.
 
-    Port 0 is a new one at each start, so such a daemon is known by its configuration or broker.
+    Each is known by where it serves. Port 0 is a new one at each start, so such a daemon
+    is known by its configuration or its peer.
     """
     server, mqtt = config.settings.server, config.settings.mqtt
     broker = mqtt.url and f"{mqtt.parts().hostname}:{mqtt.parts().port} {mqtt.room}"
-    name = quote(str(server.socket or server.port or config.path or broker), safe="")
-    return state_folder() / "mutes" / f"{name[-200:]}.json" if name else None
+    peer = broker or config.settings.esphome.address
+    name = quote(str(server.socket or server.port or config.path or peer), safe="")
+    return state_folder() / folder / f"{name[-200:]}.json" if name else None
 
 
-def _restore(stored: StoredMutes, house: HouseMutes, has_broker: bool) -> None:
+def _restore(stored: StoredMutes, house: HouseMutes, has_switch: bool) -> None:
     for mute in stored.mutes:
         mutes = house.everywhere if mute.room is None else house.of(mute.room)
         mutes.hold(NOBODY, min(mute.until - time.time(), DAY_S))  # The clock may have gone back.
-        if mute.by_broker and has_broker:  # With no broker, nothing could lift it.
-            mutes.hold(BROKER)
+        if mute.by_broker and has_switch:  # With no switch, nothing could lift it.
+            mutes.hold(SWITCH)
         if mutes.is_muted:
             log.info("%s is still muted", mute.room or "every room")
 
@@ -97,26 +99,13 @@ def _lasting(house: HouseMutes) -> StoredMutes:
     lasting = []
     for room, mutes in places:
         until = math.ceil(time.time() + mutes.timed_s) if mutes.timed_s else 0
-        if until or mutes.is_held_by(BROKER):
-            lasting.append(StoredMute(room, until, mutes.is_held_by(BROKER)))
+        if until or mutes.is_held_by(SWITCH):
+            lasting.append(StoredMute(room, until, mutes.is_held_by(SWITCH)))
     return StoredMutes(mutes=tuple(lasting))
-
-
-def _read(path: Path) -> StoredMutes:
-    try:
-        if path.exists():
-            return schema.load(StoredMutes, json.loads(read_text(path, MOST_BYTES)))
-    except (InputError, OSError, ValueError, RecursionError) as error:
-        log.warning("can't read the mutes in %s, so no room is muted: %s", path, cause(error))
-    return StoredMutes()
 
 
 def _write(path: Path, stored: StoredMutes) -> None:
     try:
-        if stored.mutes:
-            path.parent.mkdir(0o700, parents=True, exist_ok=True)
-            write_text(path, json.dumps(asdict(stored)))
-        else:
-            path.unlink(missing_ok=True)
-    except (PlosiveError, OSError) as error:
-        log.warning("a restart would not keep the mutes as they are: %s", cause(error))
+        write_state(path, stored if stored.mutes else None)
+    except PlosiveError as error:
+        log.warning("a restart would not keep the mutes as they are: %s", error)

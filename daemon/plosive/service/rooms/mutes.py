@@ -6,8 +6,8 @@ from collections.abc import Callable, Hashable
 
 NOBODY = "nobody"
 """Holds a timed mute once its holder has left, so it can only run out."""
-BROKER = "broker"
-"""Holds the mute that MQTT's switch sets."""
+SWITCH = "switch"
+"""Holds the mute that Home Assistant's switch sets, be it over MQTT or ESPHome's API."""
 
 
 class Mutes:

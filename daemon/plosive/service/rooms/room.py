@@ -13,6 +13,7 @@ from plosive.service.config.settings import AudioSettings
 from plosive.service.rooms.capture import Capture
 from plosive.service.rooms.feeder import Feeder
 from plosive.service.rooms.health import State
+from plosive.service.rooms.loudspeaker import Loudspeaker
 from plosive.service.rooms.mutes import Mutes
 from plosive.service.rooms.origins import open_source
 from plosive.service.rooms.sources import RETRY_S, STALL_S, AudioSource, Fault
@@ -36,9 +37,10 @@ class Room:
         self.has_ended = False
         self._is_closing = False
         self._reopen = asyncio.Event()
+        self.loudspeaker = Loudspeaker(self._reopen.set)
         self._source: AudioSource | None = None
         if not (config.is_listed or self._audio.satellite):  # A bad input stops the start.
-            self._source = open_source(self._audio)
+            self._source = self._open_source()
 
     @property
     def _audio(self) -> AudioSettings:
@@ -76,10 +78,14 @@ class Room:
             await self.stream.feed(Fault(State.STOPPED, ""))
             self.stream.close()
 
+    def _open_source(self) -> AudioSource:
+        has_sounds = self.config.settings.esphome.address
+        return open_source(self._audio, self.loudspeaker if has_sounds else None)
+
     async def _listen(self) -> None:
         """Hear the source until it ends or fails, or must be opened again."""
         try:
-            source = self._source or await asyncio.to_thread(open_source, self._audio)
+            source = self._source or await asyncio.to_thread(self._open_source)
             self._source = None
             await self.capture.run(source, self._reopen)
         except PlosiveError as error:
@@ -107,7 +113,8 @@ class Room:
         while not self._reopen.is_set():
             feeder, fault = self.feeder, None
             if feeder and feeder.silent_s > STALL_S:
-                fault = Fault(State.STALLED, f"nothing is coming from {feeder.peer}; waiting")
+                stalled = Fault(State.STALLED, f"nothing is coming from {feeder.peer}; waiting")
+                fault = WAITING if feeder.is_resting else stalled
             await self._pause(fault, STALL_S / 3)
         if self.feeder and not self._is_closing:
             self.feeder.dismiss()

@@ -28,7 +28,7 @@ class AudioBlock:
     can_wait: bool = False
     ask: Callable[[int], None] | None = None
     wiring: Wiring | None = None
-    """Set by a client that says what its own channels are. Otherwise the room's settings do."""
+    """Set by a source that knows what its channels are. Otherwise the room's settings say."""
 
     @property
     def duration(self) -> float:

@@ -34,6 +34,8 @@ class LiveStages:
         self.turns = TurnStage(self._model)
         self.listener = self._listener(watchlist)
         self.own: dict[Subscriber, OwnKeywords] = {}
+        self.extra: list[Stage] = []
+        """Those of the daemon's integrations."""
 
     def verify_with(self, recogniser: Recogniser | None) -> None:
         """Use this recogniser from the next candidate on."""
@@ -71,7 +73,7 @@ class LiveStages:
             stages.append(own)
         if hub.wants({"voice"}) or self._voice.is_under_way:
             stages.append(self._voice)
-        return [*stages, self.turns]
+        return [*stages, *self.extra, self.turns]
 
     def start_afresh(self) -> None:
         """Forget what was being said, which can't be trusted after a fault in a stage."""

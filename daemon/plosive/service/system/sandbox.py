@@ -93,6 +93,7 @@ def _read(config: Config) -> set[Path]:
     server = config.settings.server
     named = [server.token_file, server.listen_token_file, server.tls_certificate, server.tls_key]
     named += [config.settings.mqtt.ca_file, config.settings.home_assistant.token_file]
+    named += [config.settings.esphome.key_file]
     for settings in (each.settings for each in (config, *config.rooms)):
         named += [settings.keywords_file, settings.phrases.grammar, settings.phrases.examples]
         named += [*settings.enrolled, *(keyword.enrolled for keyword in settings.keywords)]

@@ -46,12 +46,16 @@ class Handover:
     def offer(self, peer: str, tail: Tail) -> None:
         self._tails.append((peer, tail))
 
-    def take(self, peer: str, layout: PcmFormat, opening: bytes) -> bytes:
-        """Return what was said between the wake word and a transcription's `opening` audio."""
+    def take(self, peer: str | None, layout: PcmFormat, opening: bytes) -> bytes:
+        """Return what was said between the wake word and a transcription's `opening` audio.
+
+        With no `peer`, anybody's wake word will do. Some satellites send that here themselves,
+        and the command by way of Home Assistant.
+        """
         fresh = [
             tail
             for sender, tail in self._tails
-            if sender == peer and tail.layout == layout and tail.since is not None
+            if peer in (None, sender) and tail.layout == layout and tail.since is not None
             if tail.since >= tail.first and time.monotonic() - tail.updated < FRESH_S
         ]
         for tail in fresh:  # Where the two streams overlap, they say exactly where to join them.
@@ -59,8 +63,8 @@ class Handover:
             at = tail.audio.rfind(opening[:_MATCHED_BYTES]) if is_telling else -1
             if at >= 0:
                 return self._cut(tail, at)
-        # With no overlap, another satellite's wake word could be mistaken for this one's.
-        return self._cut(fresh[0], len(fresh[0].audio)) if len(fresh) == 1 else b""
+        # Of two satellites that hear one wake word, Home Assistant goes on with the first.
+        return self._cut(fresh[0], len(fresh[0].audio)) if fresh else b""
 
     def _cut(self, tail: Tail, end: int) -> bytes:
         start, tail.since = (tail.since or 0) - tail.first, None

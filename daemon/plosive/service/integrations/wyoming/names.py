@@ -10,9 +10,24 @@ from plosive.spotting.keyword import MOST_CHARACTERS, Keyword, Target
 
 log = logging.getLogger(__name__)
 
+_IN_ROOM = " @ "
 _DECORATION = re.compile(
     r"([_ -](en|v\d+([._]\d+)*|linux|raspberry-pi))*(\.(tflite|onnx|ppn|pmdl|umdl))?$", re.I
 )
+
+
+def name_in_room(keyword: str, room: str) -> str:
+    """Return the name of a wake word that also says which room its satellite is in.
+
+    Satellites that stream through Home Assistant all have its address, so only this tells.
+    """
+    return f"{keyword}{_IN_ROOM}{room}"
+
+
+def room_in(name: str) -> tuple[str, str]:
+    """Return a name without its room, and the room if it has one."""
+    keyword, mark, room = name.rpartition(_IN_ROOM)
+    return (keyword, room) if mark else (name, "")
 
 
 def _letters(text: str) -> str:

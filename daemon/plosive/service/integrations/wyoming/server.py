@@ -1,16 +1,19 @@
 """The Wyoming port, and each connection's events. The protocol has no authentication."""
 
 import asyncio
+import itertools
 import logging
+import re
+import socket
 from collections.abc import AsyncIterator, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
-from typing import cast
+from functools import partial
 
 from wyoming.asr import Transcribe, Transcript
 from wyoming.audio import AudioChunk, AudioStart, AudioStop
 from wyoming.error import Error
-from wyoming.event import Event, Eventable, async_read_event, async_write_event
+from wyoming.event import Event, Eventable, async_write_event
 from wyoming.info import AsrModel, AsrProgram, Attribution, Describe, Info, WakeModel, WakeProgram
 from wyoming.ping import Ping, Pong
 from wyoming.wake import Detect, NotDetected
@@ -18,32 +21,32 @@ from wyoming.wake import Detect, NotDetected
 from plosive import __version__
 from plosive.audio.pcm import BY_WIDTH, PcmFormat
 from plosive.errors import InputError
-from plosive.service.integrations.wyoming.discovery import announcing
+from plosive.service.config.file import Config
+from plosive.service.integrations.discovery import Advert, announcing
 from plosive.service.integrations.wyoming.handover import Handover
+from plosive.service.integrations.wyoming.names import name_in_room
+from plosive.service.integrations.wyoming.reader import EventReader
 from plosive.service.integrations.wyoming.sentences import Sentences
 from plosive.service.integrations.wyoming.transcription import Transcription
 from plosive.service.integrations.wyoming.wake import WakeRun
-from plosive.service.rooms.house import BusyError, House
-from plosive.service.system.sockets import cannot_listen, keep_alive, peer_of
+from plosive.service.rooms.house import SILENT_CLIENT_S, BusyError, House
+from plosive.service.system.sockets import (
+    cannot_listen,
+    is_host,
+    keep_alive,
+    listening_socket,
+    peer_of,
+)
 from plosive.service.system.tasks import logged
+from plosive.turns.question import Question
 
 log = logging.getLogger(__name__)
 
 DEFAULT_PORT = 10400
 TRANSCRIBING_THREADS = 2
-_MALFORMED = "a malformed Wyoming event"
-
-
-class _CappedReader:
-    """The library's reader would buffer whatever length a client claims."""
-
-    def __init__(self, reader: asyncio.StreamReader, limit: int) -> None:
-        self.readline, self._reader, self._limit = reader.readline, reader, limit
-
-    async def readexactly(self, size: int) -> bytes:
-        if size > self._limit:
-            raise OverflowError(f"a message is limited to {self._limit} bytes")
-        return await self._reader.readexactly(size)
+EVENTS_AT_ONCE = 16
+"""After so many of one peer's events, the rest of the daemon has a turn."""
+SERVICE = "_wyoming._tcp.local."
 
 
 class _Service:
@@ -56,18 +59,45 @@ class _Service:
 
     def info(self) -> Info:
         credit, config = Attribution("Plosive", ""), self.house.config
-        satellites = [room for room in config.rooms if room.settings.audio.satellite]
-        keywords = (t.keyword for each in (config, *satellites) for t in each.targets)
-        texts = dict.fromkeys(keyword.text for keyword in keywords if not keyword.ignore)
-        languages = [config.model.manifest.language]
-        words = [WakeModel(text, credit, True, text, None, languages, text) for text in texts]
+        own = [config.model.manifest.language]
+        words = [
+            WakeModel(name, credit, True, name, None, own, text)
+            for name, text in self._wake_words().items()
+        ]
         info = Info(
             wake=[WakeProgram("plosive", credit, True, "Any typed phrase", __version__, words)]
         )
-        if self.sentences.grammar:
+        if languages := self.sentences.languages or own * config.settings.wyoming.open:
             model = AsrModel("sentences", credit, True, "The listed sentences", None, languages)
             info.asr = [AsrProgram("plosive", credit, True, "Commands", __version__, [model])]
         return info
+
+    def _wake_words(self) -> dict[str, str]:
+        """Return their texts by their names. A satellite's room offers each under its own too."""
+
+        def texts_of(config: Config) -> list[str]:
+            return [target.keyword.text for target in config.targets if not target.keyword.ignore]
+
+        config = self.house.config
+        rooms = [room for room in config.rooms if room.settings.audio.satellite]
+        plain = {text: text for each in (config, *rooms) for text in texts_of(each)}
+        placed = ((room.name, text) for room in rooms if room.is_named for text in texts_of(room))
+        return plain | {name_in_room(text, room): text for room, text in placed}
+
+    def make_way(self) -> None:
+        """Raise if no more can be transcribed. A peer that has long been silent gives way."""
+        limit = self.house.config.settings.limits.audio_streams
+        runs = {c: c.run for c in self.connections if isinstance(c.run, Transcription)}
+        if len(runs) < limit:
+            return
+        idlest = max(runs, key=lambda connection: runs[connection].silent_s, default=None)
+        if not idlest or runs[idlest].silent_s < SILENT_CLIENT_S:
+            raise BusyError(f"the limit of {limit} audio streams is reached")
+        log.warning(
+            "%s has sent nothing for %.0f s, and gives way", idlest.peer, runs[idlest].silent_s
+        )
+        idlest.run = None
+        idlest.writer.transport.abort()
 
     async def connected(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         connection = _Connection(self, writer)
@@ -91,17 +121,23 @@ class _Connection:
         self._service, self._limits = service, service.house.config.settings.limits
         self._names: list[str] = []
         self._transcribes = False
+        self._language: str | None = None
         self._first_ms = 0
 
     async def serve(self, reader: asyncio.StreamReader) -> None:
         keep_alive(self.writer.transport)
-        capped = cast(asyncio.StreamReader, _CappedReader(reader, self._limits.message_bytes))
+        events = EventReader(reader, self.writer.transport, self._limits.message_bytes)
         try:
             if len(self._service.connections) > self._limits.clients:
                 raise BusyError(f"the limit of {self._limits.clients} clients is reached")
-            while event := await _read_event(capped):
+            for count in itertools.count(1):
+                if not (event := await events.next()):
+                    break
                 await self._handle(event)
-                await asyncio.sleep(0)
+                if isinstance(self.run, WakeRun):
+                    await events.rest(self.run.wanted_s)
+                if count % EVENTS_AT_ONCE == 0:
+                    await asyncio.sleep(0)
         except InputError as error:
             log.warning("Wyoming: refused %s: %s", self.peer, error)
             with suppress(OSError):
@@ -124,7 +160,7 @@ class _Connection:
                 self._names, self._transcribes = list(event.names or ()), False
             case Transcribe():
                 await self._end_run()
-                self._transcribes = True
+                self._transcribes, self._language = True, event.language
             case AudioStart():
                 await self._end_run()
                 self._first_ms = event.timestamp or 0
@@ -137,22 +173,27 @@ class _Connection:
                 await self._end_run()
 
     async def _begin_run(self) -> WakeRun | Transcription:
-        service = self._service
+        service, house = self._service, self._service.house
         if not self._transcribes:
-            wake = WakeRun(service.house, service.handover, self.peer, self._first_ms)
+            wake = WakeRun(house, service.handover, self.peer, self._first_ms)
             await wake.open(self._names, self.writer.transport.abort)
             self.run = wake
-        elif not (grammar := service.sentences.grammar):
+            return wake
+        grammar, settings = (
+            await service.sentences.grammar_in(self._language),
+            house.config.settings,
+        )
+        if not (grammar or settings.wyoming.open):
             raise InputError("there are no sentences to hear; give --grammar or --home-assistant")
-        elif (
-            sum(isinstance(c.run, Transcription) for c in service.connections)
-            >= self._limits.audio_streams
-        ):
-            raise BusyError(f"the limit of {self._limits.audio_streams} audio streams is reached")
-        else:
-            self.run = Transcription(
-                service.house, grammar, service.workers, service.handover, self.peer
-            )
+        question = Question(
+            grammar, settings.wyoming.open, house.config.phrase_threshold, is_held=True
+        )
+        # Another peer's audio must not be written out for just anybody.
+        home = settings.home_assistant.url and settings.home_assistant.parts().hostname
+        is_trusted = not question.exposes_words or (home and await is_host(home, self.peer))
+        opening = partial(service.handover.take, None if is_trusted else self.peer)
+        service.make_way()
+        self.run = Transcription(house, question, service.workers, opening, self.peer)
         return self.run
 
     async def _last_answers(self) -> list[Eventable]:
@@ -176,30 +217,6 @@ class _Connection:
                 await async_write_event(event.event(), self.writer)
 
 
-async def _read_event(reader: asyncio.StreamReader) -> Eventable | Event | None:
-    """The library checks nothing, so whatever goes wrong here is the peer's doing."""
-    try:
-        if not (event := await async_read_event(reader)):
-            return None
-        kinds = AudioChunk, AudioStart, AudioStop, Describe, Detect, Ping, Transcribe
-        typed = next((kind.from_event(event) for kind in kinds if kind.is_type(event.type)), event)
-        numbers = (
-            getattr(typed, name, 0) or 0 for name in ("rate", "width", "channels", "timestamp")
-        )
-        names = getattr(typed, "names", None) or []
-        is_sound = all(isinstance(n, int | float) and abs(n) < 1e18 for n in numbers)
-        if not (is_sound and isinstance(names, list) and all(isinstance(n, str) for n in names)):
-            raise InputError(_MALFORMED)
-        if isinstance(typed, AudioChunk):
-            typed.rate, typed.width = int(typed.rate), int(typed.width)
-            typed.channels = int(typed.channels)
-    except OverflowError as error:
-        raise InputError(str(error)) from None
-    except (LookupError, TypeError, ValueError, AttributeError, RecursionError):
-        raise InputError(_MALFORMED) from None
-    return typed
-
-
 @asynccontextmanager
 async def serving_wyoming(house: House) -> AsyncIterator[None]:
     service, settings = _Service(house), house.config.settings.wyoming
@@ -209,18 +226,21 @@ async def serving_wyoming(house: House) -> AsyncIterator[None]:
         parts.callback(service.workers.shutdown, wait=False)
         parts.callback(service.sentences.close)
         await service.sentences.start()
-        try:
-            if address.scheme == "unix":
+        if address.scheme == "unix":
+            try:
                 server = await asyncio.start_unix_server(service.connected, address.path)
-                log.info("Wyoming, without authentication: %s", settings.address)
-            else:
-                server = await asyncio.start_server(service.connected, address.hostname, port)
-                host, port = server.sockets[0].getsockname()[:2]
-                log.info("Wyoming, without authentication: tcp://%s:%d", host, port)
-                if settings.discovery:
-                    await parts.enter_async_context(announcing(host, port))
-        except OSError as error:
-            raise cannot_listen(address.path or f"{address.hostname}:{port}", error) from None
+            except OSError as error:
+                raise cannot_listen(address.path, error) from None
+            log.info("Wyoming, without authentication: %s", settings.address)
+        else:
+            listener = listening_socket(address.hostname or "", port)
+            server = await asyncio.start_server(service.connected, sock=listener)
+            host, port = listener.getsockname()[:2]
+            log.info("Wyoming, without authentication: tcp://%s:%d", host, port)
+            machine = re.sub(r"[^a-zA-Z\d-]", "-", socket.gethostname().partition(".")[0])[:40]
+            if settings.discovery:
+                advert = Advert(SERVICE, f"plosive-{machine}-{port}", port)
+                await parts.enter_async_context(announcing(advert, host))
         try:
             yield
         finally:

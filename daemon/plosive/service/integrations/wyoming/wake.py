@@ -2,9 +2,10 @@
 
 import asyncio
 import logging
-import socket
+import time
 from collections.abc import Callable, Sequence
-from contextlib import AsyncExitStack, suppress
+from contextlib import AsyncExitStack
+from itertools import compress
 
 from wyoming.wake import Detection
 
@@ -12,35 +13,30 @@ from plosive.audio.pcm import PcmDecoder, PcmFormat
 from plosive.errors import InputError
 from plosive.events import Alert, Event
 from plosive.service.integrations.wyoming.handover import Handover, Tail
-from plosive.service.integrations.wyoming.names import keyword_named
+from plosive.service.integrations.wyoming.names import keyword_named, room_in
 from plosive.service.rooms.feeder import Feeder
 from plosive.service.rooms.house import BusyError, House
 from plosive.service.rooms.room import WAITING, Room
 from plosive.service.rooms.sources import AudioBlock, Fault
+from plosive.service.system.sockets import is_host
 from plosive.spotting.keyword import Keyword, key_of
 from plosive.units import seconds
 
 log = logging.getLogger(__name__)
 
-RESOLVING_S = 1.0
 
-
-async def room_of(peer: str, house: House) -> Room | None:
-    """Return a room that names this peer as its satellite, and that is free to take it."""
-
-    async def is_peer(name: str) -> bool:
-        with suppress(OSError, UnicodeError):
-            lookup = asyncio.get_running_loop().getaddrinfo(name, None, type=socket.SOCK_STREAM)
-            return any(found[4][0] == peer for found in await asyncio.wait_for(lookup, RESOLVING_S))
-        return False
-
+async def room_of(peer: str, names: Sequence[str], house: House) -> Room | None:
+    """Return the room that a wake word's name gives, or else a free one whose satellite this is."""
+    for room_name in filter(None, (room_in(name)[1] for name in names)):
+        room = house.room(room_name)
+        host = room.config.settings.audio.satellite
+        if isinstance(host, str) and not await is_host(host, peer):
+            raise InputError(f"{room.name} takes audio only from its own satellite")
+        return room
     hosts = {room: room.config.settings.audio.satellite for room in house.rooms.values()}
     named = {room: host for room, host in hosts.items() if isinstance(host, str) and host}
-    for room, is_ours in zip(
-        named, await asyncio.gather(*map(is_peer, named.values())), strict=True
-    ):
-        if not is_ours:
-            continue
+    answers = await asyncio.gather(*(is_host(host, peer) for host in named.values()))
+    for room in compress(named, answers):
         try:
             house.check_place(room)
             return room
@@ -61,15 +57,26 @@ class WakeRun:
         self._alerts: list[Alert] = []
         self._decoder, self._tail = PcmDecoder(PcmFormat()), Tail(PcmFormat())
         self._began = self._tail_began = self._heard_s = 0.0
+        self._held_audio = b""
+
+    @property
+    def wanted_s(self) -> float:
+        """How much more audio is needed before any can be heard."""
+        assert self._feeder
+        layout = self._decoder.layout
+        if self._feeder.stream.pipeline.rate != layout.rate or not self._heard_s:
+            return 0
+        held = len(self._held_audio) // layout.frame_bytes
+        return (self._feeder.stream.samples_wanted - held) / layout.rate
 
     async def open(self, names: Sequence[str], disconnect: Callable[[], None]) -> None:
         house = self._house
         if len(names) > (most := house.config.settings.limits.keywords_per_client):
             raise InputError(f"a connection is limited to {most} keywords")
-        room = await room_of(self._peer, house)
+        room = await room_of(self._peer, names, house)
         config = room.config if room else house.config
         found = await house.compile(
-            lambda: [keyword_named(n, config.targets, config.model) for n in names]
+            lambda: [keyword_named(room_in(n)[0], config.targets, config.model) for n in names]
         )
         asked: list[Keyword] = [keyword for keyword in found if keyword]
         if names:  # Home Assistant drops a detection under any name but the one that it gave.
@@ -82,16 +89,18 @@ class WakeRun:
         self._began = seconds(self._feeder.stream.pipeline.frames)
 
     async def hear(self, audio: bytes, layout: PcmFormat) -> list[Detection]:
+        """Small chunks are gathered, since each block costs much the same whatever its size."""
+        detections = []
         if layout != self._decoder.layout:
+            detections = await self._feed_held()
             self._decoder, self._tail = PcmDecoder(layout), Tail(layout)
             self._tail_began = self._heard_s
         self._tail.extend(audio)
-        block = AudioBlock(self._decoder.push(audio), layout.rate, f"the satellite at {self._peer}")
-        self._heard_s += block.duration
-        return await self._feed(block)
+        self._held_audio += audio
+        return detections + (await self._feed_held() if self.wanted_s <= 0 else [])
 
     async def stop(self) -> list[Detection]:
-        return await self._feed(WAITING)
+        return await self._feed_held() + await self._feed(WAITING)
 
     async def close(self) -> None:
         if self.has_detected:  # Home Assistant hangs up once it has its wake word.
@@ -102,6 +111,14 @@ class WakeRun:
         if isinstance(event, Alert):
             self._alerts.append(event)
 
+    async def _feed_held(self) -> list[Detection]:
+        if not self._held_audio:
+            return []
+        samples, self._held_audio = self._decoder.push(self._held_audio), b""
+        block = AudioBlock(samples, self._decoder.layout.rate, f"the satellite at {self._peer}")
+        self._heard_s += block.duration
+        return await self._feed(block)
+
     async def _feed(self, item: AudioBlock | Fault) -> list[Detection]:
         assert self._feeder
         await self._feeder.feed(item)
@@ -111,7 +128,7 @@ class WakeRun:
             name = alert.keyword if self._names is None else self._names.get(key_of(alert.keyword))
             if name:
                 ended = alert.end - self._began
-                self.has_detected = True
+                self.has_detected, self._feeder.woken_at = True, time.monotonic()
                 self._tail.since = self._tail.bytes_in(ended - self._tail_began)
                 self._handover.offer(self._peer, self._tail)
                 detections.append(Detection(name, self._first_ms + round(1000 * ended)))

@@ -1,0 +1,131 @@
+"""A satellite's conversation: a wake word, the command, the reply, and any question after it."""
+
+import logging
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from aioesphomeapi import api_pb2 as api
+from google.protobuf.message import Message
+
+from plosive.events import Alert, Event
+from plosive.service.integrations.esphome.ear import Ear, Relayed, Request, StopHeard
+from plosive.service.integrations.esphome.link import Link
+from plosive.service.integrations.esphome.media import CHIME_HZ, fetched, tones
+from plosive.service.integrations.esphome.player import Player
+from plosive.service.integrations.esphome.run import Run
+from plosive.service.rooms.room import Room
+
+log = logging.getLogger(__name__)
+
+
+class Assistant:
+    """It speaks with the one connection that has subscribed to it, which is its `link`."""
+
+    def __init__(
+        self,
+        room: Room,
+        ear: Ear,
+        is_wake_word: Callable[[str], bool],
+        on_change: Callable[[], None],
+    ) -> None:
+        self.link: Link | None = None
+        self.player = Player(room.loudspeaker, room.name, self._after_sound)
+        self.player.may_ring = lambda: not self._run
+        self._room, self._ear = room, ear
+        self._is_wake_word, self._on_change = is_wake_word, on_change
+        self._run: Run | None = None
+
+    def connect(self, link: Link | None) -> None:
+        """Speak with this connection from now on. A timer goes on ringing without one."""
+        self.abort()
+        self.player.stop()
+        self.link = link
+
+    def abort(self) -> None:
+        """End any run, so that nothing comes of it."""
+        if self._run:
+            self._run.abort()
+
+    def hush(self) -> None:
+        """Stop every sound."""
+        self.player.stop()
+        self.player.silence()
+
+    def observe(self, event: Event) -> None:
+        """Take one of the room's events."""
+        if isinstance(event, Alert) and self._is_wake_word(event.keyword):
+            self._wake(event)
+        elif isinstance(event, StopHeard):
+            log.info("%s: told to stop", self._room.name)
+            self.hush()
+        elif isinstance(event, Relayed) and self._run and event.request is self._run.request:
+            if event.part:
+                self._run.say(event.part)
+            elif self._run.is_listening:
+                self._run.abort()
+
+    def receive(self, message: Message) -> None:
+        """Take a message from Home Assistant."""
+        match message:
+            case api.VoiceAssistantResponse() if self._run:
+                self._run.accepted(message)
+            case api.VoiceAssistantEventResponse() if self._run:
+                self._run.follow(message)
+            case api.VoiceAssistantAnnounceRequest():
+                self.abort()
+                urls = message.preannounce_media_id, message.media_id
+                self._speak([*filter(None, urls)], message.start_conversation, is_awaited=True)
+            case api.VoiceAssistantTimerEventResponse():
+                if message.event_type == api.VOICE_ASSISTANT_TIMER_FINISHED:
+                    log.info("%s: a timer has finished", self._room.name)
+                    self.player.ring(message.timer_id)
+                elif message.event_type == api.VOICE_ASSISTANT_TIMER_CANCELLED:
+                    self.player.silence(message.timer_id)
+
+    def _wake(self, alert: Alert) -> None:
+        """Over a timer, a wake word only stops it. Within a command, it is one of its words."""
+        if self.player.is_ringing and not (self._run or self.player.is_playing):
+            self.player.silence()
+        elif not self.link:
+            log.warning("%s: Home Assistant is not connected, so nothing answers", self._room.name)
+        elif not (self._run and self._run.is_listening):
+            self.abort()
+            self.player.stop()
+            self._listen(alert)
+
+    def _listen(self, alert: Alert | None) -> None:
+        assert self.link
+        settings = self._room.config.settings
+        request = Request(alert, settings.speech_seconds)
+        self._run = Run(self.link, request, self._room.name, self._after_run)
+        stream = self._room.stream
+        if stream.mutes.is_muted or not stream.health.has_audio:
+            self._run.end_speech()  # Or `ask_question` would wait for ever.
+            return
+        self._ear.request = request
+        if alert and settings.esphome.chime:
+            self.player.play([tones(CHIME_HZ)])
+
+    def _after_run(self, run: Run) -> None:
+        self._run = self._ear.request = None
+        if run.reply:
+            self._speak([run.reply], run.expects_answer)
+
+    def _speak(self, urls: Sequence[str], is_question: bool, is_awaited: bool = False) -> None:
+        when_over = partial(self._after_speech, is_question, is_awaited)
+        self.player.play([fetched(url) for url in urls], when_over)
+
+    def _after_speech(self, is_question: bool, is_awaited: bool, was_heard: bool) -> None:
+        """Nobody can answer a question that they did not hear, but its asker must be told so."""
+        if not self.link:
+            return
+        self.link.send(api.VoiceAssistantAnnounceFinished(success=was_heard))
+        if is_question and was_heard:
+            self._listen(None)
+        elif is_question and is_awaited:
+            self._run = Run(self.link, Request(None, 0), self._room.name, self._after_run)
+            self._run.end_speech()
+
+    def _after_sound(self) -> None:
+        self._ear.listens_for_stop = self.player.is_playing or self.player.is_ringing
+        self._on_change()

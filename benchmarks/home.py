@@ -1,154 +1,96 @@
-"""Speech-to-text in a home of 200 entities and 20 areas, with Home Assistant's standard sentences.
+"""Speech-to-text in a home of 200 entities, for commands from all of Home Assistant's intents.
 
-The commands are said by a synthetic Piper voice that the model never learned from.
-hassil, Home Assistant's own matcher, reads each transcript's intent and slots. Audio is
-pushed as it would arrive, so the delay is the work that is left when it ends.
+The delay is reckoned from the CPU time that each block takes, as if the audio came as it is said.
 """
 
 import random
 import time
-from collections.abc import Iterable, Iterator
-from functools import partial
-from itertools import islice
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import cycle, islice
 
 import numpy as np
-import soxr
-from hassil import Intents, TextSlotList, recognize
-from home_assistant_intents import get_speech_to_phrase_intents
 
+from benchmarks.home_script import WILDCARDS, Assist, Meaning, a_home, replies
 from benchmarks.inputs import Inputs
-from benchmarks.streams import PLACES, levelled, places, read_noises
+from benchmarks.kokoro import VOICES, Kokoro
+from benchmarks.streams import PLACES, places, read_noises
 from benchmarks.tables import Table, percent
-from plosive import Grammar, Pipeline, read_audio
-from plosive.phrases.home import Home, sentences_for
+from benchmarks.turns import short_sentences
+from plosive import Grammar, Pipeline
+from plosive.phrases.home import ANSWERS, sentences_for
 from plosive.scoring.whisper.cache import cached_verifier
+from plosive.service.integrations.wyoming.transcription import transcript_of
 from plosive.turns.question import Question
 from plosive.turns.transcriber import Transcriber
 from plosive.units import RATE
 
-AREAS = """kitchen, bedroom, living room, bathroom, garage, office, hallway, basement, attic, porch,
-    garden, nursery, dining room, laundry, pantry, studio, guest room, balcony, library, gym"""
-THINGS = {
-    "light": ["lamp", "ceiling light", "spotlight"],
-    "switch": ["heater", "socket"],
-    "fan": ["extractor"],
-    "media_player": ["speaker"],
-    "cover": ["blinds"],
-    "lock": ["door"],
-    "sensor": ["humidity"],
-}
-OPPOSITES = {"HassTurnOn": "HassTurnOff", "HassTurnOff": "HassTurnOn"}
-
-Meaning = tuple[str, dict[str, object]] | None
+COMMANDS = 500
+PAUSE_S = 0.7
+"""Home Assistant ends a command after so much silence, by default."""
+BLOCK = 1280
 
 
-def a_home() -> Home:
-    areas = tuple(area.strip() for area in AREAS.split(","))
-    things = [(thing, domain) for domain, some in THINGS.items() for thing in some]
-    return Home(tuple((f"{a} {thing}", domain) for a in areas for thing, domain in things), areas)
+def spoken(inputs: Inputs, texts: Iterable[str]) -> list[np.ndarray]:
+    """Each is said by the next of the voices, in an order that does not follow the intents'."""
+    kokoro, voices = Kokoro(inputs), cycle(random.Random(0).choices(VOICES, k=97))
+    sentences = (f"{text[0].upper()}{text[1:].rstrip('.')}." for text in texts)
+    clips = (kokoro.say(text, next(voices)) for text in sentences)
+    return [np.pad(_trimmed(clip), (RATE // 2, round(PAUSE_S * RATE))) for clip in clips]
 
 
-def commands(home: Home, draw: random.Random) -> Iterator[str]:
-    def named(*domains: str) -> str:
-        return draw.choice([name for name, domain in home.entities if domain in domains])
-
-    while True:
-        way, area = draw.choice(["on", "off"]), draw.choice(home.areas)
-        yield f"turn {way} the {named('light', 'switch', 'fan', 'media_player')}"
-        yield f"switch {way} the {named('light', 'switch')}"
-        yield f"turn {way} the lights in the {area}"
-        yield f"{area} lights {way}"
-        yield f"{draw.choice(['open', 'close'])} the {named('cover')}"
-        yield f"{draw.choice(['lock', 'unlock'])} the {named('lock')}"
-        yield f"set the {named('light')} brightness to {draw.randrange(10, 101, 10)} percent"
-        yield f"set a timer for {draw.randint(2, 20)} minutes"
-        yield f"what is the {named('sensor')}"
-        yield f"what is the temperature in the {area}"
-
-
-class Hassil:
-    def __init__(self, home: Home) -> None:
-        self._intents = Intents.from_dict(get_speech_to_phrase_intents("en"))
-        names = [(name, name, {"domain": domain}) for name, domain in home.entities]
-        self._lists = {
-            "name": TextSlotList.from_tuples(names),
-            "area": TextSlotList.from_strings(home.areas),
-            "floor": TextSlotList.from_strings([]),
-        }
-
-    def meaning(self, text: str) -> Meaning:
-        found = recognize(text, self._intents, self._lists, intent_context={"area": "here"})
-        return found and (found.intent.name, {k: e.value for k, e in found.entities.items()})
-
-
-def synthesise(voice_file: Path, script: list[tuple[str, float]], target: Path) -> None:
-    """Save each text, said at its length scale. Piper says it a little differently every time."""
-    from piper import PiperVoice, SynthesisConfig
-
-    voice, clips = PiperVoice.load(voice_file), []
-    for text, length_scale in script:
-        parts = voice.synthesize(text, SynthesisConfig(length_scale=length_scale))
-        samples = np.concatenate([part.audio_float_array for part in parts])
-        samples = soxr.resample(samples, voice.config.sample_rate, RATE)
-        clips.append(np.pad(levelled(samples), RATE // 2))
-    np.savez(target, *clips)
-
-
-def spoken(inputs: Inputs, script: list[tuple[str, float]]) -> list[np.ndarray]:
-    """Return the commands as audio, which is synthesised once."""
-    voice_file = inputs.corpus("cori") / "en_GB-cori-high.onnx"
-    with np.load(inputs.derived("commands.npz", partial(synthesise, voice_file, script))) as saved:
-        return list(saved.values())
+def _trimmed(clip: np.ndarray) -> np.ndarray:
+    return clip[: np.flatnonzero(np.abs(clip) > np.abs(clip).max() / 100)[-1]]
 
 
 def transcribe(samples: np.ndarray, grammar: Grammar) -> tuple[str, float]:
     """Return the text, and the seconds from the audio's end to it."""
-    transcriber = Transcriber(Question(grammar, is_held=True), grammar.model, cached_verifier())
+    question, clock_s = Question(grammar, is_held=True), 0.0
+    transcriber = Transcriber(question, grammar.model, cached_verifier(), is_live=True)
     pipeline = Pipeline.of(grammar.model, [transcriber])
-    pipeline.push(samples)
-    began = time.process_time()
-    pipeline.finish()
-    return transcriber.verdict.written, time.process_time() - began
+    for start in range(0, len(samples) + BLOCK, BLOCK):
+        began, block = time.process_time(), samples[start : start + BLOCK]
+        pipeline.push(block) if len(block) else pipeline.finish()
+        arrived_s = min(start + BLOCK, len(samples)) / RATE
+        clock_s = max(clock_s, arrived_s) + time.process_time() - began
+    return transcript_of(transcriber.verdict, grammar), clock_s - len(samples) / RATE
 
 
-def score(
-    grammar: Grammar, hassil: Hassil, meanings: list[Meaning], clips: Iterable[np.ndarray]
-) -> list[object]:
-    """Return the percentages that are right, empty and the opposite, and the delays."""
-    right, empty, opposite, delays_ms = [], [], [], []
-    for meant, samples in zip(meanings, clips, strict=True):
-        text, delay_s = transcribe(samples, grammar)
-        heard = hassil.meaning(text) if text else None
-        right.append(heard == meant)
-        empty.append(not text)
-        opposite.append(heard and heard[0] == OPPOSITES.get(meant[0]))
-        delays_ms.append(1000 * delay_s)
-    shares = map(percent, (right, empty, opposite))
-    return [round(figure) for figure in (*shares, *np.percentile(delays_ms, [50, 95]))]
+def score(results: Sequence[tuple[Meaning, Meaning, float]]) -> list[object]:
+    """Take what was meant, what Assist read, and the delay. Return a row's figures."""
+    right = [heard == meant for meant, heard, _ in results]
+    wrong = [heard not in (None, meant) for meant, heard, _ in results]
+    delays_ms = np.percentile([1000 * delay_s for *_, delay_s in results], [50, 95])
+    return [len(results), percent(right), percent(wrong), *map(round, delays_ms)]
+
+
+def has_wildcard(text: str) -> bool:
+    return any(f" {words} " in f" {text} " for some in WILDCARDS.values() for words in some)
 
 
 def run(inputs: Inputs) -> Iterator[Table]:
-    model, home, draw, count = inputs.model, a_home(), random.Random(0), inputs.size(100, 5)
+    model, home = inputs.model, a_home()
     began = time.process_time()
     grammar = Grammar.of(lambda: sentences_for(home, model), model, "the home")
-    ready_s = time.process_time() - began
-    script = [(text, draw.uniform(0.9, 1.3)) for text in islice(commands(home, draw), count)]
-    hassil, clips = Hassil(home), spoken(inputs, script)
-    meanings = [hassil.meaning(text) for text, _ in script]
-    assert all(meanings)
-    where = places(read_noises(inputs.corpus("noise")))
-    rows = [
-        [PLACES[place], *score(grammar, hassil, meanings, map(where[place], clips))]
-        for place in ("quiet", "noisy")
-    ]
-    header = ["Commands", "Right (%)", "Empty (%)", "The opposite (%)"]
+    ready_s, assist = time.process_time() - began, Assist(home)
+    texts, meanings = zip(*islice(assist.commands(0), inputs.size(COMMANDS, 4)), strict=True)
+    clips, where = spoken(inputs, texts), places(read_noises(inputs.corpus("noise")))
+    rows = []
+    for place in "quiet", "noisy":
+        heard = [transcribe(where[place](clip), grammar) for clip in clips]
+        results = [(m, assist.meaning(t), s) for m, (t, s) in zip(meanings, heard, strict=True)]
+        closed = [each for each, text in zip(results, texts, strict=True) if not has_wildcard(text)]
+        rows += [["All", PLACES[place], *score(results)]]
+        rows += [["With no wildcard", PLACES[place], *score(closed)]]
+    header = ["Commands", "Place", "Count", "Right (%)", "Wrong (%)"]
     yield Table("home", [*header, "Median delay (ms)", "95th percentile (ms)"], rows)
 
-    read = draw.sample(sorted(each.path for each in inputs.recordings()), count)
-    taken = sum(bool(transcribe(read_audio(path)[: 28 * RATE], grammar)[0]) for path in read)
-    measures = {
-        f"Read sentences taken for a command, of {count}": taken,
-        "CPU time to compile the grammar (s)": ready_s,
-    }
+    said_back = spoken(inputs, replies()[:: inputs.size(1, 40)])
+    read = [samples for samples, _ in short_sentences(inputs, inputs.size(100, 2))]
+    measures = {}
+    for name, some in ("Its own replies", said_back), ("Read sentences", read):
+        texts = [transcribe(samples, grammar)[0] for samples in some]
+        taken = [text for text in texts if text not in ("", *ANSWERS["en"])]
+        print(f"{name} were taken for: {taken}")
+        measures[f"{name} taken for a command, of {len(some)}"] = len(taken)
+    measures["CPU time to compile the grammar (s)"] = ready_s
     yield Table.of_measures("home-grammar", measures)

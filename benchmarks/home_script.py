@@ -3,9 +3,11 @@
 import random
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import cycle
 
 import hassil
+import jinja2
 from hassil.expression import Alternative, ListReference, Permutation, RuleReference, TextChunk
 from hassil.intents import RangeSlotList, TextSlotList
 from home_assistant_intents import get_intents
@@ -92,13 +94,28 @@ class Assist:
         for name, intent in cycle(sorted(self.intents.intents.items())):
             for _ in range(20):
                 block, sentence = draw.choice([(b, s) for b in intent.data for s in b.sentences])
-                text = say(sentence.expression, self.intents, block, draw)
+                text = say(sentence.expression, self.intents, block, draw, WILDCARDS)
                 if (meant := self.meaning(text)) and meant[0] == name:
                     yield text, meant
                     break
 
 
-def say(node, intents: hassil.Intents, block, draw: random.Random) -> str:
+def replies() -> list[str]:
+    """Return what Home Assistant says back, from each template that these few facts can fill."""
+    state = {"domain": "light", "state_with_unit": "off", "name": "Kitchen lamp"}
+    slots = {"name": "kitchen lamp", "item": "apples", "area": "kitchen", "minutes": "5"}
+    slots |= {"device_class": "blinds", "fan_mode": "low", "temperature": 20, "canceled": 2}
+    facts = {"slots": slots, "state": state, "query": {"matched": [state], "unmatched": []}}
+    facts |= {"area": "kitchen", "entity": "desk lamp", "floor": "upstairs", "domain": "light"}
+    responses, texts = get_intents("en")["responses"], set()
+    for some in responses["errors"], *responses["intents"].values():
+        for template in some.values():
+            with suppress(jinja2.TemplateError, TypeError):
+                texts.add(" ".join(jinja2.Template(template).render(facts).split()))
+    return sorted(texts - {""})
+
+
+def say(node, intents: hassil.Intents, block, draw: random.Random, wildcards=None) -> str:
     """Draw one way through a template as hassil has parsed it. Its own sampler lists them all."""
 
     def through(node) -> str:
@@ -121,7 +138,7 @@ def say(node, intents: hassil.Intents, block, draw: random.Random) -> str:
         if isinstance(items, RangeSlotList):
             return f"{draw.choice([*items.get_numbers()]):g}"
         if not isinstance(items, TextSlotList):
-            return draw.choice(WILDCARDS[node.list_name])
+            return draw.choice((wildcards or {})[node.list_name])
         wanted = block.requires_context.get("domain")
         wanted = [wanted] if isinstance(wanted, str) else wanted
         fitting = [v for v in items.values if wanted and (v.context or {}).get("domain") in wanted]

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from datetime import date
 
 import hassil
-from hassil.expression import Alternative, ListReference, Permutation, RuleReference, TextChunk
-from hassil.intents import RangeSlotList, TextSlotList
 from home_assistant_intents import get_intents, get_speech_to_phrase_intents
 
+from benchmarks.home_script import HERE, say
 from benchmarks.inputs import Inputs
 from benchmarks.tables import Table
 from plosive import Grammar, Model
@@ -29,36 +28,12 @@ NAMES = {
     "area": ["Hall", "Living Room"],
     "floor": ["Upstairs"],
 }
-HERE = {"area": {"value": "here", "text": "here"}}
-"""The context that a satellite's own area gives."""
 
 
 def with_names(intents: dict, names: dict) -> dict:
     entities = [{"in": n, "out": n, "context": {"domain": d}} for n, d in names["name"].items()]
     lists = {slot: {"values": entities if slot == "name" else names[slot]} for slot in names}
     return intents | {"lists": intents["lists"] | lists}
-
-
-def _say(node, intents: hassil.Intents, block, draw: random.Random) -> str:
-    """Draw one way through a template as hassil has parsed it. Its own sampler lists them all."""
-    if isinstance(node, TextChunk):
-        return node.original_text
-    if isinstance(node, RuleReference):
-        rule = (intents.expansion_rules | block.expansion_rules)[node.rule_name]
-        return _say(rule.expression, intents, block, draw)
-    if isinstance(node, ListReference):
-        if bounds := node.get_inline_range():
-            return str(draw.randrange(bounds[0], bounds[1] + 1, bounds[2]))
-        items = (intents.slot_lists | block.slot_lists)[node.list_name]
-        if isinstance(items, RangeSlotList):
-            return str(draw.choice([*items.get_numbers()]))
-        if not isinstance(items, TextSlotList):
-            raise LookupError("a wildcard")
-        return _say(draw.choice(items.values).text_in, intents, block, draw)
-    parts = [draw.choice(node.items)] if isinstance(node, Alternative) else [*node.items]
-    if isinstance(node, Permutation):
-        draw.shuffle(parts)
-    return "".join(_say(part, intents, block, draw) for part in parts)
 
 
 def samples(stored: dict, seed: int = 0) -> Iterator[tuple[str, tuple[str, dict]]]:
@@ -69,7 +44,7 @@ def samples(stored: dict, seed: int = 0) -> Iterator[tuple[str, tuple[str, dict]
     while True:
         block, sentence = draw.choice(templates)
         try:
-            text = " ".join(_say(sentence.expression, intents, block, draw).split())
+            text = say(sentence.expression, intents, block, draw)
         except LookupError:
             continue
         if found := hassil.recognize(text, intents, intent_context=HERE, language="en"):

@@ -43,7 +43,7 @@ ACCURACY = [
     Benchmark("room-false-alarms", "across_room.false_alarms", ROOM, "hours of television"),
     Benchmark("own-voice", "across_room.own_voice", ROOM, "wake words from the loudspeaker"),
     Benchmark("speech", "speech.run", ("coffee", "wake-words", "noise"), "speech after a keyword"),
-    Benchmark("home", "home.run", (*READ, "noise", "cori"), "Home Assistant's commands"),
+    Benchmark("home", "home.run", TURNS, "Home Assistant's commands"),
     Benchmark("sentences", "sentences.run", (), "Home Assistant's templates, beside hassil"),
     Benchmark("phrases", "phrases.coffee", (*READ, "coffee", "noise"), "orders from a grammar"),
     Benchmark("an4", "phrases.an4", ("an4",), "dates and numbers from a grammar"),

@@ -54,11 +54,15 @@ class Player:
 
 
 class Camera:
-    """Serves a player live, behind a password: as Sun audio over HTTP, or as L16 over RTSP."""
+    """Serves a player live, behind a password: as Sun audio over HTTP, or as L16 over RTSP.
+
+    With a `tls` context, it does so over TLS.
+    """
 
     PASSWORD = "hush-hush"
 
-    def __init__(self, player, scheme="http"):
+    def __init__(self, player, scheme="http", tls=None):
+        self._tls = tls
         self.player, self.links, self.frozen, self.refuses = player, [], set(), False
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"{scheme}://me:{self.PASSWORD}@127.0.0.1:{self._listener.getsockname()[1]}/live"
@@ -79,15 +83,20 @@ class Camera:
                 self.links.append(self._listener.accept()[0])
                 in_thread(self._serve, self.links[-1])
 
+    def _secured(self, link):
+        return self._tls.wrap_socket(link, server_side=True) if self._tls else link
+
     def _serve(self, link):
         secret = base64.b64encode(f"me:{self.PASSWORD}".encode()).decode()
-        with link, link.makefile("rb") as reader, suppress(OSError):
+        with suppress(OSError), self._secured(link) as link, link.makefile("rb") as reader:
             while not self.refuses and (request := self._read_request(reader)):
                 method, protocol = request.split()[0], request.split()[2]
                 headers = re.findall(r"(?im)^CSeq: \d+", request)
                 if secret not in request:
                     headers += ['WWW-Authenticate: Basic realm="camera"', "Content-Length: 0"]
                     link.sendall(_message(f"{protocol} 401 Unauthorized", headers))
+                elif method == "SETUP" and "/TCP" not in request:
+                    link.sendall(_message("RTSP/1.0 461 Unsupported Transport", headers))
                 elif method == "GET":
                     link.sendall(_message("HTTP/1.0 200 OK", ["Content-Type: audio/basic"]))
                     link.sendall(struct.pack(">4s5I", b".snd", 24, 2**32 - 1, 3, 16000, 1))

@@ -7,6 +7,7 @@ import soundfile
 
 from plosive import Grammar, InputError
 from plosive.analysis.subtitles import spoken_text
+from plosive.phrases.automaton import MOST_WORK, Automaton
 from plosive.phrases.formats import read_source
 from plosive.search import Hit
 from plosive.search.nist import write_stdlist
@@ -44,6 +45,17 @@ def test_rules_that_double_are_refused_before_they_are_written_out(model, monkey
     monkeypatch.delattr("plosive.phrases.automaton.Automaton._build")
     with pytest.raises(InputError, match="expands past the limit"):
         Grammar("\n".join(["<r0> = (go|stop)", *rules, "<r18>"]), model)
+
+
+def test_nested_orders_are_refused_after_little_work_and_shared_parts_are_not(model, monkeypatch):
+    spent, spend = [], Automaton._spend
+    monkeypatch.setattr(Automaton, "_spend", lambda *both: (spent.append(both[1]), spend(*both)))
+    nested = "<a> = (red;green;blue;black;white)\n<b> = (<a>;up <a>;down <a>;in <a>;out <a>)"
+    with pytest.raises(InputError, match="expands past the limit"):
+        Grammar(f"{nested}\n(<b>;one <b>;two <b>;three <b>;four <b>)", model)
+    assert sum(spent) < MOST_WORK / 10
+    rules = [f"<r{n + 1}> = (<r{n}>|up <r{n}>|down <r{n}>)" for n in range(15)]
+    assert Grammar("\n".join(["<r0> = go", *rules, "<r15>"]), model).network.words
 
 
 @pytest.mark.parametrize("gap", [" " * 100_000, "\t" * MANY], ids=["spaces", "tabs"])

@@ -206,6 +206,8 @@ class Score(Event):
     confidence: float
     heard_better_in: str | None = None
     """The room that it gave way to. With none, it was under its threshold."""
+    time: str | None = None
+    """When it ended, in UTC. Only a daemon gives it."""
 
 
 @dataclass(frozen=True)

@@ -32,10 +32,18 @@ export function button(label, work, className = "") {
   return made;
 }
 
+/** A row that goes hands the keyboard's focus to its neighbour, or else to what holds its list. */
+function focusBeside(row) {
+  const beside = row.nextElementSibling ?? row.previousElementSibling ?? row.parentElement.parentElement;
+  beside.tabIndex = -1;
+  beside.focus({ preventScroll: true });
+}
+
 /** Bring a list's rows into line with `wanted`, a Map. Rows that stay keep their focus and state. */
 export function showRows(list, rows, wanted, create) {
   for (const [key, row] of rows) {
     if (wanted.has(key)) continue;
+    if (row.element.contains(document.activeElement)) focusBeside(row.element);
     row.element.remove();
     rows.delete(key);
   }

@@ -41,7 +41,7 @@ export interface Events {
   turn: Turn;
   voice: { type: "voice"; speaking: boolean; at: number };
   mode: { type: "mode"; seq: number; mode: string };
-  score: { type: "score"; heard_better_in?: string } & Heard;
+  score: { type: "score"; heard_better_in?: string; time?: string } & Heard;
   phone: { type: "phone"; seq: number } & TimedPhone;
   level: { type: "level"; end: number; dbfs: number; background_reduction_db?: number; echo_reduction_db?: number };
   status: { type: "status"; seq: number; state: string; detail: string };

@@ -6,7 +6,12 @@ const OPEN = 1;
 const NOT_CONNECTED = "there is no connection to the daemon";
 const DEFAULT_EVENTS = "arcs,keyword,mode,phone,phrase,status,turn";
 
-export const keyOf = (keyword) => keyword.split("=")[0].toLowerCase().trim().replace(/\s+/g, " ");
+export const keyOf = (keyword) => {
+  const text = keyword.split("=")[0].toLowerCase().replace(/[\u2018\u2019\u02bc\u00b4`]/g, "'");
+  const unspoken = /(?<=\d)[.,:/](?=\d)|(?<=\p{L})['.](?=\p{L})|[%&@#]|(\p{P})/gu;
+  const plain = text.replace(unspoken, (mark, isUnspoken) => (isUnspoken ? " " : mark));
+  return (plain.trim() || text.trim()).replace(/\s+/g, " ");
+};
 
 export class Plosive {
   #listeners = new Map();

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from plosive.spotting.keyword import key_of
 from tests.rig import free_port, pcm
 from tests.rooms import RATE, heard_from, with_hiss
 
@@ -141,6 +142,7 @@ def test_a_click_teaches_a_near_miss_and_a_restart_remembers(
     expect(page.locator(".lessons li")).to_contain_text("Taught to hear")
     page.get_by_role("button", name="Undo").click()
     expect(page.locator(".lessons li")).to_have_count(0)
+    assert page.evaluate("document.activeElement.querySelector('.lessons') !== null")
     daemon.say(word)
     expect(page.locator("#heard .near-miss")).to_have_count(2)
     expect(page.locator("#heard .alert")).to_have_count(0)
@@ -272,3 +274,10 @@ def test_it_lists_a_turn_and_its_phrase(start, visit, word, order, tmp_path):
     expect(page.locator("#heard")).to_contain_text("number: 10")
     daemon.say(np.pad(word, (0, 100_000)))
     expect(page.locator("#heard .turn")).to_contain_text(f"after {KEYWORD}: nobody spoke")
+
+
+def test_the_page_and_the_daemon_agree_on_which_keywords_are_one(start, visit):
+    page = visit(start("--no-microphone"))
+    texts = ["Hey, Computer!", "“smart-mirror”", "don\u2019t 3.5 U.S.A.", "R&D #2", "?!", " a  b "]
+    script = "async (texts) => texts.map((await import('./plosive.js')).keyOf)"
+    assert page.evaluate(script, texts) == [key_of(text) for text in texts]

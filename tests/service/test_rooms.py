@@ -4,6 +4,8 @@ import json
 import os
 import re
 import signal
+import ssl
+import subprocess
 import time
 from datetime import datetime
 from itertools import islice
@@ -108,6 +110,20 @@ def test_a_camera_is_reconnected_and_its_password_never_shows(start, word):
     subscriber.next("status", state="stalled")
     subscriber.next("keyword")
     assert camera.PASSWORD not in " ".join([*shown, daemon.log, json.dumps(subscriber.seen)])
+    camera.close()
+
+
+def test_a_camera_with_a_certificate_of_its_own_can_be_trusted(start, word, tmp_path):
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=camera"
+    command = ["openssl", *request.split(), "-keyout", "key", "-out", "cert"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(tmp_path / "cert", tmp_path / "key")
+    camera = Camera(Player(word), "rtsps", tls)
+    strict = start("-k", KEYWORD, "--input", camera.url)
+    wait_for(lambda: "set check_certificate = false" in strict.log or strict.output)  # By version.
+    trusting = start("-k", KEYWORD, "--input", camera.url, config="audio.check_certificate = false")
+    assert trusting.subscribe("?since=0").next("keyword")
     camera.close()
 
 

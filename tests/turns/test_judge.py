@@ -1,4 +1,5 @@
 import json
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +8,12 @@ import soundfile
 
 from plosive import Grammar, Phrase, Pipeline
 from plosive.scoring.whisper.cache import cached_verifier
+from plosive.turns.manners import manners_of
+from plosive.turns.proposals import by_phones
 from plosive.turns.question import Question
 from plosive.turns.transcriber import Transcriber
+from plosive.turns.transcript import Transcript
+from plosive.turns.utterance import Utterance
 from tests.rig import ROOT, json_lines, plosive
 
 RATE = 16000
@@ -89,6 +94,26 @@ def test_a_pause_ends_it_unless_it_is_given_longer(turn, order):
     grammar = "go forward [{number} meters]"
     assert turn(halting, grammar, is_held=False).text == "go forward"
     assert turn(halting, grammar, is_held=False, pause_s=2).slots == {"number": 10}
+
+
+def test_a_live_turn_is_judged_in_its_pause_and_again_if_it_goes_on(model, order):
+    halting = np.concatenate([order[:19_200], hiss(0.7), order[19_200:], hiss(0.7)])
+    question = Question(Grammar("go forward [{number} meters]", model), is_held=True)
+    stage, texts = Transcriber(question, model, None, is_live=True), []
+    judge = stage._judge
+    stage._judge = lambda: texts.append(verdict := judge()) or verdict
+    pipeline = Pipeline.of(model, [stage])
+    assert not pipeline.push(halting)
+    assert pipeline.finish() == [texts[-1].turn]
+    assert [each.turn.text for each in texts] == ["go forward", "go forward ten meters"]
+
+
+def test_free_text_is_found_though_the_recogniser_miswrites_the_words_around_it(model, order):
+    utterance = Utterance(order, model, manners := manners_of("en"))
+    written = Transcript("Glow forwards Tom Peters.", model.lexicon, manners)
+    grammar = Grammar("go forward {text}\nstop", model)
+    assert by_phones(utterance, grammar, date.today(), written)[0].text == "go forward Tom Peters"
+    assert all(not each.free_words for each in by_phones(utterance, grammar, date.today()))
 
 
 def test_it_does_not_depend_on_the_blocks(turn, order):

@@ -5,9 +5,12 @@ from collections.abc import Iterable
 
 from plosive.errors import InputError
 from plosive.lexicon.lexicon import Word
-from plosive.phrases.expression import Chain, Expression, Slot, longest_sentence
+from plosive.phrases.expression import Chain, Expression, Slot, count_words, longest_sentence
 
 MOST_WORK = 3_000_000
+HUGE_WORDS, MOST_HUGE_WORK = 10_000_000, 150_000
+"""A grammar with more words than the first, if all were written out, gets only the second. Either
+its parts are shared and that is plenty, or it is far past the limit."""
 MOST_WORDS = 40_000
 """Distinct pairs of a word and what may follow it. Each is a chain of phones to be searched."""
 
@@ -31,10 +34,12 @@ class Automaton:
         self._numbers: dict[tuple[frozenset[tuple[Word, int]], bool], int] = {}
         self._built: dict[tuple[int, int], int] = {}
         self._unions: dict[frozenset[int], int] = {}
-        self._work = 0
+        self._work_left = MOST_WORK
         try:
             if longest_sentence(expression, {}) > MOST_WORDS:
                 raise TooLargeError
+            if count_words(expression, {}) > HUGE_WORDS:
+                self._work_left = MOST_HUGE_WORK
             first = self._build(expression, self._state({}, final=True))
         except RecursionError:
             raise InputError("a sentence is too long; the limit is about 200 words") from None
@@ -87,6 +92,6 @@ class Automaton:
         return number
 
     def _spend(self, work: int) -> None:
-        self._work += work
-        if self._work > MOST_WORK:
+        self._work_left -= work
+        if self._work_left < 0:
             raise TooLargeError

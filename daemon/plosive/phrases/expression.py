@@ -68,7 +68,7 @@ IMPOSSIBLE = Choice(())
 SPELLING = "~"
 """The name of a slot that is there only for its spelling."""
 ANY_WORDS = Word("{text}", ((SILENCE,),))
-"""Stands for free text. No search over phones can pass it, so a recogniser must write it."""
+"""Stands for free text. The phones can say where it lies, but a recogniser must write it."""
 
 
 class FreeText(str):

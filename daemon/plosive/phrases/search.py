@@ -14,7 +14,7 @@ import numpy as np
 
 from plosive.lexicon.lexicon import Word
 from plosive.model import Model
-from plosive.paths.trellis import Trellis
+from plosive.paths.trellis import PhoneArc, Trellis
 from plosive.paths.word_network import WordNetwork
 from plosive.phrases.automaton import Automaton
 from plosive.phrases.expression import ANY_WORDS
@@ -28,6 +28,8 @@ NOISE_COST = 0.5
 """What a frame between words costs if it is silence, and at most if it is a cough or an "um"."""
 CHOICE_COST = 3.0
 """Times the log of how many words could have come in a word's place."""
+FREE_TEXT_COST = 1.2
+"""What a frame of speech costs in free text. Less would take the grammar's own words into it."""
 HOPELESS = -30.0
 BEAM = 60.0
 LONGEST = 1500
@@ -97,22 +99,30 @@ class Network:
         self.first_source = np.cumsum([0, *map(len, self.sources[:-1])])
         is_word = np.repeat(self.is_word, list(map(len, self.sources)))
         self.flat_costs = np.where(is_word, self.costs[self.flat_sources], _STEP)
-        is_free = [word is ANY_WORDS for word in self.words]
-        self.flat_costs[np.repeat(is_free, list(map(len, self.sources)))] = np.inf
         phones = WordNetwork(model.phones, model.lexicon.language)
         self.entries = np.array([phones.node() for _ in ordered])
         self.exits = np.array([phones.node() for _ in ordered])
         for said, entry, last in zip(self.words, self.entries, self.exits, strict=True):
-            phones.add_reading(int(entry), int(last), (said or Word("", ((SILENCE,),)),), 0)
+            if said is ANY_WORDS:  # One long phone, whose scores come after the model's own.
+                phones.arcs.append(PhoneArc(int(entry), int(last), len(model.phones)))
+            else:
+                phones.add_reading(int(entry), int(last), (said or Word("", ((SILENCE,),)),), 0)
         arcs_in_steps = [a._replace(cost=round(a.cost / _STEP) * _STEP) for a in phones.arcs]
         states = model.manifest.states_per_phone
         self.trellis = Trellis(arcs_in_steps, states)
         self._is_speech = np.repeat(np.array(model.phones) != SILENCE, states)
+        self._states_per_phone = states
 
-    def rewarded(self, scores: Frames) -> Array:
+    def rewarded(self, scores: Frames, free_text: bool = False) -> Array:
+        """Return frames' scores as the search takes them. Only with `free_text` can it pass any."""
         speech = np.maximum(scores, FLOOR) + BONUS
         pause = np.maximum(scores - PAUSE_COST, -NOISE_COST)
-        return _in_steps(np.where(self._is_speech, speech, pause).astype(np.float64))
+        own = np.where(self._is_speech, speech, pause).astype(np.float64)
+        free = np.full((len(own), self._states_per_phone), -np.inf)
+        if free_text:
+            anything = speech[:, self._is_speech].max(axis=1) - FREE_TEXT_COST
+            free[:] = np.maximum(anything, pause[:, ~self._is_speech].max(axis=1))[:, None]
+        return _in_steps(np.hstack([own, free]))
 
 
 class Search:

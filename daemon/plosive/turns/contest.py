@@ -25,6 +25,8 @@ FINALISTS = 4
 """So many sentences are aligned with the whole utterance, which takes milliseconds each."""
 MOST_TEXT_LEAD = 20.0
 """In nats. A sentence that is further behind the recogniser's own text is simply another."""
+FREE_WORD_COST = 12.0
+"""A free word is one of thousands, so the grammar's own are likelier where they fit as well."""
 NO_RIVAL = -10.0
 """The lead of a rival that does not exist."""
 
@@ -81,7 +83,7 @@ class Contest:
         }
 
     def _proposals(self, today: date) -> list[Proposal]:
-        found = proposals.by_phones(self._utterance, self._grammar, today)
+        found = proposals.by_phones(self._utterance, self._grammar, today, self._transcript)
         if not (transcript := self._transcript):
             return found
         cores = transcript.cores(self._wake_words)
@@ -131,7 +133,8 @@ class Contest:
         if not account:
             return None
         fluency = FLUENCY_SCALE * self._grammar.fluency(proposal.meaning)
-        return Entry(proposal, account, fit, account.score + self._rescoring(fit) + fluency)
+        prior = fluency - FREE_WORD_COST * proposal.free_words
+        return Entry(proposal, account, fit, account.score + self._rescoring(fit) + prior)
 
     def _account(self, words: Sequence[Word], span: range) -> Account | None:
         """The asides are those in the transcript, or with none, the wake words and politeness."""
@@ -187,6 +190,7 @@ class Contest:
             "agrees": float(agrees),
             "text_lead": text_lead,
             "root_phone_lead": _signed_root(phone_lead),
+            "root_phone_gain": _signed_root(max(phone_lead, 0)),
             "has_extra_words": float(bool(extra)),
             "extra_is_confirmed": float(is_confirmed),
             "is_contradicted": float(not guarded.isdisjoint(extra) and phone_lead > 0),

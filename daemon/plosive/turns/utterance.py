@@ -116,6 +116,14 @@ class Utterance:
         pauses = (slice(start, end) for arc, start, end in path if arc.tag == PAUSE)
         return Account(path, sum(float(self._prominent[pause].sum()) for pause in pauses))
 
+    def middles(self, tokens: Sequence[Token]) -> list[int]:
+        """Return the frame at the middle of each token, or none if they can't be aligned."""
+        network, nodes = self._network(tokens)
+        path = self._best_path(network, nodes[-1:])
+        runs = groupby((each for each in path or () if each[0].tag >= 0), lambda each: each[0].tag)
+        spans = [list(run) for _, run in runs]
+        return [(span[0][1] + span[-1][2]) // 2 for span in spans]
+
     def best_length(self, tokens: Sequence[Token], lengths: Sequence[int]) -> int:
         """Return how many of these tokens account for it best, of the `lengths` on offer."""
         network, nodes = self._network(tokens)

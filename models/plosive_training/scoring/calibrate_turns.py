@@ -30,9 +30,10 @@ from plosive_training.scoring.turn_trials import UTTERANCES, Kind, TurnWriter
 log = logging.getLogger(__name__)
 
 DETECTION = "worst_word log_phones log_duration matcher_veto root_misfit".split()
-VERIFIED_DETECTION = [*DETECTION, "agrees", "text_lead", "root_phone_lead", "token_logp"]
+AGAINST_TEXT = ["agrees", "root_phone_lead", "root_phone_gain"]
+VERIFIED_DETECTION = [*DETECTION, *AGAINST_TEXT, "text_lead", "token_logp"]
 WHOLE = "log_phones log_duration mean_phone worst_pair root_misfit log_unexplained".split()
-VERIFIED_WHOLE = [*WHOLE, "agrees", "has_extra_words", "extra_is_confirmed"]
+VERIFIED_WHOLE = [*WHOLE, *AGAINST_TEXT, "has_extra_words", "extra_is_confirmed"]
 PAST = ["past_phone_lead"]
 VERIFIED_PAST = [*PAST, "past_text_lead"]
 READING = ["root_lead", "log_unexplained"]
@@ -43,8 +44,6 @@ WRONG_COST = 8.0
 NEAR_SHARE = 0.5
 """A changed word is taken to be only so common, beside its share of the trials, since most of what
 is said in a turn is what it asked for."""
-PAST_COST = 2.0
-"""A past tense counts for so many refusals: it may be an app's reply, which would then repeat."""
 FEWEST_WRONG = 20
 """With fewer wrong trials of its kind to learn from, there is no such veto."""
 
@@ -121,7 +120,7 @@ def _tables(
 
     return Tables(
         _weighed(detection, NEAR_SHARE),
-        veto=veto(Kind.PAST, of_past, PAST_COST),
+        veto=veto(Kind.PAST, of_past),
         word_veto=veto(Kind.CONTAINED, of_whole),
         reading_veto=veto(Kind.SAID, READING, WRONG_COST),
     )

@@ -101,6 +101,8 @@ class AudioSettings:
     gain_db: float = ranged(0, -40, 40)
     microphone: bool = True
     input: str = field(default="", repr=False)
+    check_certificate: bool = True
+    """Whether ffmpeg may refuse the TLS certificate of an `input`, as newer ones do."""
     track: int | None = ranged(None, 1, 64)
     rate: int = PcmFormat.rate
     channels: int = PcmFormat.channels

@@ -32,7 +32,8 @@ class Length:
 class Address:
     """Anything that ffmpeg opens over a network. Only its `name` may be shown."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, check_certificate: bool = True) -> None:
+        self._checks_certificate = check_certificate
         scheme, _, rest = url.partition("://")
         self.scheme = scheme.lower()  # ffmpeg knows it only so.
         self._url, self.name = f"{self.scheme}://{rest}", without_secrets(url)
@@ -80,6 +81,8 @@ class Address:
         options = {"analyzeduration": "300000", "probesize": "32768", "rw_timeout": timeout}
         if self.scheme.startswith("rtsp"):
             options |= {"rtsp_transport": "tcp", "allowed_media_types": "audio", "timeout": timeout}
+        if not self._checks_certificate:
+            options["tls_verify"] = "0"
         quoted = self._url.replace("'", r"'\''")
         lines = ["ffconcat version 1.0", f"file '{quoted}'"]
         lines += [f"option {name} {value}" for name, value in options.items() if _takes_options()]

@@ -15,11 +15,13 @@ from plosive.service.rooms.sources import STALL_S, AudioBlock, AudioSource, Faul
 from plosive.service.system.tasks import end_process
 
 _KEPT_LOG = 8192
+_UNTRUSTED = re.compile("(?i)certificate verify failed|certificate failed verification")
+"""As OpenSSL and GnuTLS say it."""
 
 
-def from_url(url: str) -> AudioSource:
+def from_url(url: str, check_certificate: bool = True) -> AudioSource:
     """Listen for ever, reconnecting after any fault. A recording with a length is played once."""
-    address = Address(url)
+    address = Address(url, check_certificate)
     if not has_ffmpeg():
         raise PlosiveError(f"{address.name} needs ffmpeg: run `sudo apt install ffmpeg`")
     return reopening(lambda: _Connection(address).listen())
@@ -122,4 +124,6 @@ class _Connection:
         reason = reasons[-1] if reasons else "the stream ended" if self._heard_s else "no answer"
         if "not contain any stream" in self._log:
             reason = "it has no audio"
+        elif _UNTRUSTED.search(self._log):
+            reason = "its certificate is not trusted; if it is yours, set check_certificate = false"
         return Fault(State.NO_DEVICE, f"{self._name}: {reason}; reconnecting")

@@ -12,5 +12,7 @@ from plosive.service.rooms.sources import AudioSource, from_nowhere
 def open_source(settings: AudioSettings, speaker: Loudspeaker | None = None) -> AudioSource:
     """For any room but a satellite's, whose audio is pushed to it. Only a device can play."""
     if settings.input:
-        return from_url(settings.input) if is_url(settings.input) else from_file(settings)
+        if is_url(settings.input):
+            return from_url(settings.input, settings.check_certificate)
+        return from_file(settings)
     return from_microphone(settings, speaker) if settings.microphone else from_nowhere()

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from plosive.audio.recent import RecentAudio
 from plosive.deciding import Bid, as_score
-from plosive.events import Alert, Event, Phrase, Turn
+from plosive.events import Alert, Event, Phrase, Score, Turn
 from plosive.service.rooms.arbiter import WINDOW_S, Arbiter, signal_to_noise
 from plosive.service.rooms.hub import Hub
 from plosive.service.rooms.own_keywords import Private
@@ -26,6 +26,11 @@ class Decision:
     """When it was said, as `time.time()`."""
     has_fired: bool
     gave_way_to: Bid | None = None
+
+
+@dataclass(frozen=True)
+class Notice(Event):
+    """A stage's word to another part of the daemon. It has no type that anyone could ask for."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,7 @@ class Publisher:
         self.began = time.time()
         """When the stream's time 0 was, as `time.time()`, going by its newest audio."""
         self.watchers: list[Callable[[Decision], None]] = []
+        self.notice_watchers: list[Callable[[Notice], None]] = []
         self.on_turn_ended: Callable[[TurnEnded], None] = lambda _: None
         self._hub, self._audio = hub, audio
         self._speech = SpeechGate(audio)
@@ -91,15 +97,19 @@ class Publisher:
             winner = next((each.gave_way_to for each in losers if each.bid.action is event), None)
             if winner and isinstance(event, Alert):
                 self._speech.lose(event)
-                events.append(as_score(event, winner.room))
-            elif not (winner or isinstance(event, Bid | TurnEnded)):
+                events.append(_stamped(as_score(event, winner.room), batch.began))
+            elif not (winner or isinstance(event, Bid | TurnEnded | Notice)):
                 events += self._speech.push(_stamped(event, batch.began))
         self._hub.publish(events, batch.shares_speech)
         for watcher in self.watchers:
             for decision in decisions:
                 watcher(decision)
-        for ended in (event for event in batch.events if isinstance(event, TurnEnded)):
-            self.on_turn_ended(ended)
+        for event in batch.events:
+            if isinstance(event, TurnEnded):
+                self.on_turn_ended(event)
+            elif isinstance(event, Notice):
+                for notice_watcher in self.notice_watchers:
+                    notice_watcher(event)
 
     def _decision(self, bid: Bid, batch: _Batch) -> Decision:
         assert bid.action
@@ -129,6 +139,6 @@ class Publisher:
 
 
 def _stamped(event: Event, began: float) -> Event:
-    if not isinstance(event, Alert | Phrase):
+    if not isinstance(event, Alert | Phrase | Score):
         return event
     return replace(event, time=utc_text(began + event.end))

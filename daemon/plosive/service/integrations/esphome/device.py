@@ -60,6 +60,7 @@ class Device:
         self._store(self._stored)
         room.stream.stages.extra.append(ear)
         room.stream.hub.observers.append(self._assistant.observe)
+        room.stream.publisher.notice_watchers.append(self._assistant.observe)
         room.stream.mutes.watchers.append(self._on_mute)
 
     @property
@@ -82,6 +83,7 @@ class Device:
         self._assistant.hush()
         stream.stages.extra.remove(self._ear)
         stream.hub.observers.remove(self._assistant.observe)
+        stream.publisher.notice_watchers.remove(self._assistant.observe)
         stream.mutes.watchers.remove(self._on_mute)
 
     def leave(self, link: Link) -> None:

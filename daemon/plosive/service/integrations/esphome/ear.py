@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from plosive.events import Alert, Event, Speech
 from plosive.listener import Listener
 from plosive.scoring.verifier import Verifier
+from plosive.service.rooms.publisher import Notice
 from plosive.step import Step
 from plosive.turns.speech import SpeechFollower
 from plosive.watchlist import Watchlist
@@ -19,23 +20,20 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Relayed(Event):
+class Relayed(Notice):
     """A part of the speech that was asked for. With none, audio was lost and no more will come."""
 
-    type = "relayed"
     request: Request
     part: Speech | None
 
 
 @dataclass(frozen=True)
-class StopHeard(Event):
+class StopHeard(Notice):
     """The stop word was said while the satellite was making a sound."""
-
-    type = "stop_heard"
 
 
 class Ear:
-    """Its events reach no subscriber. The event loop sets `request` and `listens_for_stop`."""
+    """The event loop sets `request` and `listens_for_stop`."""
 
     def __init__(self, stop_words: Watchlist, verifier: Verifier) -> None:
         self.request: Request | None = None

@@ -40,7 +40,7 @@ class Transcription:
     ) -> None:
         self._grammar = question.grammar
         self._model = question.grammar.model if question.grammar else house.config.model
-        self._transcriber = Transcriber(question, self._model, house.recogniser)
+        self._transcriber = Transcriber(question, self._model, house.recogniser, is_live=True)
         self._workers, self._opening, self._peer = workers, opening, peer
         self._last_audio = time.monotonic()
         self._decoder: PcmDecoder | None = None

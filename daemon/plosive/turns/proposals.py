@@ -104,7 +104,9 @@ def _filled_in(
             texts.append(FreeText(_bare(transcript.written(part))))
     meaning = grammar.meaning(texts, today) if all(texts) else None
     free_words = len(words) - sum(isinstance(part, Word) for part in parts)
-    return meaning and Proposal(tuple(words), meaning, " ".join(texts), free_words=free_words)
+    if not meaning:
+        return None
+    return Proposal(tuple(words), meaning, " ".join(texts), free_words=free_words)
 
 
 def closest_core(words: Sequence[Word], transcript: Transcript, cores: Sequence[range]) -> range:

@@ -52,13 +52,16 @@ class SpeechFollower:
         self._begin_at_alert(step)
         return [*self.follow(step)]
 
-    def begin(self, alert: Alert | None, step: Step) -> None:
-        """Follow the speech from an alert's end, which may be past, or else from this step."""
-        self._keyword, self._spoken = alert.keyword if alert else "", 0
-        self._began = self._sent = frame_at(alert.end) if alert else step.posteriors.first
-        self._is_cleaned = step.cleaned is not None
-        if alert and step.cleaned:
-            self._is_cleaned = step.cleaned.has_voice(frame_at(alert.start), frame_at(alert.end))
+    def begin_after(self, alert: Alert, step: Step) -> None:
+        """Follow the speech from an alert's end, which may be some steps past."""
+        self.begin_at(frame_at(alert.end), step, alert.keyword)
+        said = frame_at(alert.start), frame_at(alert.end)
+        self._is_cleaned = step.cleaned is not None and step.cleaned.has_voice(*said)
+
+    def begin_at(self, frame: int, step: Step, keyword: str = "") -> None:
+        """Follow the speech from a frame, which may be yet to come."""
+        self._keyword, self._spoken, self._is_cleaned = keyword, 0, step.cleaned is not None
+        self._began = self._sent = frame
 
     def follow(self, step: Step) -> list[Speech]:
         """The same as `push`, but no keyword begins it."""
@@ -86,7 +89,7 @@ class SpeechFollower:
         """A keyword inside a command, as "lights off" may be, does not begin it again."""
         alert = next((event for event in step.events if isinstance(event, Alert)), None)
         if alert and self._keyword is None:
-            self.begin(alert, step)
+            self.begin_after(alert, step)
 
     def _part(self, step: Step, last: bool) -> Speech:
         assert self._keyword is not None

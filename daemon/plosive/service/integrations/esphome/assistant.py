@@ -1,6 +1,7 @@
 """A satellite's conversation: a wake word, the command, the reply, and any question after it."""
 
 import logging
+import time
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -14,8 +15,12 @@ from plosive.service.integrations.esphome.media import CHIME_HZ, fetched, tones
 from plosive.service.integrations.esphome.player import Player
 from plosive.service.integrations.esphome.run import Run
 from plosive.service.rooms.room import Room
+from plosive.units import frame_at
 
 log = logging.getLogger(__name__)
+
+ECHO_S = 0.15
+"""A question's last sound takes this long to come back, and is no part of the answer."""
 
 
 class Assistant:
@@ -95,10 +100,10 @@ class Assistant:
 
     def _listen(self, alert: Alert | None) -> None:
         assert self.link
-        settings = self._room.config.settings
-        request = Request(alert, settings.speech_seconds)
+        settings, stream = self._room.config.settings, self._room.stream
+        start = frame_at(time.time() + ECHO_S - stream.publisher.began)
+        request = Request(alert, start, settings.speech_seconds)
         self._run = Run(self.link, request, self._room.name, self._after_run)
-        stream = self._room.stream
         if stream.mutes.is_muted or not stream.health.has_audio:
             self._run.end_speech()  # Or `ask_question` would wait for ever.
             return
@@ -123,7 +128,7 @@ class Assistant:
         if is_question and was_heard:
             self._listen(None)
         elif is_question and is_awaited:
-            self._run = Run(self.link, Request(None, 0), self._room.name, self._after_run)
+            self._run = Run(self.link, Request(), self._room.name, self._after_run)
             self._run.end_speech()
 
     def _after_sound(self) -> None:

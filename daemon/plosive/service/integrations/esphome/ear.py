@@ -7,16 +7,17 @@ from plosive.listener import Listener
 from plosive.scoring.verifier import Verifier
 from plosive.service.rooms.publisher import Notice
 from plosive.step import Step
-from plosive.turns.speech import SpeechFollower
+from plosive.turns.speech import LONGEST_S, SpeechFollower
 from plosive.watchlist import Watchlist
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """Asks for the speech after an alert, or with none, from now on."""
+    """Asks for the speech after an alert, or with none, from the frame `start`."""
 
-    alert: Alert | None
-    longest_s: float
+    alert: Alert | None = None
+    start: int = 0
+    longest_s: float = LONGEST_S
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,10 @@ class Ear:
             self._followed, self._follower = request, SpeechFollower(self.stop_words.model)
             if request:
                 self._follower.longest_s = request.longest_s
-                self._follower.begin(request.alert, step)
+                if request.alert:
+                    self._follower.begin_after(request.alert, step)
+                else:
+                    self._follower.begin_at(request.start, step)
         if request:
             events += [Relayed(request, part) for part in self._follower.follow(step)]
         if not self.listens_for_stop:

@@ -275,3 +275,18 @@ def test_ask_prints_the_answer_or_fails(start, order):
     done = plosive("ask", daemon.url, "--grammar", "yes|no", "--timeout", "0.1")
     assert (done.returncode, done.stdout, "nobody spoke" in done.stderr) == (1, "", True)
     assert plosive("ask", daemon.url, "--grammar", "(yes").returncode == 2
+
+
+@pytest.mark.parametrize(
+    ("grammar", "outcomes"),
+    [(ROBOT, ["cancelled", "timeout"]), (f"{ROBOT} [{WAKE}]", ["phrase"])],
+    ids=["it is not", "it may be"],
+)
+def test_a_keyword_begins_afresh_unless_it_may_be_part_of_the_answer(
+    start, order, word, grammar, outcomes
+):
+    client = start("--no-microphone", "-k", WAKE).subscribe("audio?rate=16000")
+    client.send("set_grammar", grammar=grammar, after=[WAKE], timeout=1, pause=1.5, id="1")
+    client.next("done")
+    say(client, word, order[:40_000], word[6000:], QUIET, QUIET)
+    assert [turn["outcome"] for turn in finished(client)] == outcomes

@@ -155,10 +155,7 @@ def test_the_command(verifier, order, talk, tmp_path):
         ("own-reply", "turn (on|off) the lights", ""),
         ("half", "timer for {duration}", "timer for one and a half hours"),
         ("um", "turn (on|off) the bedroom lamp", "turn on the bedroom lamp"),
-        pytest.param(
-            *("go-back", "go (back|forward)\nstop\nno", "go back"),
-            marks=pytest.mark.xfail(reason="Whisper writes 'I'll back', and it is refused"),
-        ),
+        ("go-back", "go (back|forward)\nstop\nno", "go back"),
         ("letter-b", "{letters}", "b"),
     ],
 )

@@ -20,7 +20,7 @@ from aioesphomeapi import VoiceAssistantEventType as Stage
 from plosive.errors import InputError
 from plosive.service.integrations.esphome import media
 from tests.peers import in_thread
-from tests.rig import free_port, pcm, plosive, wait_for
+from tests.rig import ROOT, free_port, pcm, plosive, wait_for
 
 RATE = 16000
 KEY = base64.b64encode(bytes(range(32))).decode()
@@ -92,23 +92,25 @@ class Core:
 @pytest.fixture
 def served():
     """Gives the address at which some audio, or some bytes, can be fetched."""
-    bodies = {}
+    bodies, sizes = {}, {}
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             self.send_response(200 if self.path in bodies else 302)
             self.send_header("Location", "/0?token=hush")
+            self.send_header("Content-Length", sizes.get(self.path, 0))
             self.end_headers()
             self.wfile.write(bodies.get(self.path, b""))
 
         def log_message(self, *_):
             pass
 
-    def serve(audio, kind="WAV"):
+    def serve(audio, kind="WAV", missing=0):
         if not isinstance(audio, bytes):
             soundfile.write(file := io.BytesIO(), audio, RATE, format=kind)
             audio = file.getvalue()
         bodies[path := f"/{len(bodies)}?token=hush"] = audio
+        sizes[path] = len(audio) + missing
         return f"http://127.0.0.1:{server.server_port}{path}"
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
@@ -171,6 +173,18 @@ def test_half_of_a_command_is_withdrawn(start, sample, cause):
     assert wait_for(lambda: core.runs[0]["end"]) == "aborted"
 
 
+def test_new_keywords_wait_for_the_end_of_a_command(start, sample, tmp_path):
+    core = Core(daemon := start(*ANY_PORT, config='keywords = ["hey computer"]'))
+    daemon.say(sample[: int(3.6 * RATE)])
+    wait_for(lambda: core.runs and core.runs[0]["audio"])
+    (tmp_path / "config.toml").write_text('keywords = ["hey computer", "jarvis"]')
+    daemon.reload()
+    daemon.say(np.concatenate([sample[int(3.6 * RATE) :], quiet(1.5)]))
+    assert wait_for(lambda: core.runs[0]["end"]) == "whole" and not core.is_gone
+    core.reply("")
+    wait_for(lambda: core.is_gone)
+
+
 def test_a_question_that_nobody_could_hear_ends_with_no_answer(start, served):
     core = Core(daemon := start("-k", "hey computer", *ANY_PORT))
     ask = "send_voice_assistant_announcement_await_response", served(quiet(1)), 20
@@ -213,6 +227,7 @@ def test_a_malformed_frame_ends_only_its_own_connection(start, data):
         (["--esphome", "0.0.0.0:6053"], "", "it needs a key"),
         (ANY_PORT, "hush", "32 bytes in base64"),
         (["--esphome", "a:b"], "", "expected an address"),
+        (["--esphome", "6053"], "", "expected an address"),
         (["--speaker", "usb"], "", "give --esphome too"),
     ],
 )
@@ -251,6 +266,11 @@ def test_media_in_common_formats(served, word, kind):
     assert samples.std() == pytest.approx(word.std(), rel=0.1)
 
 
+def test_flac_that_was_streamed(served, word_file, word):
+    command = ["ffmpeg", "-i", word_file, "-f", "flac", "-"]
+    assert len(fetch(served(subprocess.run(command, capture_output=True).stdout))) == 3 * len(word)
+
+
 def test_media_that_is_refused(served, monkeypatch):
     monkeypatch.setattr(media, "LONGEST_S", 1)
     monkeypatch.setattr(media, "MOST_BYTES", 1 << 20)
@@ -260,6 +280,8 @@ def test_media_that_is_refused(served, monkeypatch):
         served(bytes(2 << 20)): "limited to 1 MB",
         served(b"<html>"): "not WAV",
         served(b"RIFF"): "header is damaged",
+        served(quiet(0)): "cut short",
+        served(quiet(0.5), missing=100): "cut short",
         "file:///etc/passwd": "only an http",
     }
     for url, problem in problems.items():
@@ -281,13 +303,16 @@ def test_it_hears_over_its_own_sounds_and_not_them(
         [talk[: 4 * RATE], sample[: int(2.6 * RATE)], np.tile(talk[: 7 * RATE], 4)]
     )
     announce = core.client.send_voice_assistant_announcement_await_response
-    announced = core.start(announce(served(reply), 60))
+    core.start(announce(served(quiet(9)), 60))
+    wait_for(lambda: core.is_playing)
+    announced = core.start(announce(served(reply), 60, start_conversation=True))
     time.sleep(7.5)
-    assert core.is_playing and not core.runs, daemon.log
+    assert core.is_playing and not (core.runs or announced.done()), daemon.log
     soundfile.write(tmp_path / "call.wav", sample / 2, RATE)
     microphone.play(tmp_path / "call.wav")
     assert not announced.result(5).success
     assert wait_for(lambda: core.runs[0]["end"]) == "whole"
+    assert [run["word"] for run in core.runs] == ["hey computer"]
     if not speaker:
         return
     core.reply(served(talk[:RATE]), asks=True)
@@ -305,11 +330,15 @@ def test_it_hears_over_its_own_sounds_and_not_them(
 def test_a_missing_loudspeaker_leaves_the_room_listening_and_is_found_later(
     start, microphone, served
 ):
-    daemon = start(*ANY_PORT, "--speaker", "shelf", microphone=microphone)
+    settings = 'keywords = ["hey computer"]\nesphome.chime = true'
+    daemon = start(*ANY_PORT, "--speaker", "shelf", config=settings, microphone=microphone)
     wait_for(
         lambda: 'no output device matches "shelf"' in daemon.log and "listening:" in daemon.log
     )
+    core = Core(daemon)
+    microphone.play(ROOT / "daemon/plosive/sample.flac")
+    assert wait_for(lambda: core.runs and core.runs[0]["end"]) == "whole"
     microphone.control("load-module", "module-null-sink", "sink_name=shelf")
     assert "shelf" in plosive("devices", "--speakers", env=microphone.env).stdout
     announce = "send_voice_assistant_announcement_await_response", served(quiet(0.2)), 20
-    assert Core(daemon).do(*announce).success
+    assert core.do(*announce).success

@@ -164,23 +164,42 @@ def test_a_satellite_that_rests_after_its_wake_word_is_not_stalled(start, word):
 
 
 def test_satellites_with_one_address_are_told_apart_by_their_wake_words_names(start, word):
-    hosts = {"hall": "true", "den": "true", "shed": '"192.0.2.9"'}
+    hosts = {"hall": '"127.0.0.1"', "den": '"127.0.0.1"', "shed": '"192.0.2.9"', "app": "true"}
     rooms = "".join(f'[[rooms]]\nname = "{n}"\nsatellite = {host}\n' for n, host in hosts.items())
     daemon = start("-k", KEYWORD, "--uri", "tcp://127.0.0.1:0", config=rooms)
     satellite, den = Satellite(daemon), daemon.subscribe("?room=den")
     satellite.send(Describe())
     names = [each.name for each in Info.from_event(satellite.next()).wake[0].models]
-    assert names == [KEYWORD, *(f"{KEYWORD} @ {room}" for room in hosts)]
+    assert names == [KEYWORD, *(f"{KEYWORD} @ {room}" for room in [*hosts][:3])]
+    others = Satellite(daemon), Satellite(daemon)
+    for other in others:  # They are of that host too, and take both rooms first.
+        other.say(word[:640])
+        other.send(Describe())
+        other.next()
     assert satellite.detect(word, [names[2]]).data["name"] == names[2]
     assert den.next("keyword")["room"] == "den"
     den.send("mute")
     den.next("status", state="muted")
     assert Satellite(daemon).detect(word, [names[2]]).type == "not-detected"
     assert Satellite(daemon).detect(word, [names[1]]).type == "detection"
-    stranger = Satellite(daemon)
-    stranger.begin([names[3]])
-    stranger.say(word[:640])
-    assert "only from its own satellite" in stranger.next().data["text"]
+    assert Satellite(daemon).detect(word, [KEYWORD]).type == "detection"
+    for room in "shed", "app":
+        (stranger := Satellite(daemon)).begin([f"{KEYWORD} @ {room}"])
+        stranger.say(word[:640])
+        assert "only from its own satellite" in stranger.next().data["text"]
+
+
+@pytest.mark.parametrize("gap_s", [0, 0.7])
+def test_a_mute_holds_for_a_satellite_that_is_back_before_its_old_link_has_gone(start, word, gap_s):
+    rooms = f'keywords = ["{KEYWORD}"]\n[[rooms]]\nname = "hall"\nsatellite = "127.0.0.1"'
+    daemon = start("--uri", "tcp://127.0.0.1:0", config=rooms)
+    (subscriber := daemon.subscribe()).send("mute")
+    subscriber.next("status", state="muted")
+    (old := Satellite(daemon)).say(word[:640])
+    old.send(Describe())
+    old.next()
+    time.sleep(gap_s)
+    assert Satellite(daemon).detect(word).type == "not-detected"
 
 
 def test_small_live_chunks_give_the_same_detection(start, word):

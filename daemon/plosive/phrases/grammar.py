@@ -111,6 +111,10 @@ class Grammar:
         words = BEGIN, *meaning.classes, END
         return sum(self._trigram.logp(words[:n], words[n]) for n in range(1, len(words)))
 
+    def skipped_in(self, words: Sequence[str]) -> set[str]:
+        """Return those of a sentence's words that the grammar lets people add at will."""
+        return set(words) - set(self._without_skipped(words))
+
     def _without_skipped(self, words: Sequence[str]) -> tuple[str, ...]:
         if not self._skipped or any(isinstance(word, FreeText) for word in words):
             return tuple(words)
@@ -153,8 +157,9 @@ class Grammar:
         wanting = f"a wildcard, or a list with no items: {', '.join(f'{{{n}}}' for n in lacking)}"
         if sentences and self.left_out == len(sentences):
             raise InputError(f"none of its sentences can be heard, since each needs {wanting}")
-        if self.left_out:
-            counts = self.left_out, len(sentences)
+        own = [expression for block, _, expression in sentences if block.is_users_own]
+        counts = sum(expression is IMPOSSIBLE for expression in own), len(own)
+        if counts[0]:
             log.info("%s: left out %d of %d sentences, which need %s", name, *counts, wanting)
         by_block: dict[int, list[Expression]] = {id(block): [] for block in source.blocks}
         for block, _, expression in sentences:

@@ -181,6 +181,7 @@ class ConfigSource:
             settings = adjust(self._settings(text, path))
             model = model or _model(settings.model, None if "model" in self.flags else path)
             targets = _targets(settings, model)
+            _check_stop_word(settings, model)
             common = Config(
                 settings, model, targets, path, _grammars(settings, model), given=targets
             )
@@ -316,6 +317,14 @@ def _grammar(settings: Settings, model: Model) -> Grammar | None:
     # It may need Home Assistant's names and rules, and is then for speech-to-text alone.
     Grammar.of(lambda: sentences_for(Home(), model, phrases.grammar), model, str(phrases.grammar))
     return None
+
+
+def _check_stop_word(settings: Settings, model: Model) -> None:
+    try:
+        if settings.esphome.stop_word:
+            Target.of(Keyword.parse(settings.esphome.stop_word), model)
+    except InputError as error:
+        raise SchemaError(("esphome", "stop_word"), str(error)) from None
 
 
 def _model(name: str, config_file: Path | None) -> Model:

@@ -277,7 +277,8 @@ class EsphomeSettings:
             self.key_bytes()
 
     def parts(self) -> SplitResult:
-        return split_address(f"//{self.address}", "address", f"0.0.0.0:{ESPHOME_PORT}", "")
+        address = "" if self.address.isdecimal() else self.address  # A lone port is no host.
+        return split_address(f"//{address}", "address", f"0.0.0.0:{ESPHOME_PORT}", "")
 
     def key_bytes(self) -> bytes:
         with suppress(ValueError):

@@ -18,7 +18,7 @@ from plosive.service.config.settings import AudioSettings, IndexSettings
 from plosive.service.rooms.arbiter import Arbiter
 from plosive.service.rooms.feeder import Feeder
 from plosive.service.rooms.health import State
-from plosive.service.rooms.mutes import HouseMutes
+from plosive.service.rooms.mutes import HouseMutes, Mutes
 from plosive.service.rooms.publisher import Decision
 from plosive.service.rooms.room import WAITING, Room
 from plosive.service.rooms.sources import STALL_S, Fault
@@ -161,7 +161,7 @@ class House:
         limit = self.config.settings.limits.audio_streams
         if room and not room.config.settings.audio.satellite:
             raise InputError(f"{room.name} takes no audio from clients; give it `satellite = true`")
-        if room and room.feeder and room.feeder.silent_s < STALL_S:
+        if room and room.feeder and room.feeder.silent_s < STALL_S and not room.feeder.is_dismissed:
             raise BusyError(f"{room.name} is being fed by {room.feeder.peer}")
         active = [feeder for feeder in self.private if feeder.silent_s < SILENT_CLIENT_S]
         if not room and len(active) + self._opening >= limit:
@@ -175,8 +175,12 @@ class House:
         asked: Sequence[Keyword],
         disconnect: Callable[[], None],
         phrases: bool = True,
+        mutes: Mutes | None = None,
     ) -> AsyncIterator[Feeder]:
-        """Take a client's audio. A private stream listens for `asked`, or else for the daemon's."""
+        """Take a client's audio. A private stream listens for `asked`, or else for the daemon's.
+
+        It obeys any `mutes` that are given.
+        """
         self.check_place(room)
         if len(asked) > (most := self.config.settings.limits.keywords_per_client):
             raise InputError(f"a connection is limited to {most} keywords")
@@ -186,7 +190,7 @@ class House:
             watchlist = await self.compile(partial(watchlist_for, config, asked, not room))
         finally:
             self._opening -= 1
-        stream = room.stream if room else Stream(config, watchlist)
+        stream = room.stream if room else Stream(config, watchlist, mutes=mutes)
         feeder = Feeder(stream, peer, asked, disconnect)
         self._make_way(room)
         if room:
@@ -209,7 +213,7 @@ class House:
 
     def _make_way(self, room: Room | None) -> None:
         """Dismiss a silent client whose place is needed. Its link may be dead, and still open."""
-        silent = room.feeder if room else None
+        silent = room.feeder if room and room.feeder and not room.feeder.is_dismissed else None
         if not room and len(self.private) >= self.config.settings.limits.audio_streams:
             silent = max(self.private, key=lambda feeder: feeder.silent_s, default=None)
         if silent:

@@ -33,6 +33,11 @@ class Loudspeaker:
         self._problem, self._can_reopen = _NOT_OPEN, False
         self._has_opened = asyncio.Event()
 
+    @property
+    def is_open(self) -> bool:
+        """Whether a sound can be played with no break in the room's audio."""
+        return not self._problem
+
     @contextmanager
     def piped(self) -> Iterator[int]:
         """Yield the descriptor from which a new capture process is to read the sounds."""

@@ -201,7 +201,7 @@ class Stream:
 
     def _on_mute(self, is_muted: bool) -> None:
         if is_muted:
-            self.health.report(State.MUTED, "muted by a subscriber")
+            self.health.report(State.MUTED, "muted on request")
             self.turns.cancel(MUTED)
         else:
             self.health.clear(State.MUTED)

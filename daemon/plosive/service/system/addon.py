@@ -52,7 +52,8 @@ def main(arguments: list[str], options_file: Path = OPTIONS) -> None:
         except (PlosiveError, ValueError) as error:
             print(f"error: the add-on's options: {error}", file=sys.stderr)
             sys.exit(2)
-        os.environ["PLOSIVE_HOME_ASSISTANT_TOKEN"] = os.environ["SUPERVISOR_TOKEN"]
+        os.environ["PLOSIVE_HOME_ASSISTANT_TOKEN"] = os.environ.pop("SUPERVISOR_TOKEN")
+        os.environ.pop("HASSIO_TOKEN", None)  # The same, which no command is to inherit.
         os.environ["PLOSIVE_ESPHOME_KEY"] = options.encryption_key
     os.execv(sys.executable, [sys.executable, "-m", "plosive", *arguments])
 

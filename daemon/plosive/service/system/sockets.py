@@ -35,6 +35,11 @@ async def is_host(name: str, peer: str) -> bool:
     return False
 
 
+def as_address(host: str, port: int) -> str:
+    """Return both as they are typed together."""
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
 def listening_socket(host: str, port: int) -> socket.socket:
     """Return a bound TCP socket. One on `::` takes IPv4 too, which asyncio's would refuse."""
     try:
@@ -42,7 +47,7 @@ def listening_socket(host: str, port: int) -> socket.socket:
         takes_both = address[0] == "::" and socket.has_dualstack_ipv6()
         return socket.create_server(address, family=family, dualstack_ipv6=takes_both)
     except OSError as error:
-        raise cannot_listen(f"{host}:{port}", error) from None
+        raise cannot_listen(as_address(host, port), error) from None
 
 
 def cannot_listen(address: str, error: OSError) -> PlosiveError:

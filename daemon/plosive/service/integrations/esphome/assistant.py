@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Sequence
-from functools import partial
+from typing import NamedTuple
 
 from aioesphomeapi import api_pb2 as api
 from google.protobuf.message import Message
@@ -23,6 +23,14 @@ ECHO_S = 0.15
 """A question's last sound takes this long to come back, and is no part of the answer."""
 
 
+class _Speech(NamedTuple):
+    """A reply or an announcement, whose end Home Assistant is to be told of."""
+
+    is_question: bool
+    is_awaited: bool = False
+    """Whether a script waits for the answer."""
+
+
 class Assistant:
     """It speaks with the one connection that has subscribed to it, which is its `link`."""
 
@@ -36,15 +44,22 @@ class Assistant:
         self.link: Link | None = None
         self.player = Player(room.loudspeaker, room.name, self._after_sound)
         self.player.may_ring = lambda: not self._run
+        self.player.on_end = self._after_speech
         self._room, self._ear = room, ear
         self._is_wake_word, self._on_change = is_wake_word, on_change
         self._run: Run | None = None
+        self._speech: _Speech | None = None
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether it is listening, waiting for a reply, or speaking."""
+        return bool(self._run or self.player.is_playing)
 
     def connect(self, link: Link | None) -> None:
         """Speak with this connection from now on. A timer goes on ringing without one."""
         self.abort()
         self.player.stop()
-        self.link = link
+        self.link, self._speech = link, None
 
     def abort(self) -> None:
         """End any run, so that nothing comes of it."""
@@ -55,6 +70,12 @@ class Assistant:
         """Stop every sound."""
         self.player.stop()
         self.player.silence()
+        self._after_speech(was_heard=False)
+
+    def play(self, url: str) -> None:
+        """Play a sound for the media player, in place of any speech."""
+        self._after_speech(was_heard=False)
+        self.player.play([fetched(url)])
 
     def observe(self, event: Event) -> None:
         """Take one of the room's events."""
@@ -79,7 +100,8 @@ class Assistant:
             case api.VoiceAssistantAnnounceRequest():
                 self.abort()
                 urls = message.preannounce_media_id, message.media_id
-                self._speak([*filter(None, urls)], message.start_conversation, is_awaited=True)
+                speech = _Speech(message.start_conversation, is_awaited=True)
+                self._speak([*filter(None, urls)], speech)
             case api.VoiceAssistantTimerEventResponse():
                 if message.event_type == api.VOICE_ASSISTANT_TIMER_FINISHED:
                     log.info("%s: a timer has finished", self._room.name)
@@ -89,47 +111,51 @@ class Assistant:
 
     def _wake(self, alert: Alert) -> None:
         """Over a timer, a wake word only stops it. Within a command, it is one of its words."""
-        if self.player.is_ringing and not (self._run or self.player.is_playing):
+        if self.player.is_ringing and not self.is_busy:
             self.player.silence()
         elif not self.link:
             log.warning("%s: Home Assistant is not connected, so nothing answers", self._room.name)
         elif not (self._run and self._run.is_listening):
             self.abort()
             self.player.stop()
+            self._end_speech(was_heard=False)
             self._listen(alert)
 
-    def _listen(self, alert: Alert | None) -> None:
-        assert self.link
+    def _listen(self, alert: Alert | None, is_wanted: bool = True) -> None:
+        """A run with no speech tells `ask_question` that it has no answer, or it would wait on."""
+        assert self.link and not self._run
         settings, stream = self._room.config.settings, self._room.stream
         start = frame_at(time.time() + ECHO_S - stream.publisher.began)
         request = Request(alert, start, settings.speech_seconds)
         self._run = Run(self.link, request, self._room.name, self._after_run)
-        if stream.mutes.is_muted or not stream.health.has_audio:
-            self._run.end_speech()  # Or `ask_question` would wait for ever.
+        if not is_wanted or stream.mutes.is_muted or not stream.health.has_audio:
+            self._run.end_speech()
             return
         self._ear.request = request
-        if alert and settings.esphome.chime:
+        if alert and settings.esphome.chime and self._room.loudspeaker.is_open:
             self.player.play([tones(CHIME_HZ)])
 
     def _after_run(self, run: Run) -> None:
         self._run = self._ear.request = None
         if run.reply:
-            self._speak([run.reply], run.expects_answer)
+            self._speak([run.reply], _Speech(run.expects_answer))
 
-    def _speak(self, urls: Sequence[str], is_question: bool, is_awaited: bool = False) -> None:
-        when_over = partial(self._after_speech, is_question, is_awaited)
-        self.player.play([fetched(url) for url in urls], when_over)
+    def _speak(self, urls: Sequence[str], speech: _Speech) -> None:
+        """The end of any speech that this replaces is not told, or it would be taken for ours."""
+        self._speech = speech
+        self.player.play([fetched(url) for url in urls])
 
-    def _after_speech(self, is_question: bool, is_awaited: bool, was_heard: bool) -> None:
-        """Nobody can answer a question that they did not hear, but its asker must be told so."""
-        if not self.link:
-            return
-        self.link.send(api.VoiceAssistantAnnounceFinished(success=was_heard))
-        if is_question and was_heard:
-            self._listen(None)
-        elif is_question and is_awaited:
-            self._run = Run(self.link, Request(), self._room.name, self._after_run)
-            self._run.end_speech()
+    def _end_speech(self, was_heard: bool) -> _Speech | None:
+        speech, self._speech = self._speech, None
+        if speech and self.link:
+            self.link.send(api.VoiceAssistantAnnounceFinished(success=was_heard))
+        return speech
+
+    def _after_speech(self, was_heard: bool) -> None:
+        """Nobody can answer a question that they did not hear."""
+        speech = self._end_speech(was_heard)
+        if speech and speech.is_question and self.link and (was_heard or speech.is_awaited):
+            self._listen(None, is_wanted=was_heard)
 
     def _after_sound(self) -> None:
         self._ear.listens_for_stop = self.player.is_playing or self.player.is_ringing

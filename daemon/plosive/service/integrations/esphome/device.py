@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -16,7 +17,6 @@ from plosive.errors import PlosiveError
 from plosive.service.integrations.esphome.assistant import Assistant
 from plosive.service.integrations.esphome.ear import Ear
 from plosive.service.integrations.esphome.link import Link
-from plosive.service.integrations.esphome.media import fetched
 from plosive.service.integrations.esphome.stored import StoredSatellite, stored_path
 from plosive.service.rooms.mutes import SWITCH
 from plosive.service.rooms.room import Room
@@ -54,7 +54,6 @@ class Device:
         self._room, self._ear = room, ear
         self._path = stored_path(room.name if room.config.is_named else None, port)
         self._stored = read_state(StoredSatellite, self._path, "the satellite's settings")
-        self._is_silenced = False
         self._watchers: set[Link] = set()
         self._assistant = Assistant(room, ear, self._is_wake_word, self._tell_states)
         self._store(self._stored)
@@ -70,12 +69,17 @@ class Device:
     @property
     def name(self) -> str:
         """As a host's name must be. The end of its address sets it apart from any other."""
-        room = re.sub(r"[^a-z\d]+", "-", self._room.name.lower())[:16].strip("-")
+        plain = unicodedata.normalize("NFKD", self._room.name.lower()).encode("ascii", "ignore")
+        room = re.sub(r"[^a-z\d]+", "-", plain.decode())[:16].strip("-")
         return "-".join(filter(None, ["plosive", room, self.mac[-6:]]))
 
     @property
     def title(self) -> str:
         return f"Plosive {self._room.name}"
+
+    @property
+    def is_busy(self) -> bool:
+        return self._assistant.is_busy
 
     def close(self) -> None:
         stream = self._room.stream
@@ -187,26 +191,22 @@ class Device:
         if command.has_volume and 0 <= command.volume <= 1:
             self._store(replace(self._stored, volume=round(command.volume, 3)))
         if order in (api.MEDIA_PLAYER_COMMAND_MUTE, api.MEDIA_PLAYER_COMMAND_UNMUTE):
-            self._is_silenced = order == api.MEDIA_PLAYER_COMMAND_MUTE
+            self._store(replace(self._stored, is_silenced=order == api.MEDIA_PLAYER_COMMAND_MUTE))
         elif order == api.MEDIA_PLAYER_COMMAND_STOP:
             self._assistant.hush()
         if command.has_media_url:
-            self._assistant.player.play([fetched(command.media_url)])
-        self._set_gain()
+            self._assistant.play(command.media_url)
         self._tell_states()
 
     def _store(self, stored: StoredSatellite) -> None:
         is_new, self._stored = stored != self._stored or not self._path.exists(), stored
-        self._set_gain()
+        # The square makes equal steps of the slider sound about equal.
+        self._room.loudspeaker.gain = 0 if stored.is_silenced else stored.volume**2
         try:
             if is_new:
                 write_state(self._path, stored)
         except PlosiveError as error:
             log.warning("a restart would make %s another satellite: %s", self._room.name, error)
-
-    def _set_gain(self) -> None:
-        """The square makes equal steps of the slider sound about equal."""
-        self._room.loudspeaker.gain = 0 if self._is_silenced else self._stored.volume**2
 
     def _on_mute(self, is_muted: bool) -> None:
         if is_muted:
@@ -220,7 +220,7 @@ class Device:
             key=_PLAYER,
             state=api.MEDIA_PLAYER_STATE_PLAYING if is_sounding else api.MEDIA_PLAYER_STATE_IDLE,
             volume=self._stored.volume,
-            muted=self._is_silenced,
+            muted=self._stored.is_silenced,
         )
         for link in self._watchers:
             link.send(api.SwitchStateResponse(key=_MUTE, state=self._room.stream.mutes.is_muted))

@@ -1,23 +1,24 @@
 """The sounds that a satellite plays: what Home Assistant sends the address of, and its own."""
 
 import asyncio
-import io
 import socket
+import tempfile
 from collections.abc import AsyncGenerator, Iterator, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
 from typing import BinaryIO, cast
 from urllib.parse import quote, urlsplit
 
 import numpy as np
-import soundfile
 import soxr
 
+from plosive.audio.decoded import CutShortError
 from plosive.audio.pcm import PcmDecoder, PcmFormat
+from plosive.audio.sndfile import SndfileDecoder, UnknownFormatError
 from plosive.audio.speaker import SPEAKER_RATE
 from plosive.audio.urls import without_secrets
 from plosive.errors import InputError, cause
-from plosive.frontend.resample import as_floats, check_rate
+from plosive.frontend.resample import as_floats
 from plosive.units import Array, Samples
 
 LONGEST_S = 300
@@ -40,7 +41,9 @@ async def fetched(url: str) -> Sound:
     try:
         while (block := await asyncio.to_thread(next, blocks, None)) is not None:
             yield block
-    except (OSError, HTTPException, ValueError, soundfile.SoundFileError, InputError) as error:
+    except CutShortError:
+        raise InputError(f"{without_secrets(url)[:100]}: the sound is cut short") from None
+    except (OSError, HTTPException, ValueError, InputError) as error:
         raise InputError(f"{without_secrets(url)[:100]}: {cause(error)}") from None
     finally:
         download.cancel()
@@ -62,13 +65,16 @@ class _Download:
         self._socket: socket.socket | None = None
 
     def blocks(self) -> Iterator[Samples]:
-        with self._response() as response:
-            rate, blocks = _decoded(response)
-            resampler, length = soxr.ResampleStream(rate, SPEAKER_RATE, 1), 0
-            for block in blocks:
+        with self._response() as response, ExitStack() as resources:
+            resampler, length = None, 0
+            for block, rate in _decoded(response, resources):
                 if (length := length + len(block)) > LONGEST_S * rate:
                     raise InputError(f"a sound is limited to {LONGEST_S} s")
-                yield resampler.resample_chunk(as_floats(block).mean(axis=1, dtype=np.float32))
+                resampler = resampler or soxr.ResampleStream(rate, SPEAKER_RATE, 1)
+                mono = as_floats(block if block.ndim == 2 else block[:, None]).mean(axis=1)
+                yield resampler.resample_chunk(mono.astype(np.float32))
+            if response.length or not (resampler and length):
+                raise CutShortError
             yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
 
     def cancel(self) -> None:
@@ -91,25 +97,19 @@ class _Download:
         return response
 
 
-def _decoded(response: HTTPResponse) -> tuple[int, Iterator[Array]]:
-    """Return the rate, and blocks of samples × channels."""
+def _decoded(response: HTTPResponse, resources: ExitStack) -> Iterator[tuple[Array, int]]:
+    """Yield blocks, in mono or as samples × channels, each with its rate."""
     opening = response.read(4)
     if opening == b"RIFF":
         decoder = PcmDecoder(PcmFormat.after_riff(cast(BinaryIO, response)))
-        return decoder.layout.rate, map(
-            decoder.push, iter(lambda: response.read1(_READ_BYTES), b"")
-        )
-    data = opening + response.read(MOST_BYTES)
-    if len(data) > MOST_BYTES:
+        while data := response.read1(_READ_BYTES):
+            yield decoder.push(data), decoder.layout.rate
+        return
+    file = resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    if file.write(opening + response.read(MOST_BYTES)) > MOST_BYTES:
         raise InputError(f"a sound that is no WAV is limited to {MOST_BYTES >> 20} MB")
+    file.flush()
     try:
-        file = soundfile.SoundFile(io.BytesIO(data))
-    except soundfile.SoundFileError:
+        yield from SndfileDecoder(file, "", 0, resources).blocks()
+    except UnknownFormatError:
         raise InputError("it is not WAV, FLAC, MP3 or Ogg audio") from None
-    check_rate(file.samplerate)
-    return file.samplerate, _blocks_of(file)
-
-
-def _blocks_of(file: soundfile.SoundFile) -> Iterator[Array]:
-    while len(block := file.read(_READ_BYTES, "float32", always_2d=True)):
-        yield block

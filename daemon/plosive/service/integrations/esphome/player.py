@@ -25,9 +25,10 @@ class Player:
     def __init__(self, speaker: Loudspeaker, name: str, on_change: Callable[[], None]) -> None:
         self.may_ring: Callable[[], bool] = lambda: True
         """The bell keeps quiet while this says no, as it must while somebody gives a command."""
+        self.on_end: Callable[[bool], None] = lambda _: None
+        """Hears that some sounds have played to their end, and whether the last could be heard."""
         self._speaker, self._name, self._on_change = speaker, name, on_change
         self._playing: asyncio.Task[None] | None = None
-        self._when_over: Callable[[bool], None] | None = None
         self._ringing: asyncio.Task[None] | None = None
         self._timers: dict[str, float] = {}
         """Those that ring, each with the `time.monotonic()` at which it gives up."""
@@ -40,19 +41,18 @@ class Player:
     def is_ringing(self) -> bool:
         return bool(self._timers)
 
-    def play(
-        self, sounds: Sequence[Sound], when_over: Callable[[bool], None] | None = None
-    ) -> None:
-        """Play these in place of any others. `when_over` is told whether all was heard."""
+    def play(self, sounds: Sequence[Sound]) -> None:
+        """Play these in place of any others."""
         self.stop()
-        self._playing, self._when_over = tasks.start(self._play(sounds), "playing"), when_over
+        self._playing = tasks.start(self._play(sounds), "playing")
         self._on_change()
 
     def stop(self) -> None:
         """Cut short what is being played."""
         if self._playing:
             self._playing.cancel()
-            self._end(was_heard=False)
+            self._playing = None
+            self._on_change()
 
     def ring(self, timer: str) -> None:
         """Ring for a timer that has finished."""
@@ -71,12 +71,8 @@ class Player:
 
     async def _play(self, sounds: Sequence[Sound]) -> None:
         outcomes = [await self._is_heard(sound) for sound in sounds]
-        self._end(was_heard=all(outcomes[-1:]))
-
-    def _end(self, was_heard: bool) -> None:
-        when_over, self._playing, self._when_over = self._when_over, None, None
-        if when_over:
-            when_over(was_heard)
+        self._playing = None
+        self.on_end(all(outcomes[-1:]))
         self._on_change()
 
     async def _ring(self) -> None:

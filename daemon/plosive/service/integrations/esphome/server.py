@@ -15,7 +15,7 @@ from plosive.service.integrations.esphome.link import Link
 from plosive.service.rooms.house import House
 from plosive.service.rooms.room import Room
 from plosive.service.system import tasks
-from plosive.service.system.sockets import keep_alive, listening_socket, peer_of
+from plosive.service.system.sockets import as_address, keep_alive, listening_socket, peer_of
 from plosive.watchlist import Watchlist
 
 log = logging.getLogger(__name__)
@@ -24,6 +24,7 @@ SERVICE = "_esphomelib._tcp.local."
 MOST_CONNECTIONS = 16
 """To one room. Past that, the oldest that has not yet said a word gives way."""
 GREETING_S = 10.0
+RENEWING_S = 0.5
 STOP_WORDS = {"en": "stop", "es": "para"}
 
 
@@ -38,6 +39,7 @@ class _Satellite:
         self._links: dict[Link, bool] = {}
         """Each connection, and whether it has greeted us."""
         self._complaint = ""
+        self._is_closed = False
 
     async def open(self) -> None:
         host = self._settings.parts().hostname or ""
@@ -45,11 +47,13 @@ class _Satellite:
         address, port = listener.getsockname()[:2]
         device = self._device = Device(self._room, self._ear, self.asked_port)
         self._offered = device.wake_words()
-        self._parts.callback(device.close)
         self._parts.callback(self._hang_up)
+        self._parts.callback(device.close)  # It withdraws any command, so it runs before that.
         self._parts.callback((await asyncio.start_server(self._connected, sock=listener)).close)
         how = "encrypted" if self._settings.key else "without a key"
-        log.info("ESPHome, %s: %s at %s:%d", how, self._room.name, address, port)
+        log.info("ESPHome, %s: %s at %s", how, self._room.name, as_address(address, port))
+        if not self._room.config.settings.audio.microphone:
+            log.warning("ESPHome: %s has no microphone, so it can't hear or speak", self._room.name)
         if self._settings.discovery:
             facts = {"mac": device.mac, "friendly_name": device.title, "version": __version__}
             if self._settings.key:
@@ -58,12 +62,20 @@ class _Satellite:
             await self._parts.enter_async_context(announcing(advert, address))
 
     async def close(self) -> None:
+        self._is_closed = True
         await self._parts.aclose()
 
     def renew(self) -> None:
-        """Home Assistant asks for the wake words only when it connects, so it is made to."""
-        earlier, self._offered = self._offered, self._device.wake_words()
-        if earlier != self._offered:
+        """Home Assistant asks for the wake words only when it connects, so it is made to.
+
+        That waits for a conversation's end, or it would act on a command that was cut short.
+        """
+        if self._offered == self._device.wake_words() or self._is_closed:
+            return
+        if self._device.is_busy:
+            asyncio.get_running_loop().call_later(RENEWING_S, self.renew)
+        else:
+            self._offered = self._device.wake_words()
             self._hang_up()
 
     def _hang_up(self) -> None:
@@ -99,8 +111,8 @@ class _Satellite:
                 message = await link.read()
         except InputError as error:
             earlier, self._complaint = self._complaint, f"ESPHome: refused {peer}: {error}"
-            if earlier != self._complaint:  # Home Assistant tries again every few seconds.
-                log.warning("%s", self._complaint)
+            if earlier != self._complaint:  # Home Assistant does this as it is set up, and retries.
+                log.info("%s", self._complaint)
         except (OSError, asyncio.IncompleteReadError):
             pass
 

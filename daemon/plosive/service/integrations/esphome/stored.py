@@ -23,6 +23,8 @@ class StoredSatellite:
     mac: str = field(default_factory=_new_mac)
     """Home Assistant knows a device by this. It is made up, in the range kept for that."""
     volume: float = schema.ranged(1.0, 0, 1)
+    is_silenced: bool = False
+    """Whether its loudspeaker is muted."""
     wake_words: tuple[str, ...] | None = None
     """The keys of the keywords that start a conversation, once somebody has chosen."""
 

@@ -28,9 +28,10 @@ from plosive.service.integrations.wyoming.names import name_in_room
 from plosive.service.integrations.wyoming.reader import EventReader
 from plosive.service.integrations.wyoming.sentences import Sentences
 from plosive.service.integrations.wyoming.transcription import Transcription
-from plosive.service.integrations.wyoming.wake import WakeRun
+from plosive.service.integrations.wyoming.wake import Doorway, WakeRun
 from plosive.service.rooms.house import SILENT_CLIENT_S, BusyError, House
 from plosive.service.system.sockets import (
+    as_address,
     cannot_listen,
     is_host,
     keep_alive,
@@ -54,6 +55,7 @@ class _Service:
 
     def __init__(self, house: House) -> None:
         self.house, self.sentences, self.handover = house, Sentences(house), Handover()
+        self.doorway = Doorway(house)
         self.workers = ThreadPoolExecutor(TRANSCRIBING_THREADS, "transcribing")
         self.connections: set[_Connection] = set()
 
@@ -80,8 +82,9 @@ class _Service:
 
         config = self.house.config
         rooms = [room for room in config.rooms if room.settings.audio.satellite]
+        with_hosts = [r for r in rooms if r.is_named and r.settings.audio.satellite is not True]
         plain = {text: text for each in (config, *rooms) for text in texts_of(each)}
-        placed = ((room.name, text) for room in rooms if room.is_named for text in texts_of(room))
+        placed = ((room.name, text) for room in with_hosts for text in texts_of(room))
         return plain | {name_in_room(text, room): text for room, text in placed}
 
     def make_way(self) -> None:
@@ -176,7 +179,7 @@ class _Connection:
         service, house = self._service, self._service.house
         if not self._transcribes:
             wake = WakeRun(house, service.handover, self.peer, self._first_ms)
-            await wake.open(self._names, self.writer.transport.abort)
+            await wake.open(service.doorway, self._names, self.writer.transport.abort)
             self.run = wake
             return wake
         grammar, settings = (
@@ -236,7 +239,7 @@ async def serving_wyoming(house: House) -> AsyncIterator[None]:
             listener = listening_socket(address.hostname or "", port)
             server = await asyncio.start_server(service.connected, sock=listener)
             host, port = listener.getsockname()[:2]
-            log.info("Wyoming, without authentication: tcp://%s:%d", host, port)
+            log.info("Wyoming, without authentication: tcp://%s", as_address(host, port))
             machine = re.sub(r"[^a-zA-Z\d-]", "-", socket.gethostname().partition(".")[0])[:40]
             if settings.discovery:
                 advert = Advert(SERVICE, f"plosive-{machine}-{port}", port)

@@ -16,33 +16,53 @@ from plosive.service.integrations.wyoming.handover import Handover, Tail
 from plosive.service.integrations.wyoming.names import keyword_named, room_in
 from plosive.service.rooms.feeder import Feeder
 from plosive.service.rooms.house import BusyError, House
+from plosive.service.rooms.mutes import Mutes
 from plosive.service.rooms.room import WAITING, Room
-from plosive.service.rooms.sources import AudioBlock, Fault
+from plosive.service.rooms.sources import STALL_S, AudioBlock, Fault
 from plosive.service.system.sockets import is_host
 from plosive.spotting.keyword import Keyword, key_of
 from plosive.units import seconds
 
 log = logging.getLogger(__name__)
 
+MISSING_S = 0.5
+"""A satellite that has been silent so long has probably lost its link, so its place is awaited."""
 
-async def room_of(peer: str, names: Sequence[str], house: House) -> Room | None:
-    """Return the room that a wake word's name gives, or else a free one whose satellite this is."""
-    for room_name in filter(None, (room_in(name)[1] for name in names)):
-        room = house.room(room_name)
-        host = room.config.settings.audio.satellite
-        if isinstance(host, str) and not await is_host(host, peer):
-            raise InputError(f"{room.name} takes audio only from its own satellite")
-        return room
-    hosts = {room: room.config.settings.audio.satellite for room in house.rooms.values()}
-    named = {room: host for room, host in hosts.items() if isinstance(host, str) and host}
-    answers = await asyncio.gather(*(is_host(host, peer) for host in named.values()))
-    for room in compress(named, answers):
-        try:
-            house.check_place(room)
-            return room
-        except BusyError as error:
-            log.info("another stream from %s: %s", peer, error)
-    return None
+
+class Doorway:
+    """Finds the room of a satellite that connects."""
+
+    def __init__(self, house: House) -> None:
+        self._house = house
+        self._asked_by_name: set[str] = set()
+        """These rooms' satellites share their host with others, which must not take their place."""
+
+    async def room_of(self, peer: str, names: Sequence[str]) -> tuple[Room | None, Mutes | None]:
+        """Return the room that is to be fed. Failing that, return the mutes of one that is taken.
+
+        This may be its own satellite, back before its old link was given up, so those must hold.
+        """
+        hosts = {room: room.config.settings.audio.satellite for room in self._house.rooms.values()}
+        named = {room: host for room, host in hosts.items() if isinstance(host, str) and host}
+        answers = await asyncio.gather(*(is_host(host, peer) for host in named.values()))
+        rooms = list(compress(named, answers))
+        for name in filter(None, (room_in(name)[1] for name in names)):
+            if (room := self._house.room(name)) not in rooms:
+                raise InputError(f"{room.name} takes audio only from its own satellite's host")
+            self._asked_by_name.add(room.name)
+            if room.feeder:
+                room.feeder.dismiss()
+            return room, None
+        rooms = [room for room in rooms if room.name not in self._asked_by_name]
+        for room in rooms:
+            if room.feeder and MISSING_S < room.feeder.silent_s < STALL_S:
+                await asyncio.sleep(STALL_S - room.feeder.silent_s)
+            try:
+                self._house.check_place(room)
+                return room, None
+            except BusyError as error:
+                log.info("another stream from %s: %s", peer, error)
+        return None, rooms[0].stream.mutes if rooms else None
 
 
 class WakeRun:
@@ -69,11 +89,13 @@ class WakeRun:
         held = len(self._held_audio) // layout.frame_bytes
         return (self._feeder.stream.samples_wanted - held) / layout.rate
 
-    async def open(self, names: Sequence[str], disconnect: Callable[[], None]) -> None:
+    async def open(
+        self, doorway: Doorway, names: Sequence[str], disconnect: Callable[[], None]
+    ) -> None:
         house = self._house
         if len(names) > (most := house.config.settings.limits.keywords_per_client):
             raise InputError(f"a connection is limited to {most} keywords")
-        room = await room_of(self._peer, names, house)
+        room, mutes = await doorway.room_of(self._peer, names)
         config = room.config if room else house.config
         found = await house.compile(
             lambda: [keyword_named(room_in(n)[0], config.targets, config.model) for n in names]
@@ -81,7 +103,7 @@ class WakeRun:
         asked: list[Keyword] = [keyword for keyword in found if keyword]
         if names:  # Home Assistant drops a detection under any name but the one that it gave.
             self._names = {k.key: name for k, name in zip(found, names, strict=True) if k}
-        feeding = house.feeding(room, self._peer, asked, disconnect, phrases=False)
+        feeding = house.feeding(room, self._peer, asked, disconnect, False, mutes)
         self._feeder = await self._held.enter_async_context(feeding)
         observers = self._feeder.stream.hub.observers
         observers.append(self._observe)

@@ -8,6 +8,9 @@ import soundfile
 
 from plosive import Grammar, Phrase, Pipeline
 from plosive.scoring.whisper.cache import cached_verifier
+from plosive.turns import witness
+from plosive.turns.contest import Contest
+from plosive.turns.judge import Judge
 from plosive.turns.manners import manners_of
 from plosive.turns.proposals import by_phones
 from plosive.turns.question import Question
@@ -114,6 +117,20 @@ def test_free_text_is_found_though_the_recogniser_miswrites_the_words_around_it(
     grammar = Grammar("go forward {text}\nstop", model)
     assert by_phones(utterance, grammar, date.today(), written)[0].text == "go forward Tom Peters"
     assert all(not each.free_words for each in by_phones(utterance, grammar, date.today()))
+
+
+def test_words_to_skip_stand_for_no_others(turn, order):
+    intents = "skip_words: [then eaters]\nintents: {Go: {data: [{sentences: [go forward]}]}}"
+    assert turn(order, intents).outcome == "no_match"
+
+
+def test_a_last_word_that_counts_is_found_among_misspellings(model, order, verifier):
+    utterance = Utterance(order[:25_000], model, manners := manners_of("en"))
+    clip, question = cached_verifier().encode(order, "en"), Question(Grammar("go forward", model))
+    for text, is_contradicted in ("Gophered ten.", True), ("Gophered never.", False):
+        said = witness.Testimony(clip, Transcript(text, model.lexicon, manners))
+        features = Contest(utterance, question, said).features(Judge(model)._scorer)
+        assert features["is_contradicted"] == is_contradicted
 
 
 def test_it_does_not_depend_on_the_blocks(turn, order):

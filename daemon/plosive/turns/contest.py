@@ -1,7 +1,7 @@
 """Ranks the sentences that an utterance may be, and measures the best against all else."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 from datetime import date
 from difflib import SequenceMatcher
@@ -75,8 +75,7 @@ class Contest:
             "matcher_veto": 0.0,
             **scorer.detection_features(alignment),
             **scorer.veto_features(alignment),
-            "root_misfit": math.sqrt(max(0, -best.account.fit)),
-            "log_unexplained": math.log1p(best.account.unexplained_frames),
+            **best.account.misfits(),
             "root_lead": math.sqrt(lead),
             **self._against_past_tense(best),
             **(self._against_transcript(best) if self._transcript else {}),
@@ -91,9 +90,15 @@ class Contest:
         others = [
             replace(each, span=proposals.closest_core(each.words, transcript, cores))
             for each in found
-            if not (said and said.text == each.text)
+            if not (said and said.text == each.text) and not self._invents_politeness(each)
         ]
         return [said, *others] if said else others
+
+    def _invents_politeness(self, proposal: Proposal) -> bool:
+        """A grammar's words to skip would soak up any others, as "can you" does "cancel"."""
+        assert self._transcript
+        skipped = self._grammar.skipped_in([word.text for word in proposal.words])
+        return not skipped <= {unit.text for unit in self._transcript.units}
 
     def _spellings(self, proposal: Proposal) -> list[str]:
         """Whisper would write "page twelve" as "Page 12", and has its own idea of commas."""
@@ -173,7 +178,7 @@ class Contest:
         assert self._clip and self._transcript and best.fit
         proposal, transcript = best.proposal, self._transcript
         theirs = transcript.words(proposal.span, proposal.words)
-        extra, replacing = _differences(proposal.words, theirs)
+        extra, replacing, goes_further = _differences(proposal.words, theirs)
         is_alike = len(theirs) == len(proposal.words) and not (extra or replacing)
         agrees = proposal.is_transcript or is_alike
         text_lead = phone_lead = 0.0
@@ -186,16 +191,32 @@ class Contest:
         # With a smaller lead they may be a hesitation: Whisper often writes "um" as "I'm".
         is_confirmed = bool(extra) and phone_lead > ASIDE_COST
         guarded = self._manners.guarded - {word.text for word in proposal.words}
+        is_contradicted = not guarded.isdisjoint(extra) and phone_lead > 0
+        is_contradicted |= not agrees and self._has_outer_word(best, theirs, guarded)
         return {
             "agrees": float(agrees),
             "text_lead": text_lead,
             "root_phone_lead": _signed_root(phone_lead),
             "root_phone_gain": _signed_root(max(phone_lead, 0)),
             "has_extra_words": float(bool(extra)),
+            "has_outer_words": float(bool(extra) and goes_further),
             "extra_is_confirmed": float(is_confirmed),
-            "is_contradicted": float(not guarded.isdisjoint(extra) and phone_lead > 0),
+            "is_contradicted": float(is_contradicted),
             "token_logp": _whole_logp(best.fit) / (len(best.fit.token_logps) + 1),
         }
+
+    def _has_outer_word(self, best: Entry, theirs: Sequence[Word], among: Set[str]) -> bool:
+        """Whether the phones have such a first or last word of the recogniser's beside ours.
+
+        Its text as a whole may fit worse than ours for misspelling a name, and so hide that.
+        """
+        ours, longer = best.proposal.words, []
+        if theirs and theirs[0].text in among:
+            longer.append([theirs[0], *ours])
+        if theirs and theirs[-1].text in among:
+            longer.append([*ours, theirs[-1]])
+        accounts = (self._account(words, best.proposal.span) for words in longer)
+        return any(account and account.score > best.account.score for account in accounts)
 
     def _against_past_tense(self, best: Entry) -> Features:
         """A recogniser seldom writes the "-ed" of "turned off", so that is put to it."""
@@ -224,18 +245,23 @@ def past_tense(words: Sequence[Word], model: Model) -> Word | None:
     return None
 
 
-def _differences(ours: Sequence[Word], theirs: Sequence[Word]) -> tuple[list[str], list[str]]:
-    """Return their words that we have nothing for, and those in the place of ours."""
+def _differences(ours: Sequence[Word], theirs: Sequence[Word]) -> tuple[list[str], list[str], bool]:
+    """Return their words that we have nothing for, and those in the place of ours.
+
+    Also return whether any of the first are at one end.
+    """
     as_ours = {phones: word.text for word in ours for phones in word.pronunciations}
     texts = [as_ours.get(word.pronunciations[0], word.text) for word in theirs]
     extra: list[str] = []
     replacing: list[str] = []
+    goes_further = False
     matcher = SequenceMatcher(None, [word.text for word in ours], texts, False)
     for kind, start, end, their_start, their_end in matcher.get_opcodes():
         if kind != "equal":
             is_longer = their_end - their_start > end - start
             (extra if is_longer else replacing).extend(texts[their_start:their_end])
-    return extra, replacing
+            goes_further |= is_longer and (start == 0 or end == len(ours))
+    return extra, replacing, goes_further
 
 
 def _whole_logp(fit: Fit) -> float:

@@ -34,7 +34,7 @@ class Manners:
     """Words that may be followed by a name, as in "hey computer"."""
     articles: frozenset[str] = frozenset()
     guarded: frozenset[str] = frozenset()
-    """Words that negate, ask, report, postpone or count, and so are never passed over."""
+    """Words that negate, ask, report, postpone, retract or count. None is ever passed over."""
     past_forms: Callable[[str], Iterable[str]] = lambda _: ()
     """The ways in which a verb's past might be spelled. The dictionary picks among them."""
 
@@ -59,6 +59,7 @@ MANNERS = {
             who what when where why how which whether if unless until after before
             i you he she we they i'll i've i'd said says say told asked
             already later tomorrow tonight yesterday soon
+            stop wait forget mind scratch undo oops except
             half quarter point minus hundred thousand million"""
         )
         | {cardinal(number) for number in (*range(20), *range(20, 100, 10))},

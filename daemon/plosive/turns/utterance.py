@@ -1,5 +1,6 @@
 """An utterance's phone posteriors, and how well given words account for all of them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
@@ -15,7 +16,7 @@ from plosive.phrases.search import TimedWord
 from plosive.scoring.features import LOWEST_FRAME_SCORE
 from plosive.turns.manners import Manners
 from plosive.turns.voice import loudness, prominence
-from plosive.units import HOP, SILENCE, Samples
+from plosive.units import HOP, SILENCE, Array, Features, Samples
 
 LEAST_SPEECH_FRAMES = 8
 """Less is a click or a breath, and a recogniser would make words up for it."""
@@ -35,6 +36,7 @@ class Account:
     path: Path
     unexplained_frames: float
     """Those of prominent speech that it calls silence."""
+    frame_scores: Array
 
     @property
     def score(self) -> float:
@@ -44,6 +46,20 @@ class Account:
     def fit(self) -> float:
         """Its score without what its asides cost."""
         return self.score + sum(arc.cost for arc in self.path.arcs if arc.tag == ASIDE)
+
+    def misfits(self) -> Features:
+        """Say where it fits badly. A noise spoils all of a sentence, and a further word one end."""
+        tags = np.repeat([arc.tag for arc in self.path.arcs], np.diff(self.path.bounds))
+        misfit, spoken = np.maximum(-self.frame_scores, 0), np.flatnonzero(tags >= 0)
+        outer = misfit[: spoken[0]].sum() + misfit[spoken[-1] + 1 :].sum()
+        ends = misfit[(tags == 0) | (tags == tags.max())].sum()
+        return {
+            "root_misfit": math.sqrt(max(0, -self.fit)),
+            "root_outer_misfit": math.sqrt(outer),
+            "root_end_misfit": math.sqrt(outer + ends),
+            "root_misfit_rate": math.sqrt(misfit[spoken].mean()),
+            "log_unexplained": math.log1p(self.unexplained_frames),
+        }
 
     def timed(self, words: Sequence[Word], first: int) -> tuple[TimedWord, ...]:
         """Return the words that it was made for with their frames, which count from `first`."""
@@ -114,7 +130,8 @@ class Utterance:
         if not path:
             return None
         pauses = (slice(start, end) for arc, start, end in path if arc.tag == PAUSE)
-        return Account(path, sum(float(self._prominent[pause].sum()) for pause in pauses))
+        unexplained = sum(float(self._prominent[pause].sum()) for pause in pauses)
+        return Account(path, unexplained, self._scores[np.arange(len(path.states)), path.states])
 
     def middles(self, tokens: Sequence[Token]) -> list[int]:
         """Return the frame at the middle of each token, or none if they can't be aligned."""

@@ -29,21 +29,22 @@ from plosive_training.scoring.turn_trials import UTTERANCES, Kind, TurnWriter
 
 log = logging.getLogger(__name__)
 
-DETECTION = "worst_word log_phones log_duration matcher_veto root_misfit".split()
+DETECTION = "worst_word log_phones log_duration matcher_veto root_misfit root_misfit_rate".split()
 AGAINST_TEXT = ["agrees", "root_phone_lead", "root_phone_gain"]
 VERIFIED_DETECTION = [*DETECTION, *AGAINST_TEXT, "text_lead", "token_logp"]
-WHOLE = "log_phones log_duration mean_phone worst_pair root_misfit log_unexplained".split()
-VERIFIED_WHOLE = [*WHOLE, *AGAINST_TEXT, "has_extra_words", "extra_is_confirmed"]
+WHOLE = """log_phones log_duration mean_phone edges root_outer_misfit root_end_misfit
+    root_misfit_rate log_unexplained""".split()
+VERIFIED_WHOLE = [*WHOLE, *AGAINST_TEXT, "has_outer_words", "extra_is_confirmed"]
 PAST = ["past_phone_lead"]
 VERIFIED_PAST = [*PAST, "past_text_lead"]
-READING = ["root_lead", "log_unexplained"]
+READING = ["root_lead", "log_unexplained", "root_misfit_rate"]
 HOPEFUL_ODDS = -1.0
 """The vetoes learn from the trials whose detection has at least these log odds."""
 WRONG_COST = 8.0
 """Another of the grammar's sentences counts for so many that were refused."""
 NEAR_SHARE = 0.5
-"""A changed word is taken to be only so common, beside its share of the trials, since most of what
-is said in a turn is what it asked for."""
+"""A changed or a further word is taken to be only so common, beside its share of the trials, since
+most of what is said in a turn is what it asked for."""
 FEWEST_WRONG = 20
 """With fewer wrong trials of its kind to learn from, there is no such veto."""
 
@@ -121,7 +122,7 @@ def _tables(
     return Tables(
         _weighed(detection, NEAR_SHARE),
         veto=veto(Kind.PAST, of_past),
-        word_veto=veto(Kind.CONTAINED, of_whole),
+        word_veto=veto(Kind.CONTAINED, of_whole, NEAR_SHARE),
         reading_veto=veto(Kind.SAID, READING, WRONG_COST),
     )
 

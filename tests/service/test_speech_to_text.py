@@ -169,7 +169,7 @@ def test_open_speech_and_a_pipelines_own_language(start, home, verifier, speech,
     satellite = Satellite(daemon)
     assert satellite.transcribe(command, "en-GB").endswith("Kitchen Lights")
     assert "rather selfish" in satellite.transcribe(speech, "xx")
-    assert "Kitchen Lights" not in satellite.transcribe(command, "es-MX")
+    assert "turn on" not in satellite.transcribe(command, "es-MX")
 
 
 def test_an_idle_transcription_gives_way(start, command, tmp_path):

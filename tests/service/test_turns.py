@@ -18,6 +18,7 @@ ROBOT = "go (forward|back) {number} meters"
 WAKE = "rather selfish"
 QUIET = np.random.default_rng(0).normal(0, 1e-3, 2 * RATE).astype(np.float32)
 SCHEMA = json.loads((files("plosive_client") / "protocol.schema.json").read_text())
+PROTOCOL = jsonschema.Draft202012Validator(SCHEMA)
 
 
 def say(subscriber, *clips):
@@ -28,7 +29,7 @@ def finished(subscriber):
     """Return all its turns, once all its audio has been heard."""
     subscriber.send("finish")
     for event in subscriber.rest():
-        jsonschema.validate(event, SCHEMA)
+        PROTOCOL.validate(event)
     return subscriber.of("turn")
 
 

@@ -1,4 +1,6 @@
 import json
+import shutil
+import subprocess
 from datetime import date
 from pathlib import Path
 
@@ -6,7 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from plosive import Grammar, Phrase, Pipeline
+from plosive import Grammar, Phrase, Pipeline, read_audio
 from plosive.scoring.whisper.cache import cached_verifier
 from plosive.turns import witness
 from plosive.turns.contest import Contest
@@ -131,6 +133,36 @@ def test_a_last_word_that_counts_is_found_among_misspellings(model, order, verif
         said = witness.Testimony(clip, Transcript(text, model.lexicon, manners))
         features = Contest(utterance, question, said).features(Judge(model)._scorer)
         assert features["is_contradicted"] == is_contradicted
+
+
+@pytest.mark.parametrize(
+    ("grammar", "written", "is_contradicted"),
+    [
+        ("toe {text}", "Go forward ten meters.", True),
+        ("go {text}", "Thus forward ten meters.", False),
+    ],
+)
+def test_free_text_does_not_make_any_speech_a_command(
+    model, order, verifier, grammar, written, is_contradicted
+):
+    utterance = Utterance(order, model, manners := manners_of("en"))
+    said = witness.Testimony(
+        cached_verifier().encode(order, "en"), Transcript(written, model.lexicon, manners)
+    )
+    contest = Contest(utterance, Question(Grammar(grammar, model)), said)
+    assert contest.features(Judge(model)._scorer)["is_contradicted"] == is_contradicted
+
+
+def test_a_verb_that_only_reports_is_no_command(model, verifier, tmp_path):
+    if not shutil.which("espeak-ng"):
+        pytest.skip("needs espeak-ng")
+    subprocess.run(["espeak-ng", "-w", tmp_path / "a.wav", "watering the roses"], check=True)
+    samples = np.pad(read_audio(tmp_path / "a.wav"), RATE // 2)
+    utterance = Utterance(samples, model, manners := manners_of("en"))
+    written = Transcript("Watering the roses.", model.lexicon, manners)
+    said = witness.Testimony(cached_verifier().encode(samples, "en"), written)
+    contest = Contest(utterance, Question(Grammar("water the roses", model)), said)
+    assert contest.features(Judge(model)._scorer)["is_contradicted"]
 
 
 def test_it_does_not_depend_on_the_blocks(turn, order):

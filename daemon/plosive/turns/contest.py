@@ -192,7 +192,10 @@ class Contest:
         is_confirmed = bool(extra) and phone_lead > ASIDE_COST
         guarded = self._manners.guarded - {word.text for word in proposal.words}
         is_contradicted = not guarded.isdisjoint(extra) and phone_lead > 0
-        is_contradicted |= not agrees and self._has_outer_word(best, theirs, guarded)
+        if not agrees:
+            is_contradicted |= self._has_outer_word(best, theirs, guarded)
+            # Free text fits anything, so the phones must clearly want the few words around it.
+            is_contradicted |= bool(proposal.free_words) and phone_lead > -ASIDE_COST
         return {
             "agrees": float(agrees),
             "text_lead": text_lead,
@@ -208,6 +211,7 @@ class Contest:
     def _has_outer_word(self, best: Entry, theirs: Sequence[Word], among: Set[str]) -> bool:
         """Whether the phones have such a first or last word of the recogniser's beside ours.
 
+        A form of our first word that only reports, as "opening" does, is tried in its place.
         Its text as a whole may fit worse than ours for misspelling a name, and so hide that.
         """
         ours, longer = best.proposal.words, []
@@ -215,6 +219,8 @@ class Contest:
             longer.append([theirs[0], *ours])
         if theirs and theirs[-1].text in among:
             longer.append([*ours, theirs[-1]])
+        if theirs and theirs[0].text in self._manners.reporting_forms(ours[0].text):
+            longer.append([theirs[0], *ours[1:]])
         accounts = (self._account(words, best.proposal.span) for words in longer)
         return any(account and account.score > best.account.score for account in accounts)
 

@@ -20,6 +20,10 @@ def _english_past(verb: str) -> list[str]:
     return [f"{verb}ed", f"{verb}d", f"{verb}{verb[-1]}ed", f"{verb[:-1]}ied"]
 
 
+def _english_participle(verb: str) -> list[str]:
+    return [f"{verb}ing", f"{verb[:-1]}ing", f"{verb}{verb[-1]}ing"]
+
+
 @dataclass(frozen=True)
 class Manners:
     """One language's lists. A language that has none passes over nothing but the wake word."""
@@ -37,6 +41,12 @@ class Manners:
     """Words that negate, ask, report, postpone, retract or count. None is ever passed over."""
     past_forms: Callable[[str], Iterable[str]] = lambda _: ()
     """The ways in which a verb's past might be spelled. The dictionary picks among them."""
+    participle_forms: Callable[[str], Iterable[str]] = lambda _: ()
+    """The same for its present participle."""
+
+    def reporting_forms(self, verb: str) -> set[str]:
+        """Return the spellings with which a verb tells of an action, and does not ask for it."""
+        return {*self.past_forms(verb), *self.participle_forms(verb)}
 
 
 MANNERS = {
@@ -64,6 +74,7 @@ MANNERS = {
         )
         | {cardinal(number) for number in (*range(20), *range(20, 100, 10))},
         past_forms=_english_past,
+        participle_forms=_english_participle,
     ),
     "es": Manners(
         fillers=_words("eh em mm"),

@@ -87,7 +87,20 @@ class _Service:
         placed = ((room.name, text) for room in with_hosts for text in texts_of(room))
         return plain | {name_in_room(text, room): text for room, text in placed}
 
-    def make_way(self) -> None:
+    async def transcription(self, peer: str, language: str | None) -> Transcription:
+        """Begin one. Another peer's wake word may open it, unless just anybody could read that."""
+        grammar, config = await self.sentences.grammar_in(language), self.house.config
+        is_open, home = config.settings.wyoming.open, config.settings.home_assistant
+        if not (grammar or is_open):
+            raise InputError("there are no sentences to hear; give --grammar or --home-assistant")
+        question = Question(grammar, is_open, config.phrase_threshold, is_held=True)
+        is_home = home.url and await is_host(home.parts().hostname or "", peer)
+        sender = peer if question.exposes_words and not is_home else None
+        self._make_way()
+        opening = partial(self.handover.take, sender)
+        return Transcription(self.house, question, self.workers, opening, peer)
+
+    def _make_way(self) -> None:
         """Raise if no more can be transcribed. A peer that has long been silent gives way."""
         limit = self.house.config.settings.limits.audio_streams
         runs = {c: c.run for c in self.connections if isinstance(c.run, Transcription)}
@@ -176,27 +189,12 @@ class _Connection:
                 await self._end_run()
 
     async def _begin_run(self) -> WakeRun | Transcription:
-        service, house = self._service, self._service.house
-        if not self._transcribes:
-            wake = WakeRun(house, service.handover, self.peer, self._first_ms)
-            await wake.open(service.doorway, self._names, self.writer.transport.abort)
+        if self._transcribes:
+            self.run = await self._service.transcription(self.peer, self._language)
+        else:
+            wake = WakeRun(self._service.house, self._service.handover, self.peer, self._first_ms)
+            await wake.open(self._service.doorway, self._names, self.writer.transport.abort)
             self.run = wake
-            return wake
-        grammar, settings = (
-            await service.sentences.grammar_in(self._language),
-            house.config.settings,
-        )
-        if not (grammar or settings.wyoming.open):
-            raise InputError("there are no sentences to hear; give --grammar or --home-assistant")
-        question = Question(
-            grammar, settings.wyoming.open, house.config.phrase_threshold, is_held=True
-        )
-        # Another peer's audio must not be written out for just anybody.
-        home = settings.home_assistant.url and settings.home_assistant.parts().hostname
-        is_trusted = not question.exposes_words or (home and await is_host(home, self.peer))
-        opening = partial(service.handover.take, None if is_trusted else self.peer)
-        service.make_way()
-        self.run = Transcription(house, question, service.workers, opening, self.peer)
         return self.run
 
     async def _last_answers(self) -> list[Eventable]:

@@ -19,14 +19,13 @@ options:
     - hey biscuit
   threshold: 0.5
   open_speech: false
-  recogniser: tiny
   satellite: false
 schema:
   wake_words:
     - str
   threshold: float(0,1)
   open_speech: bool
-  recogniser: list(tiny|base|small)
+  recogniser: list(tiny|base|small)?
   sentences: str?
   satellite: bool
   encryption_key: password?

@@ -18,7 +18,7 @@ from benchmarks.tables import Table, percent
 from benchmarks.turns import short_sentences
 from plosive import Grammar, Pipeline
 from plosive.phrases.home import ANSWERS, sentences_for
-from plosive.scoring.whisper.cache import cached_verifier
+from plosive.scoring.whisper.pair import cached_recogniser
 from plosive.service.integrations.wyoming.transcription import transcript_of
 from plosive.turns.question import Question
 from plosive.turns.transcriber import Transcriber
@@ -45,7 +45,7 @@ def _trimmed(clip: np.ndarray) -> np.ndarray:
 def transcribe(samples: np.ndarray, grammar: Grammar) -> tuple[str, float]:
     """Return the text, and the seconds from the audio's end to it."""
     question, clock_s = Question(grammar, is_held=True), 0.0
-    transcriber = Transcriber(question, grammar.model, cached_verifier(), is_live=True)
+    transcriber = Transcriber(question, grammar.model, cached_recogniser("en"), is_live=True)
     pipeline = Pipeline.of(grammar.model, [transcriber])
     for start in range(0, len(samples) + BLOCK, BLOCK):
         began, block = time.process_time(), samples[start : start + BLOCK]

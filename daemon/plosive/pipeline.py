@@ -19,7 +19,7 @@ from plosive.listener import Listener
 from plosive.model import Model, ModelLike
 from plosive.phrases.grammar import Grammar
 from plosive.scoring.verifier import Verifier
-from plosive.scoring.whisper.cache import cached_verifier
+from plosive.scoring.whisper.pair import cached_recogniser
 from plosive.second_hearing import SecondHearing
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword
 from plosive.spotting.keyword_set import KeywordSet, targets_for
@@ -69,9 +69,8 @@ class Pipeline:
         if targets or grammar:
             phrases = Phrases(grammar, threshold, openers) if grammar else None
             watchlist = Watchlist(KeywordSet(targets, model), threshold, phrases)
-            self._stages.append(
-                Listener(watchlist, Verifier(cached_verifier() if verify else None))
-            )
+            recogniser = cached_recogniser(model.manifest.language) if verify else None
+            self._stages.append(Listener(watchlist, Verifier(recogniser)))
         self._start(0)
 
     @classmethod

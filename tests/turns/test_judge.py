@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 from plosive import Grammar, Phrase, Pipeline, read_audio
-from plosive.scoring.whisper.cache import cached_verifier
+from plosive.scoring.whisper.pair import cached_recogniser
 from plosive.turns import witness
 from plosive.turns.contest import Contest
 from plosive.turns.judge import Judge
@@ -29,7 +29,7 @@ FAULTS = Path(ROOT.parent / "shared/faults/commands")
 def turn(model, verifier):
     def turn(samples, grammar=None, verify=True, blocks=1, **options):
         question = Question(grammar and Grammar(grammar, model), **{"is_held": True} | options)
-        stage = Transcriber(question, model, cached_verifier() if verify else None)
+        stage = Transcriber(question, model, cached_recogniser("en") if verify else None)
         [event] = Pipeline.of(model, [stage]).run(np.array_split(samples, blocks))
         return event
 
@@ -128,7 +128,10 @@ def test_words_to_skip_stand_for_no_others(turn, order):
 
 def test_a_last_word_that_counts_is_found_among_misspellings(model, order, verifier):
     utterance = Utterance(order[:25_000], model, manners := manners_of("en"))
-    clip, question = cached_verifier().encode(order, "en"), Question(Grammar("go forward", model))
+    clip, question = (
+        cached_recogniser("en").encode(order, "en"),
+        Question(Grammar("go forward", model)),
+    )
     for text, is_contradicted in ("Gophered ten.", True), ("Gophered never.", False):
         said = witness.Testimony(clip, Transcript(text, model.lexicon, manners))
         features = Contest(utterance, question, said).features(Judge(model)._scorer)
@@ -147,7 +150,7 @@ def test_free_text_does_not_make_any_speech_a_command(
 ):
     utterance = Utterance(order, model, manners := manners_of("en"))
     said = witness.Testimony(
-        cached_verifier().encode(order, "en"), Transcript(written, model.lexicon, manners)
+        cached_recogniser("en").encode(order, "en"), Transcript(written, model.lexicon, manners)
     )
     contest = Contest(utterance, Question(Grammar(grammar, model)), said)
     assert contest.features(Judge(model)._scorer)["is_contradicted"] == is_contradicted
@@ -160,7 +163,7 @@ def test_a_verb_that_only_reports_is_no_command(model, verifier, tmp_path):
     samples = np.pad(read_audio(tmp_path / "a.wav"), RATE // 2)
     utterance = Utterance(samples, model, manners := manners_of("en"))
     written = Transcript("Watering the roses.", model.lexicon, manners)
-    said = witness.Testimony(cached_verifier().encode(samples, "en"), written)
+    said = witness.Testimony(cached_recogniser("en").encode(samples, "en"), written)
     contest = Contest(utterance, Question(Grammar("water the roses", model)), said)
     assert contest.features(Judge(model)._scorer)["is_contradicted"]
 

@@ -2,22 +2,34 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from plosive.cli import options
-from plosive.scoring.whisper.cache import cache_folder, cache_problem, install
+from plosive.model import Model
+from plosive.scoring.whisper.cache import cache_folder, cache_problem, install, release_in
+from plosive.scoring.whisper.releases import Roles
 
 
 def configure(parser: ArgumentParser) -> None:
+    add = parser.add_argument
     options.add_recogniser(parser)
-    parser.add_argument(
+    options.add_model(parser)
+    add("--verifier-only", action="store_true", help="leave out the transcriber, which turns use")
+    add(
         "--from",
         dest="source",
         type=Path,
         metavar="DIR",
-        help="a local copy of openai/whisper-tiny, or of that size, in place of the download",
+        help="convert a local copy of one Whisper, such as openai/whisper-tiny, and fetch nothing",
     )
 
 
 def run(args: Namespace) -> None:
-    folder = cache_folder(args.recogniser)
-    if args.source or cache_problem(folder):
-        install(args.source, size=args.recogniser)
-    print(f"the verifier is in {folder}")
+    roles = Roles.of(args.recogniser, Model(args.model).manifest.language)
+    if args.source:
+        name = release_in(args.source) or roles.verifier
+        role = "verifier" if name == roles.verifier else "transcriber"
+        print(f"the {role} is in {install(args.source, name=name)}")
+        return
+    if cache_problem(cache_folder(roles.verifier)):
+        install(name=roles.verifier)
+    print(f"the verifier is in {cache_folder(roles.verifier)}")
+    if not args.verifier_only and options.ensure_transcriber(roles):
+        print(f"the transcriber is in {cache_folder(roles.transcriber)}")

@@ -77,7 +77,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     options.add_config(parser)
     options.add_model(parser, default=None)
-    options.add_recogniser(parser, default=None)
+    options.add_recogniser(parser)
     options.add_graph(parser)
     options.add_json(parser)
     parser.add_argument(

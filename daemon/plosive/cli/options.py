@@ -15,7 +15,8 @@ from plosive.scoring.whisper.cache import (
     install,
 )
 from plosive.scoring.whisper.network import Whisper
-from plosive.scoring.whisper.releases import DEFAULT_SIZE, RELEASES, Size
+from plosive.scoring.whisper.pair import WhisperPair, cached_recogniser
+from plosive.scoring.whisper.releases import DEFAULT_VERIFIER, SIZES, Roles, Size
 
 log = logging.getLogger(__name__)
 
@@ -113,12 +114,11 @@ def add_confidence(parser: ArgumentParser) -> None:
     add("--no-verify", action="store_true", help="use the streaming network alone")
 
 
-def add_recogniser(parser: ArgumentParser, default: Size | None = DEFAULT_SIZE) -> None:
+def add_recogniser(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--recogniser",
-        choices=RELEASES,
-        default=default,
-        help=f"the size of the Whisper that verifies, and writes text; default: {DEFAULT_SIZE}",
+        choices=SIZES,
+        help="one size of Whisper for all; by default tiny verifies, and base writes down turns",
     )
 
 
@@ -164,21 +164,46 @@ def require(given: object, advice: str) -> None:
         raise InputError(advice)
 
 
-def verifier(args: Namespace, size: Size = DEFAULT_SIZE) -> Whisper | None:
+def verifier(args: Namespace, name: str = DEFAULT_VERIFIER) -> Whisper | None:
     if args.no_verify:
         log.info("%s: it is turned off", WITHOUT_VERIFIER)
         return None
-    ensure_verifier(size)
-    return cached_verifier(size)
+    ensure_verifier(name)
+    return cached_verifier(name)
 
 
-def ensure_verifier(size: Size = DEFAULT_SIZE) -> None:
+def recogniser(args: Namespace, language: str) -> WhisperPair | None:
+    """Return the verifier and the transcriber, both fetched if need be."""
+    size: Size | None = args.recogniser
+    roles = Roles.of(size, language)
+    if not verifier(args, roles.verifier):
+        return None
+    ensure_transcriber(roles)
+    pair = cached_recogniser(language, size)
+    if pair:
+        pair.on_missing = lambda: None  # The user has just been told why.
+    return pair
+
+
+def ensure_verifier(name: str = DEFAULT_VERIFIER) -> bool:
     """Fetch the verifier if need be, so that results don't depend on when it arrives."""
-    if problem := cache_problem(cache_folder(size)):
+    return _ensure(name, WITHOUT_VERIFIER)
+
+
+def ensure_transcriber(roles: Roles) -> bool:
+    """The same for the transcriber. Return whether it is there."""
+    loss = f"turns must do without whisper-{roles.transcriber}, so more commands will be missed"
+    return _ensure(roles.transcriber, loss)
+
+
+def _ensure(name: str, loss: str) -> bool:
+    if problem := cache_problem(cache_folder(name)):
         try:
-            install(size=size)
+            install(name=name)
         except PlosiveError as error:
-            log.warning("%s: %s, and %s", WITHOUT_VERIFIER, problem, error)
+            log.warning("%s: %s, and %s", loss, problem, error)
+            return False
+    return True
 
 
 def output_format(args: Namespace, by_suffix: Mapping[str, str], default: str) -> str:

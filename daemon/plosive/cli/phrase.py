@@ -48,7 +48,7 @@ def run(args: Namespace) -> int:
     question = Question(
         grammar, args.open, threshold, pause_s=args.pause or 0, is_held=not args.pause, today=today
     )
-    whisper = options.verifier(args, args.recogniser)
+    whisper = options.recogniser(args, model.manifest.language)
     if question.exposes_words and not args.turn:
         log.warning("sentences with {text} are heard only with --turn")
     elif question.exposes_words and not whisper:

@@ -96,10 +96,13 @@ def _install(args: Namespace, system: bool) -> None:
     for name in stored.keys() & SECRET_VARIABLES.values():  # As the unit will have them.
         os.environ[name] = os.environ.get(name) or stored[name]
     config = source.load()
+    roles = config.whispers
     if config.settings.verify and not args.print:
-        options.ensure_verifier(config.settings.recogniser)
-    verifier = cache_folder(config.settings.recogniser)
-    has_verifier = not cache_problem(verifier)
+        options.ensure_verifier(roles.verifier)
+        if system or config.has_turns:  # A system unit can't add it to its cache later.
+            options.ensure_transcriber(roles)
+    whispers = [cache_folder(name) for name in set(roles) if not cache_problem(cache_folder(name))]
+    has_verifier = cache_folder(roles.verifier) in whispers
     cache = (install.SYSTEM_CACHE if has_verifier else None) if system else install.user_cache()
     unit = install.render(system, config, config_file, cache)
     if args.print:
@@ -109,8 +112,9 @@ def _install(args: Namespace, system: bool) -> None:
         raise PlosiveError("a system unit needs root; run this with sudo, or use --user")
     os.umask(0o022)  # The system unit runs as a user of its own, who must read the verifier.
     if system and cache:
-        copy = cache / verifier.name
-        shutil.copytree(verifier, copy, copy_function=shutil.copyfile, dirs_exist_ok=True)
+        for folder in whispers:
+            copy = cache / folder.name
+            shutil.copytree(folder, copy, copy_function=shutil.copyfile, dirs_exist_ok=True)
     if is_new:
         _write(config_file, install.starter_config(args.keyword), private=True)
         if system:

@@ -13,7 +13,7 @@ from dataclasses import replace
 from plosive.errors import PlosiveError
 from plosive.events import Alert, Event, Mode, Status
 from plosive.extras import needing
-from plosive.scoring.whisper.cache import WITHOUT_VERIFIER, cached_verifier
+from plosive.scoring.whisper.cache import WITHOUT_VERIFIER
 from plosive.service.config.file import Config, ConfigSource
 from plosive.service.config.settings import Settings
 from plosive.service.history.recorder import keeping_history
@@ -27,7 +27,7 @@ from plosive.service.rooms.room import Room
 from plosive.service.system import tasks
 from plosive.service.system.memory import release_freed, share_one_heap
 from plosive.service.system.notify import Notifier
-from plosive.service.system.verification import fetch_verifier
+from plosive.service.system.verification import fetch_whispers, recogniser_for
 from plosive.service.websocket.server import Routes, serving
 
 log = logging.getLogger(__name__)
@@ -82,10 +82,9 @@ class Daemon:
     def _start_verifier(self, parts: AsyncExitStack) -> None:
         if not self.house.config.settings.verify:
             log.info("%s: it is turned off", WITHOUT_VERIFIER)
-        elif whisper := cached_verifier(self.house.config.settings.recogniser):
-            self.house.verify_with(whisper)
-        else:
-            parts.callback(tasks.start(fetch_verifier(self.house), "fetching the verifier").cancel)
+            return
+        self.house.verify_with(recogniser_for(self.house.config))
+        parts.callback(tasks.start(fetch_whispers(self.house), "fetching Whisper").cancel)
 
     async def _start_integrations(self, parts: AsyncExitStack) -> None:
         settings = self.house.config.settings

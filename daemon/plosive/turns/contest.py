@@ -10,7 +10,13 @@ from plosive.lexicon.lexicon import Token, Word
 from plosive.model import Model
 from plosive.phrases.ranking import FLUENCY_SCALE, Alignment
 from plosive.phrases.search import BEAM, Hypothesis
-from plosive.scoring.phrases import MOST_MATCHED_WORDS, RECOGNISER_SCALE, PhraseScorer, floored_sum
+from plosive.scoring.phrases import (
+    LOWEST_TOKEN_LOGP,
+    MOST_MATCHED_WORDS,
+    RECOGNISER_SCALE,
+    PhraseScorer,
+    floored_sum,
+)
 from plosive.scoring.recogniser import Fit
 from plosive.turns import proposals
 from plosive.turns.manners import manners_of
@@ -77,6 +83,7 @@ class Contest:
             **scorer.veto_features(alignment),
             **best.account.misfits(),
             "root_lead": math.sqrt(lead),
+            **_against_rivals(best, rivals),
             **self._against_past_tense(best),
             **(self._against_transcript(best) if self._transcript else {}),
         }
@@ -201,10 +208,10 @@ class Contest:
             "text_lead": text_lead,
             "root_phone_lead": _signed_root(phone_lead),
             "root_phone_gain": _signed_root(max(phone_lead, 0)),
-            "has_extra_words": float(bool(extra)),
             "has_outer_words": float(bool(extra) and goes_further),
             "extra_is_confirmed": float(is_confirmed),
             "is_contradicted": float(is_contradicted),
+            "worst_token_logp": max(min(best.fit.token_logps), LOWEST_TOKEN_LOGP),
             "token_logp": _whole_logp(best.fit) / (len(best.fit.token_logps) + 1),
         }
 
@@ -238,6 +245,14 @@ class Contest:
             "past_phone_lead": _signed_root(account.score - best.account.score),
             "past_text_lead": max(its.logp - ours.logp, NO_RIVAL) if its and ours else 0.0,
         }
+
+
+def _against_rivals(best: Entry, rivals: Sequence[Entry]) -> Features:
+    """The recogniser's own part in the lead, which a fit may trust more than the ranking does."""
+    if not best.fit:
+        return {}
+    leads = (_whole_logp(best.fit) - _whole_logp(rival.fit) for rival in rivals if rival.fit)
+    return {"root_rival_text_lead": _signed_root(min([MOST_TEXT_LEAD, *leads]))}
 
 
 def past_tense(words: Sequence[Word], model: Model) -> Word | None:

@@ -74,17 +74,10 @@ class Judge:
     def measure(
         self, utterance: Utterance, question: Question, witness: Witness | None
     ) -> tuple[Contest | None, Features | None]:
-        """Return the contest among the grammar's sentences, and its winner's features.
-
-        A quick hearing chooses among the grammar's own words as well as a full one does, so that
-        is only for free text.
-        """
+        """Return the contest among the grammar's sentences, and its winner's features."""
         if not question.grammar:
             return None, None
         contest = Contest(utterance, question, witness.quick if witness else None)
-        is_closed = contest.entries and not contest.entries[0].proposal.free_words
-        if witness and question.grammar.has_free_text and not is_closed:
-            contest = Contest(utterance, question, witness.full)
         return contest, contest.features(self._scorer) if contest.entries else None
 
     def may_be_past(self, samples: Samples, text: str) -> bool:

@@ -11,10 +11,13 @@ from plosive.scoring.recogniser import EncodedClip, Recogniser
 from plosive.turns.manners import manners_of
 from plosive.turns.transcript import Transcript
 from plosive.turns.utterance import ASIDE_COST, Utterance
+from plosive.units import HOP
 
-QUICK_PADDING, FULL_PADDING = 1000, 3000
-"""The frames that the recogniser hears. Whisper was trained on the second, and writes better with
-it. The first takes a quarter of the time."""
+QUICK_PADDING, FULL_PADDING = 500, 2000
+"""The least frames that the recogniser hears. Whisper was trained on 3,000. The second has nearly
+as few word errors in two thirds of the time, and the first is as good for commands in a fifth."""
+LEAST_SILENCE_FRAMES = 200
+"""After a long clip there is still this much padding, which tells Whisper that it has ended."""
 FRAMES_PER_TOKEN, SPARE_TOKENS = 10, 8
 """Nobody speaks faster than this, so more tokens would only be the recogniser repeating itself."""
 MOST_MISHEARD_WORDS = 4
@@ -71,6 +74,7 @@ class Witness:
     def _hear(self, padded_frames: int) -> Testimony:
         """Where the text repeats itself, the phones decide how much of it was said."""
         utterance, language = self._utterance, self._model.manifest.language
+        padded_frames = max(padded_frames, len(utterance.clip) // HOP + LEAST_SILENCE_FRAMES)
         clip = self._recogniser.encode(utterance.clip, language, padded_frames)
         text = clip.transcribe(utterance.speech_frames // FRAMES_PER_TOKEN + SPARE_TOKENS)
         transcript = Transcript(text, self._model.lexicon, manners_of(language))

@@ -1,8 +1,10 @@
 """Fits the weights by which a sentence is judged to be all that was said in a turn."""
 
+import json
 import logging
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from itertools import count, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,17 +17,19 @@ from plosive.phrases.grammar import Grammar
 from plosive.scoring.recogniser import Recogniser
 from plosive.scoring.scorer import weighted_sum
 from plosive.scoring.whisper.cache import cached_verifier
+from plosive.scoring.whisper.releases import Roles
 from plosive.spotting.keyword import DEFAULT_THRESHOLD
+from plosive.storage import write_text
 from plosive.turns.contest import NO_RIVAL
 from plosive.turns.judge import Judge, turn_confidence
 from plosive.turns.manners import manners_of
 from plosive.turns.question import Question
 from plosive.turns.utterance import Utterance
 from plosive.turns.witness import Witness
-from plosive.units import Features, Samples
+from plosive.units import Features
 from plosive_training.scoring.regression import fit_rows
 from plosive_training.scoring.tuning import TuningSet
-from plosive_training.scoring.turn_trials import UTTERANCES, Kind, TurnWriter
+from plosive_training.scoring.turn_trials import UTTERANCES, Kind, SpokenTurn, TurnWriter
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +51,7 @@ NEAR_SHARE = 0.5
 most of what is said in a turn is what it asked for."""
 FEWEST_WRONG = 20
 """With fewer wrong trials of its kind to learn from, there is no such veto."""
+TURNS_PER_FILE = 100
 
 
 class Trial(NamedTuple):
@@ -55,18 +60,33 @@ class Trial(NamedTuple):
     kind: Kind
     is_right: bool
     is_verified: bool
+    place: str
     features: Features
 
 
-def calibrate_turns(model: Model, folder: Path, without: Collection[str], share: float) -> None:
-    """Write the turn's part of `calibration.json`, from a `share` of the usual trials."""
-    recogniser = cached_verifier()
+def calibrate_turns(
+    model: Model, folder: Path, work: Path, without: Collection[str], share: float
+) -> None:
+    """Write the turn's part of `calibration.json`, from a `share` of the usual trials.
+
+    `folder` has the tuning set. The trials are kept in `work`, so that it can resume.
+    """
+    recogniser = cached_verifier(Roles.of(None, model.manifest.language).transcriber)
     if not recogniser:
-        raise PlosiveError("calibration needs the verifier; run `plosive download`")
+        raise PlosiveError("calibration needs the transcriber; run `plosive download`")
     tuning = TuningSet.read(folder)
     audio = {name: read_audio(folder / f"{name}.wav") for name in tuning.said.keys() & UTTERANCES}
     writer = TurnWriter(tuning, model.lexicon, manners_of(model.manifest.language), without, share)
-    write_calibration(model, {"turn": fit(list(_trials(model, writer, audio, recogniser)))})
+    turns, trials = writer.turns(audio), []
+    for number in count():
+        if not (batch := list(islice(turns, TURNS_PER_FILE))):
+            break
+        path = work / f"trials-{number}.json"
+        if not path.exists():
+            judged = _trials(model, batch, recogniser)
+            write_text(path, json.dumps([(kind.name, *rest) for kind, *rest in judged]))
+        trials += [Trial(Kind[kind], *rest) for kind, *rest in json.loads(path.read_text())]
+    write_calibration(model, {"turn": fit(trials)})
 
 
 def fit(trials: Sequence[Trial]) -> Weights:
@@ -84,12 +104,10 @@ def fit(trials: Sequence[Trial]) -> Weights:
     return weights
 
 
-def _trials(
-    model: Model, writer: TurnWriter, audio: Mapping[str, Samples], recogniser: Recogniser
-) -> Iterator[Trial]:
+def _trials(model: Model, turns: Sequence[SpokenTurn], recogniser: Recogniser) -> Iterator[Trial]:
     """Judge every turn against each of its grammars, with the recogniser and without."""
     judge, manners = Judge(model), manners_of(model.manifest.language)
-    for samples, said, grammars in writer.turns(audio):
+    for samples, said, grammars in turns:
         utterance = Utterance(samples, model, manners)
         if not utterance.has_speech:
             continue
@@ -100,7 +118,7 @@ def _trials(
                 contest, features = judge.measure(utterance, question, witness)
                 if contest and features:
                     is_right = contest.entries[0].proposal.text == said.text
-                    yield Trial(kind, is_right, witness is not None, features)
+                    yield Trial(kind, is_right, witness is not None, said.place, features)
 
 
 def _tables(

@@ -11,7 +11,7 @@ from pathlib import Path
 from plosive.errors import PlosiveError
 from plosive.scoring.recogniser import EncodedClip, Fit
 from plosive.scoring.whisper.cache import cached_verifier
-from plosive.scoring.whisper.releases import DEFAULT_SIZE, RELEASES
+from plosive.scoring.whisper.releases import DEFAULT_VERIFIER, RELEASES
 from plosive.units import Samples
 
 
@@ -32,7 +32,7 @@ class RememberingRecogniser:
 
     def score(self, clip: Samples, texts: Sequence[str], language: str) -> list[Fit]:
         """Return how well each text fits a clip."""
-        words = json.dumps([RELEASES[DEFAULT_SIZE].revision, language, *texts]).encode()
+        words = json.dumps([RELEASES[DEFAULT_VERIFIER].revision, language, *texts]).encode()
         question = hashlib.sha256(words + clip.tobytes()).digest()
         with self._lock:
             asked = self._answers.execute("SELECT answer FROM fits WHERE question = ?", [question])

@@ -19,8 +19,8 @@ from plosive_training.scoring.tuning import ROOM_ISOLATED, ROOM_RUNNING, TuningS
 
 UTTERANCES = {"running": 700, "isolated": 350, ROOM_RUNNING: 200, ROOM_ISOLATED: 150}
 """The most that are drawn from each recording."""
-WITH_TALKER = "talker", "masked by talk"
-"""These places are left out. They would teach that speech may go unexplained."""
+UNDER_TALK = "masked by talk"
+"""This place is left out. It would teach that speech as loud as the command may go unexplained."""
 MOST_WORDS = 14
 OTHER_SENTENCES = 40
 """Each grammar has so many short ones besides, as a desktop's commands are."""
@@ -128,7 +128,7 @@ class TurnWriter:
 def _is_plain(words: Sequence[Said]) -> bool:
     """Whether they follow each other with no pause, and can stand in a grammar as they are."""
     is_unbroken = all(b.start - a.end < PAUSE_FRAMES for a, b in pairwise(words))
-    is_clear = words[0].place not in WITH_TALKER
+    is_clear = words[0].place != UNDER_TALK
     return is_unbroken and is_clear and all(re.fullmatch("[a-z' ]+", w.text) for w in words)
 
 

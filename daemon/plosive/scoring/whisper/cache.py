@@ -4,13 +4,14 @@ import hashlib
 import json
 import os
 import tempfile
+import threading
 import zlib
 from pathlib import Path
 
 from plosive.acoustic.manifest import read_versioned
 from plosive.errors import InputError, PlosiveError, cause
 from plosive.scoring.whisper.network import Whisper
-from plosive.scoring.whisper.releases import DEFAULT_SIZE, RELEASES, Release, Size
+from plosive.scoring.whisper.releases import DEFAULT_VERIFIER, RELEASES, WEIGHTS, Release
 from plosive.storage import write_text
 
 FORMAT = 2
@@ -18,13 +19,14 @@ WITHOUT_VERIFIER = "listening without the verifier, so more keywords will be mis
 _CONTENTS = "contents.json"
 
 _opened: dict[Path, Whisper] = {}
+_opening = threading.Lock()
 
 
-def cache_folder(size: Size = DEFAULT_SIZE) -> Path:
+def cache_folder(name: str = DEFAULT_VERIFIER) -> Path:
     """It is under `PLOSIVE_CACHE`, else the cache that systemd gives a unit, else the user's."""
     root = os.environ.get("PLOSIVE_CACHE") or os.environ.get("CACHE_DIRECTORY")
     user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    return (Path(root) if root else user / "plosive") / f"verifier-{FORMAT}-{size}"
+    return (Path(root) if root else user / "plosive") / f"verifier-{FORMAT}-{name}"
 
 
 def cache_problem(folder: Path) -> str | None:
@@ -40,35 +42,42 @@ def cache_problem(folder: Path) -> str | None:
     return None
 
 
-def cached_verifier(size: Size = DEFAULT_SIZE) -> Whisper | None:
-    """Return the verifier if it is in the cache and whole. A process loads it once."""
-    folder = cache_folder(size)
+def cached_verifier(name: str = DEFAULT_VERIFIER) -> Whisper | None:
+    """Return a Whisper if it is in the cache and whole. A process loads each once."""
+    folder = cache_folder(name)
+    if folder in _opened:
+        return _opened[folder]
+    with _opening:
+        return _open(folder, name)
+
+
+def _open(folder: Path, name: str) -> Whisper | None:
     if folder not in _opened and not cache_problem(folder):
         _opened[folder] = Whisper(folder)
-    elif folder not in _opened and earlier_cache(size):
+    elif folder not in _opened and earlier_cache(name):
         try:
-            _opened[folder] = Whisper(install(size=size))
+            _opened[folder] = Whisper(install(name=name))
         except PlosiveError:  # A system unit may only read its cache.
             with tempfile.TemporaryDirectory(prefix="plosive-") as scratch:
-                _opened[folder] = Whisper(install(folder=Path(scratch), size=size))
+                _opened[folder] = Whisper(install(folder=Path(scratch), name=name))
     return _opened.get(folder)
 
 
-def earlier_cache(size: Size = DEFAULT_SIZE) -> Path | None:
+def earlier_cache(name: str = DEFAULT_VERIFIER) -> Path | None:
     """Return the folder of format 1, if it is whole. It can be converted with no download."""
     folder = cache_folder().with_name("verifier-1")
-    return folder if size == "tiny" and not cache_problem(folder) else None
+    return folder if name == "tiny" and not cache_problem(folder) else None
 
 
 def install(
-    source: Path | None = None, folder: Path | None = None, size: Size = DEFAULT_SIZE
+    source: Path | None = None, folder: Path | None = None, name: str = DEFAULT_VERIFIER
 ) -> Path:
     """Convert Whisper into the cache: from a folder, an earlier cache, or Hugging Face."""
     from plosive.scoring.whisper.convert import convert  # The onnx package is slow to import.
     from plosive.scoring.whisper.upgrade import upgrade
 
-    folder, release = folder or cache_folder(size), RELEASES[size]
-    earlier = None if source else earlier_cache(size)
+    folder, release = folder or cache_folder(name), RELEASES[name]
+    earlier = None if source else earlier_cache(name)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".download-", dir=folder) as scratch:
@@ -76,8 +85,8 @@ def install(
                 upgrade(earlier, folder)
             else:
                 weights, vocabulary = (
-                    _local(release, source / name) if source else _download(release, name, scratch)
-                    for name in release.sha256
+                    _local(release, source / file) if source else _download(release, file, scratch)
+                    for file in release.sha256
                 )
                 convert(weights, vocabulary, folder)
         made = [path for path in sorted(folder.iterdir()) if path.suffix in (".onnx", ".npy")]
@@ -86,6 +95,12 @@ def install(
         raise PlosiveError(f"can't store the verifier in {folder}: {cause(error)}") from None
     write_text(folder / _CONTENTS, json.dumps(contents))
     return folder
+
+
+def release_in(source: Path) -> str | None:
+    """Return the name of the release whose weights a folder holds."""
+    digest = _sha256(source / WEIGHTS) if (source / WEIGHTS).is_file() else None
+    return next((name for name, each in RELEASES.items() if each.weights_sha256 == digest), None)
 
 
 def _local(release: Release, path: Path) -> Path:
@@ -119,8 +134,12 @@ def _download(release: Release, name: str, scratch: str) -> Path:
 
 
 def _is_genuine(release: Release, path: Path) -> bool:
+    return _sha256(path) == release.sha256[path.name]
+
+
+def _sha256(path: Path) -> str:
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest() == release.sha256[path.name]
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _crc32(path: Path) -> int:

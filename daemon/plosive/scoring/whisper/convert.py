@@ -8,7 +8,7 @@ import numpy as np
 from safetensors.numpy import load_file
 
 from plosive.acoustic.onnx_writer import END, OnnxWriter
-from plosive.scoring.whisper.network import BANDS, END_OF_TEXT, HEAD_WIDTH
+from plosive.scoring.whisper.network import BANDS, HEAD_WIDTH
 from plosive.storage import replacing
 from plosive.units import Array
 
@@ -49,7 +49,7 @@ def _pieces(vocabulary_file: Path) -> list[bytes]:
     hidden = sorted(set(range(256)) - set(printable))
     to_byte = {chr(b): b for b in printable} | {chr(256 + n): b for n, b in enumerate(hidden)}
     numbers: dict[str, int] = json.loads(vocabulary_file.read_bytes())
-    ordered = sorted(numbers, key=numbers.__getitem__)[:END_OF_TEXT]
+    ordered = sorted(numbers.keys() - {"<|endoftext|>"}, key=numbers.__getitem__)
     return [bytes(map(to_byte.__getitem__, piece)) for piece in ordered]
 
 
@@ -109,7 +109,7 @@ def _add_answers(graph: OnnxWriter, chances: str, pieces: Sequence[bytes], token
     """The probabilities of all tokens are too many to hand out, so only these are."""
     ends_word, is_spoken = np.ones((tokens, 1), np.float32), np.zeros(tokens, np.float32)
     ends_word[: len(pieces), 0] = [p[:1].isascii() and not p[:1].isalnum() for p in pieces]
-    is_spoken[: END_OF_TEXT + 1] = [*(_NEVER_SPOKEN.isdisjoint(p) for p in pieces), True]
+    is_spoken[: len(pieces) + 1] = [*(_NEVER_SPOKEN.isdisjoint(p) for p in pieces), True]
     pairs = graph.input("pairs", ["pairs", 2], np.int64)
     graph.output("chosen", graph.op("GatherND", chances, pairs), ["pairs"])
     graph.output("best", graph.op("ReduceMax", chances, axes=[1], keepdims=0), ["rows"])

@@ -11,14 +11,10 @@ from plosive.acoustic.features import LogMel
 from plosive.acoustic.runtime import CORES, open_session
 from plosive.scoring.recogniser import Fit
 from plosive.scoring.whisper.tokeniser import Tokeniser, Tokens
+from plosive.scoring.whisper.vocabulary import special_tokens
 from plosive.units import HOP, Array, Samples
 
 HEAD_WIDTH, BANDS = 64, 80
-END_OF_TEXT = 50257
-LANGUAGES = {"en": 50259, "es": 50262}
-_START, _TRANSCRIBE, _NO_SPEECH, _NO_TIMES = 50258, 50359, 50362, 50363
-_STOPS = 13, 30, 0, END_OF_TEXT
-"""The tokens that end a sentence: a full stop, a question mark, an exclamation mark, or none."""
 
 LEAD_IN = 20
 SHORTEST_AUDIO = 400
@@ -32,8 +28,6 @@ _FRONT_END = LogMel(BANDS, floor=1e-10)
 class Whisper:
     """One size of Whisper as a `Recogniser`. Threads can share one."""
 
-    languages = LANGUAGES.keys()
-
     def __init__(self, folder: Path) -> None:
         self._encoder = open_session(folder / "encoder.onnx", arena=False)
         self._decoder = open_session(folder / "decoder.onnx", arena=False)
@@ -42,6 +36,8 @@ class Whisper:
         self._positions = np.load(folder / "positions.npy")
         self.width: int = self._positions.shape[1]
         self.tokeniser = Tokeniser(folder)
+        self.special = special_tokens(len(self.tokeniser))
+        self.languages = self.special.prompts.keys()
         self.tokenise = lru_cache(4096)(self.tokeniser.tokenise)
 
     def score(self, clip: Samples, texts: Sequence[str], language: str) -> list[Fit]:
@@ -50,7 +46,7 @@ class Whisper:
 
     def encode(self, clip: Samples, language: str, padded_frames: int = 0) -> "WhisperClip":
         """Run the encoder on a clip, with silence after it up to so many frames."""
-        features = _features(clip, max(padded_frames, SHORTEST_AUDIO))
+        features = _features(clip, min(max(padded_frames, SHORTEST_AUDIO), LONGEST_AUDIO))
         names = [output.name for output in self._encoder.get_outputs()]
         with CORES:
             outputs = self._encoder.run(names, {"features": features[None]})
@@ -78,7 +74,8 @@ class WhisperClip:
 
     def __init__(self, whisper: Whisper, audio: dict[str, Array], language: str) -> None:
         self._whisper, self._audio = whisper, audio
-        self._prompt = _START, LANGUAGES[language], _TRANSCRIBE, _NO_TIMES
+        self._special = whisper.special
+        self._prompt = self._special.prompts[language]
         self._parts = [name.removeprefix("audio_") for name in audio]
         nothing = np.zeros((1, 0, whisper.width), np.float32)
         self._no_past = {f"past_{part}": nothing for part in self._parts}
@@ -90,7 +87,7 @@ class WhisperClip:
         prefixes = list(dict.fromkeys(s[:n] for s in spellings for n in range(1, len(s) + 1)))
         row = {prefix: index for index, prefix in enumerate(prefixes[len(prompt) - 1 :])}
         pairs = [(row[prefix[:-1]], prefix[-1]) for prefix in prefixes[len(prompt) :]]
-        stops = [(row[spelling], stop) for spelling in spellings for stop in _STOPS]
+        stops = [(row[spelling], stop) for spelling in spellings for stop in self._special.stops]
         tokens, places = [p[-1] for p in prefixes], [len(p) - 1 for p in prefixes]
         feed = {
             "embedded": self._whisper.embed(tokens, places),
@@ -101,7 +98,7 @@ class WhisperClip:
         names = "chosen", "best", "word_ends"
         outputs = self._whisper.decode(names, feed | self._audio | self._no_past)
         chosen, best, ends = (np.log(output.ravel() + 1e-20).tolist() for output in outputs)
-        stopping = np.logaddexp.reduce(np.reshape(chosen[len(pairs) :], (-1, len(_STOPS))), axis=1)
+        stopping = np.logaddexp.reduce(np.reshape(chosen[len(pairs) :], (len(texts), -1)), axis=1)
         fits = []
         for spelling, stop in zip(spellings, stopping.tolist(), strict=True):
             rows = [row[spelling[:n]] for n in range(len(prompt), len(spelling) + 1)]
@@ -121,7 +118,7 @@ class WhisperClip:
                 "pairs": np.zeros((1, 2), np.int64),
             }
             [token], *so_far = self._whisper.decode(names, feed | self._audio | past)
-            if token == END_OF_TEXT:
+            if token == self._special.end_of_text:
                 break
             known, past = len(tokens), dict(zip(past, so_far, strict=True))
             tokens.append(int(token))
@@ -130,10 +127,10 @@ class WhisperClip:
     def no_speech(self) -> float:
         """Return Whisper's own probability that the clip has no speech in it."""
         feed = {
-            "embedded": self._whisper.embed([_START], [0]),
+            "embedded": self._whisper.embed([self._special.start], [0]),
             "mask": self._mask(np.ones((1, 1), bool)),
             "asked": np.array([0]),
-            "pairs": np.array([[0, _NO_SPEECH]]),
+            "pairs": np.array([[0, self._special.no_speech]]),
         }
         return float(self._whisper.decode(["chosen"], feed | self._audio | self._no_past)[0][0])
 
@@ -153,7 +150,7 @@ def _ancestry(prefixes: Sequence[Tokens]) -> Array:
 
 def _features(clip: Samples, least_frames: int) -> Samples:
     clip = clip[: (LONGEST_AUDIO - 3 * LEAD_IN) * HOP]
-    frames = max(least_frames, (len(clip) // HOP + 3 * LEAD_IN) // 2 * 2)
+    frames = max(least_frames, len(clip) // HOP + 3 * LEAD_IN) // 2 * 2
     audio = np.zeros(frames * HOP + 2 * _FRONT_END.margin, np.float32)
     audio[LEAD_IN * HOP :][: len(clip)] = clip * (0.5 / (np.abs(clip).max(initial=0) + 1e-6))
     features = _FRONT_END.features(audio)

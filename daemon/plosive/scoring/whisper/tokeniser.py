@@ -24,6 +24,9 @@ class Tokeniser:
         self._alphabetical = array("I", sorted(range(len(self._bounds) - 1), key=self._piece))
         self._tokens_of = lru_cache(1024)(self._merge)
 
+    def __len__(self) -> int:
+        return len(self._alphabetical)
+
     def tokenise(self, text: str) -> Tokens:
         """Return a text as Whisper's token numbers."""
         words = _PRE_TOKEN.findall(" " + text)

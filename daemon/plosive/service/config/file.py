@@ -21,6 +21,7 @@ from plosive.phrases.grammar import Grammar
 from plosive.phrases.home import Home, sentences_for
 from plosive.phrases.source import Source
 from plosive.schema import Place, SchemaError, load
+from plosive.scoring.whisper.releases import Roles
 from plosive.service.config.commands import grammars_by_mode
 from plosive.service.config.kept import KeptKeyword, KeptKeywords, kept_path
 from plosive.service.config.settings import AudioSettings, KeywordSettings, Settings
@@ -93,6 +94,17 @@ class Config:
             has_own = room.is_listed and (room.given is not self.given or room.kept_here)
             rooms.append(replace(room, targets=room._tuned_targets() if has_own else targets))
         return replace(self, targets=targets, rooms=rooms, kept=kept)
+
+    @property
+    def whispers(self) -> Roles:
+        """The releases of Whisper that it asks for."""
+        return Roles.of(self.settings.recogniser, self.model.manifest.language)
+
+    @property
+    def has_turns(self) -> bool:
+        """Whether whole utterances will be judged, even if no client asks for that."""
+        is_for_home = bool(self.settings.home_assistant.url or self.settings.wyoming.open)
+        return is_for_home or any(each.grammars for each in (self, *self.rooms))
 
     @property
     def kept_here(self) -> dict[str, KeptKeyword]:

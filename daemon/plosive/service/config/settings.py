@@ -16,7 +16,7 @@ from plosive.errors import InputError
 from plosive.frontend.wiring import APPENDED, Wiring
 from plosive.graph.builder import Thresholds
 from plosive.schema import SchemaError, not_among, ranged
-from plosive.scoring.whisper.releases import DEFAULT_SIZE, Size
+from plosive.scoring.whisper.releases import Size
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword
 from plosive.turns.question import PAUSE_RANGE_S, PAUSE_S
 from plosive.turns.speech import LONGEST_S
@@ -385,7 +385,7 @@ class Settings:
     cooldown: float = ranged(0, 0, DAY_S)
     model: str = "en"
     verify: bool = True
-    recogniser: Size = DEFAULT_SIZE
+    recogniser: Size | None = None
     share_speech: bool = False
     speech_seconds: float = ranged(LONGEST_S, 1, 120)
     best_room_only: bool = False

@@ -104,8 +104,8 @@ class House:
         """Pronounce keywords and build searches off the loop, and off every room's thread."""
         return await asyncio.get_running_loop().run_in_executor(self._compiler, work)
 
-    def verify_with(self, recogniser: Recogniser) -> None:
-        """Give every stream a recogniser, now that one is ready."""
+    def verify_with(self, recogniser: Recogniser | None) -> None:
+        """Give every stream this recogniser."""
         self.recogniser = recogniser
         for stream in [r.stream for r in self.rooms.values()] + [f.stream for f in self.private]:
             stream.stages.verify_with(recogniser)

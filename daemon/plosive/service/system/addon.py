@@ -24,7 +24,7 @@ class Options:
     wake_words: tuple[str, ...] = ()
     threshold: float = 0.5
     open_speech: bool = False
-    recogniser: str = "tiny"
+    recogniser: str = ""
     sentences: str = ""
     satellite: bool = False
     encryption_key: str = ""
@@ -33,7 +33,8 @@ class Options:
         """Each value is joined to its flag, so that none can be taken for another flag."""
         flags = ["listen", f"--wyoming={WYOMING}", f"--home-assistant={CORE}"]
         flags += [f"--keyword={text}" for text in self.wake_words]
-        flags += [f"--threshold={self.threshold}", f"--recogniser={self.recogniser}"]
+        flags += [f"--threshold={self.threshold}"]
+        flags += [f"--recogniser={self.recogniser}"] * bool(self.recogniser)
         flags += ["--open-speech"] * self.open_speech
         flags += [f"--grammar={self.sentences}"] * bool(self.sentences)
         if not self.satellite:

@@ -17,7 +17,6 @@ from plosive.audio.devices import (
 from plosive.errors import PlosiveError, cause
 from plosive.model import Model
 from plosive.scoring.whisper.cache import cache_folder, cache_problem, earlier_cache
-from plosive.scoring.whisper.releases import DEFAULT_SIZE
 from plosive.service.config.file import Config, ConfigSource
 from plosive.service.config.settings import AudioSettings, ServerSettings, Settings
 from plosive.service.system.finding import Finding
@@ -43,12 +42,7 @@ def examine(source: ConfigSource) -> Iterator[Finding]:
     except PlosiveError as error:
         yield Finding("model", "failed", f"{error}. Reinstall it, or choose another with --model")
     if config.settings.verify:
-        size = config.settings.recogniser
-        folder = cache_folder(size)
-        problem = None if earlier_cache(size) else cache_problem(folder)
-        command = "plosive download" + f" --recogniser {size}" * (size != DEFAULT_SIZE)
-        detail = f"{problem}; run `{command}`" if problem else str(folder)
-        yield Finding("verifier", "warning" if problem else "ok", detail)
+        yield from _whispers(config)
     for room in config.rooms or [config]:
         for finding in _room(room.settings.audio, config.settings):
             yield (
@@ -59,6 +53,20 @@ def examine(source: ConfigSource) -> Iterator[Finding]:
     yield _port(config.settings.server)
     if shutil.which("systemctl"):
         yield Finding("service", "ok", _which_unit())
+
+
+def _whispers(config: Config) -> Iterator[Finding]:
+    """A missing transcriber is no cause for a warning, unless the configuration has turns."""
+    size, command = config.settings.recogniser, "plosive download"
+    command += f" --recogniser {size}" * bool(size)
+    command += f" --model {config.settings.model}" * (config.settings.model != Settings.model)
+    for role, name in config.whispers._asdict().items():
+        folder = cache_folder(name)
+        problem = None if earlier_cache(name) else cache_problem(folder)
+        if not problem:
+            yield Finding(role, "ok", str(folder))
+        elif role == "verifier" or config.has_turns:
+            yield Finding(role, "warning", f"{problem}; run `{command}`")
 
 
 def _room(audio: AudioSettings, settings: Settings) -> Iterator[Finding]:

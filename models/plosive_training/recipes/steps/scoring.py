@@ -151,6 +151,7 @@ class Turns(Step):
     """Of the usual number of trials."""
 
     makes = (Product.MODEL,)
+    resumes = True
 
     def __post_init__(self) -> None:
         require(self.share > 0, "share must be over 0")
@@ -162,7 +163,7 @@ class Turns(Step):
         from plosive_training.scoring.calibrate_turns import calibrate_turns
 
         folder = context.latest(Product.TUNING) / "set"
-        calibrate_turns(context.model(), folder, self.without, self.share)
+        calibrate_turns(context.model(), folder, context.folder, self.without, self.share)
 
 
 @dataclass(frozen=True)

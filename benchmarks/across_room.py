@@ -17,7 +17,6 @@ from benchmarks.tables import Table, percent
 from plosive import Grammar, Pipeline, read_audio
 from plosive.analysis import align
 from plosive.events import Event
-from plosive.scoring.whisper.cache import cached_verifier
 from plosive.units import RATE
 
 CLIPS = 40
@@ -75,7 +74,7 @@ def commands(inputs: Inputs) -> Iterator[Table]:
     voices, spans = room.voices(clips)
     sound = voices + room.television(room.talk(len(voices)))
     grammar = Grammar.read(GRAMMARS / "coffee.txt", inputs.model)
-    whisper = cached_verifier() if inputs.verify else None
+    whisper = inputs.recogniser
     rows = []
     for microphones in 1, 2, 4:
         turns = turns_after(

@@ -13,7 +13,9 @@ from benchmarks.locks import locked
 from benchmarks.remembering import RememberingModel
 from plosive import InputError, Model
 from plosive.analysis.corpora import Recording, transcribed
-from plosive.scoring.whisper.cache import cached_verifier
+from plosive.scoring.whisper.cache import cache_folder, cache_problem
+from plosive.scoring.whisper.pair import WhisperPair, cached_recogniser
+from plosive.scoring.whisper.releases import Roles
 from plosive_training.corpora.catalogue import Catalogue
 
 CATALOGUE = Catalogue.read(Path(__file__).with_name("corpora.toml"))
@@ -38,9 +40,14 @@ class Inputs:
     def check(self, corpora: Iterable[str]) -> None:
         """Raise one error for all that is missing, before any time is spent."""
         CATALOGUE.check(corpora, self.data)
-        Model(self.model_name)
-        if self.verify and not cached_verifier():
-            raise InputError("the verifier is missing; run `plosive download`")
+        roles = Roles.of(None, Model(self.model_name).manifest.language)
+        if self.verify and any(cache_problem(cache_folder(name)) for name in roles):
+            raise InputError("the verifier or the transcriber is missing; run `plosive download`")
+
+    @property
+    def recogniser(self) -> WhisperPair | None:
+        """The one that a daemon has by default."""
+        return cached_recogniser(self.model.manifest.language) if self.verify else None
 
     def corpus(self, name: str) -> Path:
         """Return the place of a corpus in the catalogue."""

@@ -23,7 +23,6 @@ def turns_after(
     stages.set_opener(None, Opener(phrases.question, phrases.after))
     for event in Pipeline.of(model, [stages.listener, stages.turns]).run(blocks):
         if isinstance(event, TurnEnded):
-            heard = event.turn.recorder.recording()
-            asked = heard.samples, phrases.question, recogniser, heard.first
+            asked = event.turn.recorder.recording(), phrases.question, recogniser
             event.turn.is_answered = True
             yield (event.verdict or judge_of(model).judge(*asked)).turn

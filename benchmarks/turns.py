@@ -20,9 +20,10 @@ from plosive import Grammar, Model, Phrase, Pipeline, read_audio
 from plosive.analysis.corpora import speech_commands
 from plosive.analysis.oracle import edit_errors
 from plosive.events import Turn
+from plosive.scoring.recogniser import Recogniser
 from plosive.scoring.whisper.cache import cache_folder, cache_problem, cached_verifier, install
-from plosive.scoring.whisper.network import LONGEST_AUDIO, MOST_TOKENS, Whisper
-from plosive.scoring.whisper.releases import RELEASES
+from plosive.scoring.whisper.network import LONGEST_AUDIO, MOST_TOKENS
+from plosive.scoring.whisper.releases import SIZES, Roles
 from plosive.turns.question import Question
 from plosive.turns.transcriber import Transcriber
 from plosive.units import RATE
@@ -51,7 +52,7 @@ def padded(speech: np.ndarray) -> np.ndarray:
 
 
 def answer(
-    samples: np.ndarray, question: Question, model: Model, whisper: Whisper | None
+    samples: np.ndarray, question: Question, model: Model, whisper: Recogniser | None
 ) -> tuple[Turn, float]:
     """Return the turn, and the CPU seconds of the block in which it was judged."""
     stage = Transcriber(question, model, whisper)
@@ -95,7 +96,7 @@ def short_sentences(inputs: Inputs, count: int) -> list[tuple[np.ndarray, str]]:
 
 def commands(inputs: Inputs) -> Iterator[Table]:
     """Each turn is ended by its pause, as a live one is."""
-    grammar, whisper = desktop_grammar(inputs), cached_verifier() if inputs.verify else None
+    grammar, whisper = desktop_grammar(inputs), inputs.recogniser
     question, where = Question(grammar), surroundings(inputs)
     containing = spoken(inputs, turn_script.containing())
     sets = {
@@ -127,7 +128,7 @@ def commands(inputs: Inputs) -> Iterator[Table]:
 
 def orders_and_letters(inputs: Inputs) -> Iterator[Table]:
     """Each recording is one turn, since these speakers pause for as long as they like."""
-    model, whisper = inputs.model, cached_verifier() if inputs.verify else None
+    model, whisper = inputs.model, inputs.recogniser
     where, orders, measures = surroundings(inputs), read_orders(inputs), {}
     question = Question(Grammar.read(GRAMMARS / "coffee.txt", model), is_held=True)
     for place in PLACES[:2]:
@@ -164,13 +165,13 @@ def sizes(inputs: Inputs) -> Iterator[Table]:
     """What each size of Whisper gains and costs. Its own text is that of the whole recording."""
     model, question = inputs.model, Question(desktop_grammar(inputs))
     noisy = surroundings(inputs)["In noise"]
-    clips = [(noisy(a), meant) for a, meant in spoken(inputs, turn_script.commands())[::3]]
-    sentences, rows = short_sentences(inputs, inputs.size(60, 3)), []
+    clips = [(noisy(a), meant) for a, meant in spoken(inputs, turn_script.commands())[::5]]
+    sentences, rows = short_sentences(inputs, inputs.size(50, 3)), []
     references = [text for _, text in sentences]
-    for size in RELEASES:
-        if cache_problem(cache_folder(size)):
-            install(size=size)
-        whisper = cached_verifier(size)
+    for name in (Roles.of(size, "en").transcriber for size in SIZES):
+        if cache_problem(cache_folder(name)):
+            install(name=name)
+        whisper = cached_verifier(name)
         asked = [answer(a, question, model, whisper) for a, _ in clips]
         right = [turn.text == meant for (turn, _), (_, meant) in zip(asked, clips, strict=True)]
         dictation = Question(is_open=True, is_held=True)
@@ -178,8 +179,8 @@ def sizes(inputs: Inputs) -> Iterator[Table]:
         own = [whisper.encode(a, "en", LONGEST_AUDIO).transcribe(MOST_TOKENS) for a, _ in sentences]
         errors = [word_error(t, references, model) for t in ([t.text for t, _ in written], own)]
         delays = [round(1000 * np.median([s for _, s in some])) for some in (asked, written)]
-        megabytes = sum(path.stat().st_size for path in cache_folder(size).iterdir()) >> 20
-        rows.append([size, percent(right), *errors, *delays, megabytes])
+        megabytes = sum(path.stat().st_size for path in cache_folder(name).iterdir()) >> 20
+        rows.append([name, percent(right), *errors, *delays, megabytes])
     header = ["Whisper", "Commands right in noise (%)", "Open speech's word errors (%)"]
     header += ["Whisper's own (%)", "To judge a command (ms)", "To write a sentence (ms)"]
     yield Table("recognisers", [*header, "On disk (MB)"], rows)

@@ -12,6 +12,7 @@ from hypothesis import settings
 
 from plosive import Model, read_audio
 from plosive.scoring.whisper.cache import cache_folder, cache_problem
+from plosive.scoring.whisper.releases import Roles
 from plosive.service.config.file import SECRET_VARIABLES
 from tests.peers import MOSQUITTO, Broker
 from tests.rig import ROOT, Daemon, VirtualMicrophone, leaving_no_process
@@ -71,8 +72,9 @@ def model():
 
 @pytest.fixture(scope="session")
 def verifier():
-    if problem := cache_problem(cache_folder()):
-        pytest.skip(f"needs the verifier, and {problem}: run `plosive download`")
+    for role, name in Roles.of(None, "en")._asdict().items():
+        if problem := cache_problem(cache_folder(name)):
+            pytest.skip(f"needs the {role}, and {problem}: run `plosive download`")
 
 
 @pytest.fixture(scope="session")

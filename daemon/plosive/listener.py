@@ -182,7 +182,9 @@ class Listener:
             return True
         is_plain = bid.proposer is self._plain.endpointer
         audio = step.audio if is_plain else self._cleaned_audio or step.audio
-        return not self.is_claimed(bid.start, bid.end) and self._check.passes(bid, phrases, audio)
+        if self.is_claimed(bid.start, bid.end):
+            return False
+        return self._check.passes(bid, phrases, audio, is_cleaned=not is_plain)
 
     def _follow(self, event: Event) -> None:
         if isinstance(event, Alert | Phrase):

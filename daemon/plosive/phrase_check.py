@@ -10,7 +10,7 @@ from plosive.phrases.endpointer import Endpointer
 from plosive.scoring.verifier import Verifier
 from plosive.spotting.keyword import DEFAULT_THRESHOLD
 from plosive.turns.judge import judge_of
-from plosive.turns.recorder import LEAD_FRAMES
+from plosive.turns.recorder import LEAD_FRAMES, Recording
 from plosive.turns.surroundings import GAP_AFTER_FRAMES, REACH_FRAMES, Surroundings, surroundings
 from plosive.watchlist import Phrases
 
@@ -28,7 +28,7 @@ class PhraseCheck:
         around = self._surroundings(bid, phrases)
         return around is not None and not around.is_over_by(frame, bid.end)
 
-    def passes(self, bid: Bid, phrases: Phrases, audio: RecentAudio) -> bool:
+    def passes(self, bid: Bid, phrases: Phrases, audio: RecentAudio, is_cleaned: bool) -> bool:
         """Return whether a winning bid's sentence is what the whole utterance asks for."""
         around = self._surroundings(bid, phrases)
         if not around:
@@ -37,11 +37,12 @@ class PhraseCheck:
         model = phrases.grammar.model
         start = max(around.start - LEAD_FRAMES // 2, min(self.earliest, bid.start))
         samples = audio.cut(start, min(around.end + GAP_AFTER_FRAMES, bid.end + REACH_FRAMES))
-        if not (around.has_more or judge_of(model).may_be_past(samples, bid.action.text)):
+        recording = Recording(samples, start, is_cleaned)
+        if not (around.has_more or judge_of(model).may_be_past(recording, bid.action.text)):
             return True
         recogniser = self._verifier.grant(model.manifest.language, bid.end, bid.confidence)
         question = replace(phrases.question, threshold=min(phrases.threshold, DEFAULT_THRESHOLD))
-        whole = judge_of(model).judge(samples, question, recogniser).phrase
+        whole = judge_of(model).judge(recording, question, recogniser).phrase
         if not whole or (whole.intent, whole.slots) != (bid.action.intent, bid.action.slots):
             return False
         return bool(whole.intent or whole.slots) or whole.text == bid.action.text

@@ -101,7 +101,7 @@ class SecondHearing:
         needed = self._position - start * HOP
         self._unheard = [np.pad(self._recent, (needed, 0))[-needed:]]
         self._began = self._frame - self._model.manifest.lookahead_frames
-        return self._model.estimator(sleep=False, start=start)
+        return self._model.estimator(sleep=False, start=start, is_cleaned=True)
 
     def _hear(self) -> None:
         if self._estimator and self._unheard:

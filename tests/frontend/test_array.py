@@ -1,5 +1,7 @@
 """Several microphones hear a voice over a background that one can't."""
 
+import shutil
+
 import numpy as np
 import pytest
 import soxr
@@ -7,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from plosive import Alert, Grammar, Phrase, Pipeline
+from plosive.acoustic.posteriors import Posteriors
 from plosive.events import Speech
 from plosive.frontend.chain import FrontEnd
 from plosive.listener import Listener
@@ -101,6 +104,25 @@ def test_speech_and_clips_are_cleaned_and_speech_ends_though_the_background_goes
     assert decibels(scene[end - 4000 : end, 0], speech[-4000:] / 32768) > 10
     said = round(100 * alert.start), round(100 * alert.end)
     assert decibels(scene[7 * RATE : 8 * RATE, 0], pipeline.clip(700, 800, said)) > 10
+
+
+def test_the_cleaned_signal_has_a_network_that_hears_less_of_the_background(talk, model):
+    scene = with_hiss(heard_from(1, talk[: 16 * RATE], db=6))
+    sounds = FrontEnd().push(scene)[60:]
+    left = np.concatenate([sound.cleaned for sound in sounds])
+
+    def speech_share(is_cleaned):
+        steps = model.estimator(sleep=False, is_cleaned=is_cleaned).push(left)
+        return np.mean(Posteriors.joined(steps).phones[:, model.phones.index("sil")] < 0.5)
+
+    assert speech_share(is_cleaned=True) < speech_share(is_cleaned=False) / 2
+
+
+def test_a_folder_with_one_network_hears_the_cleaned_signal_with_that(
+    talk, sample, model, tmp_path
+):
+    folder = shutil.copytree(model.folder, tmp_path / "en", ignore=lambda *_: ["cleaned.onnx"])
+    assert alerts(television(talk, sample), model=folder) == [10]
 
 
 def test_the_background_alone_seldom_wakes_the_second_hearing(talk):

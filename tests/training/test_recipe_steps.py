@@ -115,6 +115,10 @@ run = "forecast"
 [[steps]]
 run = "turns"
 share = 0.05
+
+[[steps]]
+run = "cleaned-network"
+hours = 0.01
 """
 LAYOUTS = {
     "books": "manifest",

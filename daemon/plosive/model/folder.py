@@ -22,6 +22,7 @@ from plosive.units import Array, Samples
 __all__ = ["Model"]
 
 MATCHER = "matcher.npz"
+CLEANED_NETWORK = "cleaned.onnx"
 _SHIPPED = Path(plosive_models.__file__).parent
 
 
@@ -56,6 +57,11 @@ class Model:
         return StreamingNetwork(self.folder / "model.onnx", self.manifest)
 
     @cached_property
+    def _cleaned_network(self) -> StreamingNetwork:
+        path = self.file(CLEANED_NETWORK)
+        return StreamingNetwork(path, self.manifest) if path else self.network
+
+    @cached_property
     def lexicon(self) -> Lexicon:
         """What turns text into phones."""
         dictionary = self.file("dictionary.gz") or self.file("dictionary.txt")
@@ -86,9 +92,13 @@ class Model:
             yield from estimator.push(block)
         yield from estimator.finish()
 
-    def estimator(self, sleep: bool = True, start: int = 0) -> Estimator:
-        """Return a new run of the network for one stream, whose first frame is `start`."""
-        return Estimator(self.manifest, self.network, self._gate() if sleep else None, start)
+    def estimator(self, sleep: bool = True, start: int = 0, is_cleaned: bool = False) -> Estimator:
+        """Return a new run of the network for one stream, whose first frame is `start`.
+
+        For the signal that an array has cleaned, a folder may have a network of its own.
+        """
+        network = self._cleaned_network if is_cleaned else self.network
+        return Estimator(self.manifest, network, self._gate() if sleep else None, start)
 
     def _gate(self) -> gate.Gate:
         bands = self.manifest.front_end.bands

@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -110,28 +111,34 @@ def _named(
     """Each is written as Home Assistant has it, since Assist matches nothing else."""
     kept = []
     for name, context in names:
-        try:
-            if not (said := template_for(name, lexicon)):
-                raise InputError("it has nothing to pronounce")
-            template = Template(said, "", name, context, spelling=name)
-            vocabulary.read(template)
-            kept.append(template)
-        except InputError as error:  # One name in another script must not cost all the others.
-            log.warning("%r can't be heard: %s", name[:60], error)
+        with _left_out_on_error(name):
+            template = Template(template_for(name, lexicon), "", name, context, spelling=name)
+            kept.append(_checked(template, vocabulary))
     return kept
 
 
 def _sayable(templates: Iterable[Template], vocabulary: Vocabulary) -> list[Template]:
     kept = []
     for template in templates:
-        try:
-            if not any(character.isalnum() for character in template.text):
-                raise InputError("it has nothing to pronounce")
-            vocabulary.read(template)
-            kept.append(template)
-        except InputError as error:
-            log.warning("%r can't be heard: %s", template.text[:60], error)
+        with _left_out_on_error(template.text):
+            kept.append(_checked(template, vocabulary))
     return kept
+
+
+def _checked(template: Template, vocabulary: Vocabulary) -> Template:
+    if not any(character.isalnum() for character in template.text):
+        raise InputError("it has nothing to pronounce")
+    vocabulary.read(template)
+    return template
+
+
+@contextmanager
+def _left_out_on_error(text: str) -> Iterator[None]:
+    """One name in another script must not cost all the others."""
+    try:
+        yield
+    except InputError as error:
+        log.warning("%r can't be heard: %s", text[:60], error)
 
 
 def _with_known_rules(own: Source, standard: Definitions) -> Source:

@@ -14,9 +14,10 @@ from plosive.scoring.scorer import confidence
 from plosive.turns.contest import Contest, past_tense
 from plosive.turns.manners import manners_of
 from plosive.turns.question import Question
+from plosive.turns.recorder import Recording
 from plosive.turns.utterance import Utterance
 from plosive.turns.witness import Testimony, Witness
-from plosive.units import Features, Samples, seconds
+from plosive.units import Features, seconds
 
 LEAST_TEXT_FIT = -3.0
 """The mean score of a frame of speech under which the phones deny a text. It is then a noise."""
@@ -49,10 +50,10 @@ class Judge:
         self._weights, self._scorer = calibration.turn, PhraseScorer(model, calibration.phrase)
 
     def judge(
-        self, samples: Samples, question: Question, recogniser: Recogniser | None, first: int = 0
+        self, recording: Recording, question: Question, recogniser: Recogniser | None
     ) -> Verdict:
-        """Say what was said in these samples, which begin at the frame `first` of a stream."""
-        utterance = Utterance(samples, self._model, self._manners)
+        """Say what was said in a recording."""
+        utterance, first = self._utterance(recording), recording.first
         start, end = seconds(first + utterance.start), seconds(first + utterance.end)
         if not utterance.has_speech:
             return Verdict(Turn("timeout", start=start, end=start))
@@ -80,17 +81,20 @@ class Judge:
         contest = Contest(utterance, question, witness.quick if witness else None)
         return contest, contest.features(self._scorer) if contest.entries else None
 
-    def may_be_past(self, samples: Samples, text: str) -> bool:
+    def may_be_past(self, recording: Recording, text: str) -> bool:
         """Return whether a sentence fits the phones better with its first word in the past."""
         words = [word for token in self._model.lexicon.read(text) for word in token[0]]
         if not (past := past_tense(words, self._model)):
             return False
-        utterance = Utterance(samples, self._model, self._manners)
+        utterance = self._utterance(recording)
         ours, its = (
             utterance.account([((word,),) for word in (verb, *words[1:])])
             for verb in (words[0], past)
         )
         return bool(ours and its and its.score > ours.score)
+
+    def _utterance(self, recording: Recording) -> Utterance:
+        return Utterance(recording.samples, self._model, self._manners, recording.is_cleaned)
 
     def _is_spoken(self, said: Testimony, utterance: Utterance) -> bool:
         """Whisper writes something for any noise, so the phones must be clear, and must fit it."""

@@ -26,7 +26,9 @@ class Recording:
     """A turn's audio, which begins at the frame `first`. It is empty if nobody spoke."""
 
     samples: Samples
-    first: int
+    first: int = 0
+    is_cleaned: bool = False
+    """Whether it is the signal that an array has cleaned."""
 
 
 class TurnRecorder:
@@ -115,7 +117,7 @@ class TurnRecorder:
         parts = self._cleaned if self._is_masked else self._plain
         if self._first is None or not parts:
             return Recording(np.zeros(0, np.float32), self.opened)
-        return Recording(np.concatenate(parts), self._first)
+        return Recording(np.concatenate(parts), self._first, self._is_masked)
 
     def release(self) -> None:
         """Let go of the audio, once the turn has its answer."""

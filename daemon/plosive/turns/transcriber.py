@@ -68,6 +68,4 @@ class Transcriber:
 
     def _judge(self) -> Verdict:
         recording = self._recorder.recording()
-        return judge_of(self._model).judge(
-            recording.samples, self._question, self._recogniser, recording.first
-        )
+        return judge_of(self._model).judge(recording, self._question, self._recogniser)

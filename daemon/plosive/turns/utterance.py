@@ -63,12 +63,8 @@ class Account:
 
     def timed(self, words: Sequence[Word], first: int) -> tuple[TimedWord, ...]:
         """Return the words that it was made for with their frames, which count from `first`."""
-        runs = groupby((each for each in self.path if each[0].tag >= 0), lambda each: each[0].tag)
-        spans = [list(run) for _, run in runs]
-        return tuple(
-            TimedWord(word, first + span[0][1], first + span[-1][2])
-            for word, span in zip(words, spans, strict=True)
-        )
+        spans = zip(words, _word_spans(self.path), strict=True)
+        return tuple(TimedWord(word, first + start, first + end) for word, (start, end) in spans)
 
     def without_slips(
         self, words: Sequence[Word], heard: Posteriors
@@ -89,9 +85,11 @@ class Account:
 class Utterance:
     """The prominent speech in a recording. A voice that is far quieter counts as silence."""
 
-    def __init__(self, samples: Samples, model: Model, manners: Manners) -> None:
+    def __init__(
+        self, samples: Samples, model: Model, manners: Manners, is_cleaned: bool = False
+    ) -> None:
         self._model, self._manners = model, manners
-        estimator = model.estimator(sleep=False)
+        estimator = model.estimator(sleep=False, is_cleaned=is_cleaned)
         padded = np.pad(samples, (0, max(0, HOP - len(samples))))
         everything = Posteriors.joined([*estimator.push(padded), *estimator.finish()])
         silence = model.phones.index(SILENCE)
@@ -137,9 +135,7 @@ class Utterance:
         """Return the frame at the middle of each token, or none if they can't be aligned."""
         network, nodes = self._network(tokens)
         path = self._best_path(network, nodes[-1:])
-        runs = groupby((each for each in path or () if each[0].tag >= 0), lambda each: each[0].tag)
-        spans = [list(run) for _, run in runs]
-        return [(span[0][1] + span[-1][2]) // 2 for span in spans]
+        return [(start + end) // 2 for start, end in _word_spans(path)] if path else []
 
     def best_length(self, tokens: Sequence[Token], lengths: Sequence[int]) -> int:
         """Return how many of these tokens account for it best, of the `lengths` on offer."""
@@ -165,6 +161,12 @@ class Utterance:
     def _best_path(self, network: WordNetwork, ends: Sequence[int]) -> Path | None:
         trellis = Trellis(network.arcs, self._model.manifest.states_per_phone)
         return trellis.best_path(self._scores, ends)
+
+
+def _word_spans(path: Path) -> list[tuple[int, int]]:
+    """Return the frames of each word on a path, without its pauses and asides."""
+    runs = groupby((each for each in path if each[0].tag >= 0), lambda each: each[0].tag)
+    return [(run[0][1], run[-1][2]) for run in (list(run) for _, run in runs)]
 
 
 def _add_loop(network: WordNetwork, node: int, tokens: Sequence[Token], cost: float) -> None:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -39,6 +40,15 @@ _CUE_MARGIN = 25
 
 Piece = tuple[Samples, Array]
 """Samples, and for each frame its state and then its cues."""
+
+
+class Draft(NamedTuple):
+    """An example before its features are taken."""
+
+    samples: Samples
+    targets: Array
+    times: Array
+    """For each of the example's frames, its place among these frames, which sets the tempo."""
 
 
 class Speech:
@@ -85,6 +95,8 @@ class Speech:
 class Examples:
     """`plosives` are the numbers of the phones whose closures are labelled."""
 
+    isolated_share = ISOLATED_SHARE
+
     def __init__(
         self, work: Path, seed: int, held_out: bool = False, plosives: Collection[int] = ()
     ) -> None:
@@ -112,17 +124,26 @@ class Examples:
         return self._front_end.features(np.pad(samples, self._front_end.margin)), targets
 
     def _augmented(self, talker_share: float) -> tuple[Frames, Array]:
-        random, front_end = self._random, self._front_end
-        isolated = random.random() < ISOLATED_SHARE
+        samples, targets, times = self._draft()
+        talker_db = None
+        if self._random.random() < talker_share:
+            talker_db = self._random.uniform(*TALKER_DB)
+            targets[~_near_speech(targets[:, 0])] = UNLABELLED
+        return self._heard(Draft(self._acoustics.degrade(samples, talker_db), targets, times))
+
+    def _draft(self, lead_frames: int = 0) -> Draft:
+        """Return the clean speech of one example, after so many frames of silence."""
+        random = self._random
+        isolated = random.random() < self.isolated_share
         tempo = random.uniform(0.58, 1.05) if isolated else random.uniform(0.8, 1.22)
         wobble = np.interp(np.arange(FRAMES), np.linspace(0, FRAMES, 20), random.normal(0, 0.2, 20))
         times = np.cumsum(tempo * np.exp(wobble))
-        samples, targets = self._scene(int(times[-1]) + 4, isolated)
-        talker_db = None
-        if random.random() < talker_share:
-            talker_db = random.uniform(*TALKER_DB)
-            targets[~_near_speech(targets[:, 0])] = UNLABELLED
-        samples = self._acoustics.degrade(samples, talker_db)
+        return Draft(*self._scene(int(times[-1]) + 4, isolated, lead_frames), times)
+
+    def _heard(self, draft: Draft) -> tuple[Frames, Array]:
+        """Return its features through a random microphone and vocal tract, and its targets."""
+        random, front_end = self._random, self._front_end
+        samples, targets, times = draft
         # Tempo is changed by where the windows fall, which leaves the pitch alone.
         starts = ((times + 1) * HOP).astype(int) - front_end.margin
         windows = np.lib.stride_tricks.sliding_window_view(samples, front_end.window)[starts]
@@ -135,8 +156,8 @@ class Examples:
             features[:, band : band + random.integers(1, 10)] = features.mean()
         return features, targets[np.rint(times).astype(int) + 1]
 
-    def _scene(self, frames: int, isolated: bool) -> Piece:
-        pieces: list[Piece] = []
+    def _scene(self, frames: int, isolated: bool, lead_frames: int = 0) -> Piece:
+        pieces = [_pause(lead_frames)] if lead_frames else []
         while (left := frames - sum(len(targets) for _, targets in pieces)) > 0:
             if isolated:
                 pieces.append(_pause(int(self._random.integers(4, 36))))

@@ -96,6 +96,17 @@ def export(network: Network, folder: Path, speech: Frames | None) -> None:
         alphabet = old.language, old.phones, old.plosives
     if len(alphabet[1]) * STATES_PER_PHONE != network.states:
         raise InputError(f"this network has other phones than {folder}; export where `adapt` wrote")
+    folder.mkdir(parents=True, exist_ok=True)
+    write_network(network, folder / "model.onnx", speech)
+    timing = STEP_FRAMES, LOOKAHEAD_FRAMES, MEMORY_FRAMES
+    # Float products round differently for each number of rows; integer ones are exact.
+    Manifest(*alphabet, STATES_PER_PHONE, *timing, 1 if speech is None else MOST_STEPS).write(
+        folder
+    )
+
+
+def write_network(network: Network, path: Path, speech: Frames | None) -> None:
+    """Write the ONNX file alone."""
     ranges = None
     if speech is not None:
         network, ranges = with_ranges(network, torch.from_numpy(speech))
@@ -114,8 +125,4 @@ def export(network: Network, folder: Path, speech: Frames | None) -> None:
     graph.output("posteriors", graph.op("Softmax", logits), [1, "frames", network.states])
     cues = graph.op("Reshape", graph.linear(hidden, "cues"), [1, -1, len(CUES)])
     graph.output("cues", graph.op("Sigmoid", cues), [1, "frames", len(CUES)])
-    folder.mkdir(parents=True, exist_ok=True)
-    graph.save(folder / "model.onnx")
-    timing = STEP_FRAMES, LOOKAHEAD_FRAMES, MEMORY_FRAMES
-    # Float products round differently for each number of rows; integer ones are exact.
-    Manifest(*alphabet, STATES_PER_PHONE, *timing, MOST_STEPS if ranges else 1).write(folder)
+    graph.save(path)

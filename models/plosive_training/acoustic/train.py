@@ -157,8 +157,8 @@ class Run:
             torch.save(state, file)
 
 
-def _tuning_batches(work: Path) -> dict[str, Batch]:
-    examples = Examples(work, seed=0, held_out=True)
+def _tuning_batches(work: Path, kind: type[Examples]) -> dict[str, Batch]:
+    examples = kind(work, seed=0, held_out=True)
     held_out = sum(len(corpus.labelled(held_out=True)) for corpus in corpora_in(work))
     size = min(TUNING_EXAMPLES, BATCH * held_out)
     batches = {
@@ -175,12 +175,13 @@ def train(
     schedule: Schedule,
     start: Model | None = None,
     workers: int = 1,
+    kind: type[Examples] = Examples,
 ) -> None:
     """Carry on from `checkpoint`, or else begin from the model `start`, or from Whisper."""
     torch.manual_seed(0)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    tuning = _tuning_batches(work)
+    tuning = _tuning_batches(work, kind)
     if checkpoint.exists():
         run = Run.resume(checkpoint, schedule)
     elif start:
@@ -191,7 +192,7 @@ def train(
 
     def objective(network: nn.Module, worker: int) -> Objective:
         seed = 1 + run.step * workers + worker
-        examples = Examples(work, seed, plosives={phones.index(phone) for phone in plosives})
+        examples = kind(work, seed, plosives={phones.index(phone) for phone in plosives})
 
         def loss() -> Tensor:
             features, targets = map(torch.from_numpy, examples.batch(BATCH))

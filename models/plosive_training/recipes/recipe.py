@@ -28,6 +28,7 @@ KINDS: dict[str, type[Step]] = {
     "adapt": network.Adapt,
     "train": network.Train,
     "export": network.Export,
+    "cleaned-network": network.CleanedNetwork,
     "counts": network.Counts,
     "templates": network.Templates,
     "gate": network.Gate,

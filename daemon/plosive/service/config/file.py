@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
+from urllib.parse import quote
 
 from plosive.audio.files import STANDARD_INPUT
 from plosive.audio.urls import is_url
@@ -30,7 +31,7 @@ from plosive.spotting.enrolled.templates import WordTemplates
 from plosive.spotting.keyword import Keyword, Target
 from plosive.spotting.keyword_set import targets_for
 from plosive.spotting.lists import read_keywords
-from plosive.storage import read_text
+from plosive.storage import read_text, state_folder
 from plosive.watchlist import Phrases, check_openers
 
 log = logging.getLogger(__name__)
@@ -94,6 +95,18 @@ class Config:
             has_own = room.is_listed and (room.given is not self.given or room.kept_here)
             rooms.append(replace(room, targets=room._tuned_targets() if has_own else targets))
         return replace(self, targets=targets, rooms=rooms, kept=kept)
+
+    def state_path(self, folder: str) -> Path | None:
+        """Return this daemon's file in a folder of the state that a user's daemons share.
+
+        Each is known by where it serves. Port 0 is a new one at each start, so such a daemon
+        is known by its configuration or its peer.
+        """
+        server, mqtt = self.settings.server, self.settings.mqtt
+        broker = mqtt.url and f"{mqtt.parts().hostname}:{mqtt.parts().port} {mqtt.room}"
+        peer = broker or self.settings.esphome.address
+        name = quote(str(server.socket or server.port or self.path or peer), safe="")
+        return state_folder() / folder / f"{name[-200:]}.json" if name else None
 
     @property
     def whispers(self) -> Roles:

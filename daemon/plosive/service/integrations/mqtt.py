@@ -27,7 +27,6 @@ from plosive.service.integrations.mqtt_discovery import (
 from plosive.service.integrations.mqtt_link import Link
 from plosive.service.rooms.health import WITHOUT_AUDIO, State
 from plosive.service.rooms.house import House
-from plosive.service.rooms.mute_file import state_path
 from plosive.service.rooms.mutes import SWITCH
 from plosive.service.rooms.room import Room
 from plosive.service.system import tasks
@@ -55,7 +54,7 @@ class Publishers:
     def __init__(self, house: House) -> None:
         self._house = house
         self._publishers: dict[Room, Publisher] = {}
-        self._path = state_path(house.config, "mqtt")
+        self._path = house.config.state_path("mqtt")
         self._stored = StoredTopics()
         if self._path:
             self._stored = read_state(StoredTopics, self._path, "the rooms' topics")
@@ -95,9 +94,8 @@ class Publishers:
     def _store(self, topics: set[str]) -> None:
         earlier, self._stored = self._stored, StoredTopics(topics=tuple(sorted(topics)))
         if self._path and self._stored != earlier:
-            with suppress(
-                PlosiveError
-            ):  # At worst, a room that is removed stays in Home Assistant.
+            # At worst, a room that is removed stays in Home Assistant.
+            with suppress(PlosiveError):
                 write_state(self._path, self._stored)
 
 
@@ -167,7 +165,10 @@ class Publisher:
 
     def clear(self, topic: str) -> MQTTMessageInfo | None:
         """Have the broker forget the room under a topic. Return the last message, if sent."""
-        return [self._link.publish(each, "", 1, retain=True) for each in retained_topics(topic)][-1]
+        last = None
+        for retained in retained_topics(topic):
+            last = self._link.publish(retained, "", qos=1, retain=True)
+        return last
 
     async def close(self, for_good: bool = False) -> None:
         """A room that is gone `for_good` leaves nothing behind."""

@@ -8,7 +8,6 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import quote
 
 from plosive import schema
 from plosive.errors import PlosiveError
@@ -17,7 +16,6 @@ from plosive.service.config.settings import DAY_S
 from plosive.service.rooms.mutes import NOBODY, SWITCH, HouseMutes, Mutes
 from plosive.service.system import tasks
 from plosive.service.system.state import read_state, write_state
-from plosive.storage import state_folder
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +44,7 @@ class StoredMutes:
 @asynccontextmanager
 async def keeping_mutes(house: HouseMutes, config: Config) -> AsyncIterator[None]:
     """Restore the stored mutes, and then store each change to them."""
-    path, is_closing = state_path(config, "mutes"), False
+    path, is_closing = config.state_path("mutes"), False
     if not path:
         yield
         return
@@ -69,19 +67,6 @@ async def keeping_mutes(house: HouseMutes, config: Config) -> AsyncIterator[None
         is_closing = True
         house.changed.set()
         await asyncio.wait([keeper])
-
-
-def state_path(config: Config, folder: str) -> Path | None:
-    """Return this daemon's file in a folder of the state that a user's daemons share.
-
-    Each is known by where it serves. Port 0 is a new one at each start, so such a daemon
-    is known by its configuration or its peer.
-    """
-    server, mqtt = config.settings.server, config.settings.mqtt
-    broker = mqtt.url and f"{mqtt.parts().hostname}:{mqtt.parts().port} {mqtt.room}"
-    peer = broker or config.settings.esphome.address
-    name = quote(str(server.socket or server.port or config.path or peer), safe="")
-    return state_folder() / folder / f"{name[-200:]}.json" if name else None
 
 
 def _restore(stored: StoredMutes, house: HouseMutes, has_switch: bool) -> None:

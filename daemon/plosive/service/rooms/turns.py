@@ -101,8 +101,7 @@ class Turns:
             task.add_done_callback(self._judging.pop)
 
     async def _judge(self, turn: OpenTurn) -> None:
-        recording = turn.recorder.recording()
-        asked = recording.samples, turn.question, self._verifier.recogniser, recording.first
+        asked = turn.recorder.recording(), turn.question, self._verifier.recogniser
 
         def work() -> Verdict:
             return judge_of(self._model).judge(*asked)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from plosive.acoustic.manifest import NAME
+from plosive.model.folder import CLEANED_NETWORK
 from plosive.storage import write_lines
 from plosive_training.corpora.layouts import text_lines
 from plosive_training.recipes.folders import link
@@ -146,6 +147,37 @@ class Export(Step):
         speech = Examples(context.corpora, seed=0).batch(40)[0] if self.int8 else None
         network = load_network(context.latest(Product.CHECKPOINT) / CHECKPOINT)
         export(network, context.model_folder, speech)
+
+
+@dataclass(frozen=True)
+class CleanedNetwork(Step):
+    """Fine-tunes a copy of the model's network on what the array's canceller leaves."""
+
+    hours: float
+    """Of augmented audio. The rate falls to zero over the second half."""
+    rate: float = 4e-4
+
+    makes = (Product.MODEL,)
+    resumes = True
+
+    def __post_init__(self) -> None:
+        require(self.hours > 0 and self.rate > 0, "hours and rate must be over 0")
+
+    def needs(self) -> list[Product]:
+        return [Product.CORPORA, Product.MODEL]
+
+    def run(self, context: Context, part: str) -> None:
+        from plosive_training.acoustic.cleaned_examples import CleanedExamples
+        from plosive_training.acoustic.export import write_network
+        from plosive_training.acoustic.train import Schedule, load_network, train
+
+        checkpoint, schedule = (
+            context.folder / CHECKPOINT,
+            Schedule(self.hours, self.hours / 2, self.rate),
+        )
+        train(context.corpora, checkpoint, schedule, context.model(), context.jobs, CleanedExamples)
+        speech = CleanedExamples(context.corpora, seed=0).batch(40)[0]
+        write_network(load_network(checkpoint), context.model_folder / CLEANED_NETWORK, speech)
 
 
 @dataclass(frozen=True)

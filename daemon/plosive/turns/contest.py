@@ -83,7 +83,6 @@ class Contest:
             **scorer.veto_features(alignment),
             **best.account.misfits(),
             "root_lead": math.sqrt(lead),
-            **_against_rivals(best, rivals),
             **self._against_past_tense(best),
             **(self._against_transcript(best) if self._transcript else {}),
         }
@@ -245,14 +244,6 @@ class Contest:
             "past_phone_lead": _signed_root(account.score - best.account.score),
             "past_text_lead": max(its.logp - ours.logp, NO_RIVAL) if its and ours else 0.0,
         }
-
-
-def _against_rivals(best: Entry, rivals: Sequence[Entry]) -> Features:
-    """The recogniser's own part in the lead, which a fit may trust more than the ranking does."""
-    if not best.fit:
-        return {}
-    leads = (_whole_logp(best.fit) - _whole_logp(rival.fit) for rival in rivals if rival.fit)
-    return {"root_rival_text_lead": _signed_root(min([MOST_TEXT_LEAD, *leads]))}
 
 
 def past_tense(words: Sequence[Word], model: Model) -> Word | None:

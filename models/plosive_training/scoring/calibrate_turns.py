@@ -35,13 +35,14 @@ log = logging.getLogger(__name__)
 
 DETECTION = "worst_word log_phones log_duration matcher_veto root_misfit root_misfit_rate".split()
 AGAINST_TEXT = ["agrees", "root_phone_lead", "root_phone_gain"]
-VERIFIED_DETECTION = [*DETECTION, *AGAINST_TEXT, "text_lead", "token_logp"]
+VERIFIED_DETECTION = [*DETECTION, *AGAINST_TEXT, "text_lead", "token_logp", "worst_token_logp"]
 WHOLE = """log_phones log_duration mean_phone edges root_outer_misfit root_end_misfit
-    root_misfit_rate log_unexplained""".split()
-VERIFIED_WHOLE = [*WHOLE, *AGAINST_TEXT, "has_outer_words", "extra_is_confirmed"]
+    root_misfit_rate log_unexplained silence_before silence_after""".split()
+VERIFIED_WHOLE = [*WHOLE, *AGAINST_TEXT, "has_outer_words", "extra_is_confirmed", "token_logp"]
 PAST = ["past_phone_lead"]
 VERIFIED_PAST = [*PAST, "past_text_lead"]
 READING = ["root_lead", "log_unexplained", "root_misfit_rate"]
+VERIFIED_READING = [*READING, "agrees", "token_logp"]
 HOPEFUL_ODDS = -1.0
 """The vetoes learn from the trials whose detection has at least these log odds."""
 WRONG_COST = 8.0
@@ -93,8 +94,8 @@ def fit(trials: Sequence[Trial]) -> Weights:
     """Fit a detection against a changed word, and a veto for each other way to be wrong."""
     unverified, verified = ([t for t in trials if t.is_verified is was] for was in (False, True))
     weights = Weights(
-        _tables(unverified, DETECTION, WHOLE, PAST),
-        _tables(verified, VERIFIED_DETECTION, VERIFIED_WHOLE, VERIFIED_PAST),
+        _tables(unverified, DETECTION, WHOLE, PAST, READING),
+        _tables(verified, VERIFIED_DETECTION, VERIFIED_WHOLE, VERIFIED_PAST, VERIFIED_READING),
     )
     for kind, is_right in [(Kind.SAID, True), *((kind, False) for kind in Kind)]:
         some = [trial for trial in verified if (trial.kind, trial.is_right) == (kind, is_right)]
@@ -122,7 +123,11 @@ def _trials(model: Model, turns: Sequence[SpokenTurn], recogniser: Recogniser) -
 
 
 def _tables(
-    trials: Sequence[Trial], of_detection: list[str], of_whole: list[str], of_past: list[str]
+    trials: Sequence[Trial],
+    of_detection: list[str],
+    of_whole: list[str],
+    of_past: list[str],
+    of_reading: list[str],
 ) -> Tables:
     right = [trial.features for trial in trials if trial.is_right]
     wrong = {k: [t.features for t in trials if t.kind is k and not t.is_right] for k in Kind}
@@ -141,7 +146,7 @@ def _tables(
         _weighed(detection, NEAR_SHARE),
         veto=veto(Kind.PAST, of_past),
         word_veto=veto(Kind.CONTAINED, of_whole, NEAR_SHARE),
-        reading_veto=veto(Kind.SAID, READING, WRONG_COST),
+        reading_veto=veto(Kind.SAID, of_reading, WRONG_COST),
     )
 
 

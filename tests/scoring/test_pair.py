@@ -40,7 +40,13 @@ def test_an_english_release_writes_what_was_said_and_knows_silence(verifier, wor
     clip, silence = (whisper.encode(each, "en", 501) for each in (word, 0 * word))
     assert "rather selfish" in clip.transcribe(20).lower()
     assert clip.no_speech() < 0.5 < silence.no_speech()
-    assert list(whisper.languages) == ["en"]
+    assert whisper.knows("en") and not whisper.knows("es")
+
+
+def test_another_language_is_never_put_to_an_english_release(verifier, word):
+    pair = cached_recogniser("en")
+    assert pair.knows("es") and not pair.knows("tlh")
+    assert pair.encode(word, "es").score(["hola"]) != pair.encode(word, "en").score(["hola"])
 
 
 def test_a_turn_does_without_a_missing_transcriber(without_transcriber, word_file):

@@ -181,7 +181,7 @@ def recogniser(args: Namespace, language: str) -> WhisperPair | None:
     ensure_transcriber(roles)
     pair = cached_recogniser(language, size)
     if pair:
-        pair.on_missing = lambda: None  # The user has just been told why.
+        pair.on_missing = lambda *_: None  # The user has just been told why.
     return pair
 
 

@@ -1,6 +1,6 @@
 """What scoring asks of a speech recogniser. `scoring.whisper` has the one that is shipped."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -47,9 +47,8 @@ class EncodedClip(Protocol):
 class Recogniser(Hashable, Protocol):
     """Scores given texts against a clip, or writes its own. Threads can share one."""
 
-    @property
-    def languages(self) -> Collection[str]:
-        """The codes of the languages that it knows, such as `en`."""
+    def knows(self, language: str) -> bool:
+        """Return whether it can be asked about the language that has this code, such as `en`."""
 
     def score(self, clip: Samples, texts: Sequence[str], language: str) -> list[Fit]:
         """Return a fit for each text, none of which may be empty."""

@@ -28,7 +28,7 @@ class Verifier:
 
     def grant(self, language: str, frame: int, confidence: float) -> Recogniser | None:
         """Return the recogniser if it may check a candidate that ends at `frame`."""
-        if not self.recogniser or language not in self.recogniser.languages:
+        if not (self.recogniser and self.recogniser.knows(language)):
             return None
         is_affordable = not self.budget or self.budget.take(frame, confidence)
         return self.recogniser if is_affordable else None

@@ -57,9 +57,8 @@ class Judge:
         start, end = seconds(first + utterance.start), seconds(first + utterance.end)
         if not utterance.has_speech:
             return Verdict(Turn("timeout", start=start, end=start))
-        knows_language = recogniser and self._model.manifest.language in recogniser.languages
         witness = None
-        if recogniser and knows_language:
+        if recogniser and recogniser.knows(self._model.manifest.language):
             witness = Witness(utterance, recogniser, self._model, question.wake_words)
         contest, features = self.measure(utterance, question, witness)
         sure = turn_confidence(features, self._weights, bool(witness)) if features else 0.0

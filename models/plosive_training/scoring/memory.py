@@ -22,13 +22,17 @@ class RememberingRecogniser:
         whisper = cached_verifier()
         if not whisper:
             raise PlosiveError("calibration needs the verifier; run `plosive download`")
-        self._whisper, self.languages = whisper, whisper.languages
+        self._whisper = whisper
         self._lock = threading.Lock()
         self._answers = sqlite3.connect(
             folder / "verifier.sqlite", timeout=60, isolation_level=None, check_same_thread=False
         )
         self._answers.execute("PRAGMA synchronous = OFF")
         self._answers.execute("CREATE TABLE IF NOT EXISTS fits (question PRIMARY KEY, answer)")
+
+    def knows(self, language: str) -> bool:
+        """Return whether the verifier knows a language."""
+        return self._whisper.knows(language)
 
     def score(self, clip: Samples, texts: Sequence[str], language: str) -> list[Fit]:
         """Return how well each text fits a clip."""

@@ -37,8 +37,11 @@ class Whisper:
         self.width: int = self._positions.shape[1]
         self.tokeniser = Tokeniser(folder)
         self.special = special_tokens(len(self.tokeniser))
-        self.languages = self.special.prompts.keys()
         self.tokenise = lru_cache(4096)(self.tokeniser.tokenise)
+
+    def knows(self, language: str) -> bool:
+        """Return whether it has a prompt for a language."""
+        return language in self.special.prompts
 
     def score(self, clip: Samples, texts: Sequence[str], language: str) -> list[Fit]:
         """Return how well each text fits a clip."""

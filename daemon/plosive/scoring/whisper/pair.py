@@ -12,38 +12,50 @@ from plosive.units import Samples
 log = logging.getLogger(__name__)
 
 
-class WhisperPair:
-    """A `Recogniser`. The transcriber is loaded when a turn first needs it.
+def warn_of_missing(name: str, language: str) -> None:
+    """Log that a language's turns must do without the release that has this name."""
+    advice = "plosive download" + f" --model {language}" * (language != "en")
+    log.warning("whisper-%s is missing, so more commands are missed; run `%s`", name, advice)
 
-    While the cache lacks the transcriber, the verifier stands in for it, and `on_missing` is
-    called once, on the thread that needed it.
+
+class WhisperPair:
+    """A `Recogniser` that loads each language's releases from the cache when they are needed.
+
+    While the cache lacks a transcriber, the verifier stands in for it. `on_missing` is then
+    called once, with its name and language, on the thread that needed it.
     """
 
-    def __init__(self, verifier: Whisper, transcriber: str) -> None:
-        self.languages = verifier.languages
-        self.on_missing: Callable[[], object] = self._warn
-        self._verifier, self._transcriber = verifier, transcriber
-        self._was_missed = False
+    def __init__(self, size: Size | None = None) -> None:
+        self.on_missing: Callable[[str, str], object] = warn_of_missing
+        self._size = size
+        self._missed: set[str] = set()
+
+    def knows(self, language: str) -> bool:
+        """Return whether the cache has a verifier for a language."""
+        verifier = self._verifier(language)
+        return bool(verifier and verifier.knows(language))
 
     def score(self, clip: Samples, texts: Sequence[str], language: str) -> list[Fit]:
         """Return how well the verifier finds that each text fits a clip."""
-        return self._verifier.score(clip, texts, language)
+        verifier = self._verifier(language)
+        assert verifier
+        return verifier.score(clip, texts, language)
 
     def encode(self, clip: Samples, language: str, padded_frames: int = 0) -> EncodedClip:
         """Have the transcriber hear a clip."""
-        transcriber = cached_verifier(self._transcriber)
-        if not (transcriber or self._was_missed):
-            self._was_missed = True
-            self.on_missing()
-        return (transcriber or self._verifier).encode(clip, language, padded_frames)
+        name = Roles.of(self._size, language).transcriber
+        whisper = cached_verifier(name)
+        if not (whisper or name in self._missed):
+            self._missed.add(name)
+            self.on_missing(name, language)
+        whisper = whisper or self._verifier(language)
+        assert whisper
+        return whisper.encode(clip, language, padded_frames)
 
-    def _warn(self) -> None:
-        message = "whisper-%s is missing, so more commands will be missed; run `plosive download`"
-        log.warning(message, self._transcriber)
+    def _verifier(self, language: str) -> Whisper | None:
+        return cached_verifier(Roles.of(self._size, language).verifier)
 
 
 def cached_recogniser(language: str, size: Size | None = None) -> WhisperPair | None:
-    """Return the recogniser for a language, if at least its verifier is in the cache."""
-    roles = Roles.of(size, language)
-    verifier = cached_verifier(roles.verifier)
-    return WhisperPair(verifier, roles.transcriber) if verifier else None
+    """Return the recogniser, if at least the verifier for this language is in the cache."""
+    return WhisperPair(size) if cached_verifier(Roles.of(size, language).verifier) else None

@@ -12,7 +12,7 @@ from plosive.scoring.whisper.cache import (
     cache_problem,
     cached_verifier,
 )
-from plosive.scoring.whisper.pair import WhisperPair, cached_recogniser
+from plosive.scoring.whisper.pair import WhisperPair, cached_recogniser, warn_of_missing
 from plosive.service.config.file import Config
 from plosive.service.rooms.house import House
 from plosive.service.system.tasks import end_process
@@ -37,19 +37,28 @@ async def fetch_whispers(house: House) -> None:
         await _fetch(config, roles.verifier)
         house.verify_with(recogniser_for(config))
         log.info("the verifier is ready")
+    missed = _watch_for_miss(house)
     if not config.has_turns:
-        await _until_missed(house)
+        await missed.wait()
     if not await asyncio.to_thread(cached_verifier, roles.transcriber):
         log.warning("fetching whisper-%s; until then, more commands are missed", roles.transcriber)
         await _fetch(config, roles.transcriber)
         log.info("the transcriber is ready")
 
 
-async def _until_missed(house: House) -> None:
+def _watch_for_miss(house: House) -> asyncio.Event:
+    """Return an event that is set when a turn first lacks the daemon's transcriber."""
     assert isinstance(house.recogniser, WhisperPair)
     loop, missed = asyncio.get_running_loop(), asyncio.Event()
-    house.recogniser.on_missing = lambda: loop.call_soon_threadsafe(missed.set)
-    await missed.wait()
+
+    def on_missing(name: str, language: str) -> None:
+        if name == house.config.whispers.transcriber:
+            loop.call_soon_threadsafe(missed.set)
+        else:
+            warn_of_missing(name, language)
+
+    house.recogniser.on_missing = on_missing
+    return missed
 
 
 async def _fetch(config: Config, name: str) -> None:

@@ -21,6 +21,9 @@ from plosive.units import Features, seconds
 
 LEAST_TEXT_FIT = -3.0
 """The mean score of a frame of speech under which the phones deny a text. It is then a noise."""
+LEAST_CLARITY, CLARITY_PER_NAT = 0.4, 0.1
+"""A text needs phones this clear, and clearer for each nat of the recogniser's doubt of a token.
+More would drop speech in loud noise, and less would write down barks and sneezes."""
 
 
 @dataclass(frozen=True)
@@ -64,11 +67,9 @@ class Judge:
         sure = turn_confidence(features, self._weights, bool(witness)) if features else 0.0
         if contest and features and sure >= question.threshold:
             return self._phrase(contest, utterance, first, sure, None if witness else True)
-        if witness and question.is_open and self._is_spoken(witness.whole, utterance):
-            text = witness.whole.transcript.text
-            [fit] = witness.whole.clip.score([text])
-            sure = round(math.exp(fit.logp / len(fit.token_logps)), 6)
-            return Verdict(Turn("text", text, {}, start, end, sure))
+        if witness and question.is_open and is_spoken(witness.whole, utterance):
+            text, sure = witness.whole.transcript.text, math.exp(witness.whole.token_logp)
+            return Verdict(Turn("text", text, {}, start, end, round(sure, 6)))
         return Verdict(Turn("no_match", start=start, end=end))
 
     def measure(
@@ -95,13 +96,6 @@ class Judge:
     def _utterance(self, recording: Recording) -> Utterance:
         return Utterance(recording.samples, self._model, self._manners, recording.is_cleaned)
 
-    def _is_spoken(self, said: Testimony, utterance: Utterance) -> bool:
-        """Whisper writes something for any noise, so the phones must be clear, and must fit it."""
-        if not said.tokens or said.clip.no_speech() > utterance.clarity:
-            return False
-        account = utterance.account(said.tokens)
-        return bool(account and account.score >= LEAST_TEXT_FIT * utterance.speech_frames)
-
     def _phrase(
         self,
         contest: Contest,
@@ -126,6 +120,16 @@ class Judge:
         phrase = Phrase(*said, alternatives, meaning.intent, unverified=unverified)
         phones = tuple(arc.phone for arc in best.account.path.arcs if arc.tag >= 0)
         return Verdict.of(phrase, phones, meaning.written)
+
+
+def is_spoken(said: Testimony, utterance: Utterance) -> bool:
+    """Return whether a text is of speech. Whisper writes something for any noise."""
+    if not said.tokens or said.clip.no_speech() > utterance.clarity:
+        return False
+    if utterance.clarity < LEAST_CLARITY - CLARITY_PER_NAT * said.token_logp:
+        return False
+    account = utterance.account(said.tokens)
+    return bool(account and account.score >= LEAST_TEXT_FIT * utterance.speech_frames)
 
 
 def turn_confidence(features: Features, weights: Weights, verified: bool) -> float:

@@ -10,7 +10,7 @@ from plosive.model import Model
 from plosive.scoring.recogniser import EncodedClip, Recogniser
 from plosive.turns.manners import manners_of
 from plosive.turns.transcript import Transcript
-from plosive.turns.utterance import ASIDE_COST, Utterance
+from plosive.turns.utterance import Utterance
 from plosive.units import HOP
 
 QUICK_PADDING, FULL_PADDING = 500, 2000
@@ -35,6 +35,12 @@ class Testimony:
     @property
     def tokens(self) -> list[Token]:
         return self.transcript.tokens(self.transcript.whole)
+
+    @cached_property
+    def token_logp(self) -> float:
+        """The mean log probability of the text's tokens, of which there must be some."""
+        [fit] = self.clip.score([self.transcript.text])
+        return fit.logp / len(fit.token_logps)
 
 
 class Witness:
@@ -95,7 +101,7 @@ class Witness:
         if not (spoken and counts):
             return written
         best, count = max((self._fit([tuple(spoken), *tokens[count:]]), count) for count in counts)
-        if best <= self._fit(tokens) + ASIDE_COST:
+        if best <= self._fit(tokens):
             return written
         said = max(spoken, key=lambda words: self._fit([(words,), *tokens[count:]]))
         text = f"{spoken[said].capitalize()}, {written.written(range(count, len(tokens)))}"

@@ -9,12 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from plosive import Alert, Grammar, Phrase, Pipeline
-from plosive.acoustic.posteriors import Posteriors
 from plosive.events import Speech
 from plosive.frontend.chain import FrontEnd
 from plosive.listener import Listener
 from plosive.turns.speech import SpeechFollower
 from plosive.watchlist import Watchlist
+from tests.rig import plosive
 from tests.rooms import RATE, decibels, heard_from, placed, with_hiss
 
 SAID_AT = 8
@@ -106,23 +106,29 @@ def test_speech_and_clips_are_cleaned_and_speech_ends_though_the_background_goes
     assert decibels(scene[7 * RATE : 8 * RATE, 0], pipeline.clip(700, 800, said)) > 10
 
 
-def test_the_cleaned_signal_has_a_network_that_hears_less_of_the_background(talk, model):
-    scene = with_hiss(heard_from(1, talk[: 16 * RATE], db=6))
-    sounds = FrontEnd().push(scene)[60:]
-    left = np.concatenate([sound.cleaned for sound in sounds])
-
-    def speech_share(is_cleaned):
-        steps = model.estimator(sleep=False, is_cleaned=is_cleaned).push(left)
-        return np.mean(Posteriors.joined(steps).phones[:, model.phones.index("sil")] < 0.5)
-
-    assert speech_share(is_cleaned=True) < speech_share(is_cleaned=False) / 2
+@pytest.fixture
+def one_network(model, tmp_path):
+    return shutil.copytree(model.folder, tmp_path / "en", ignore=lambda *_: ["cleaned.onnx"])
 
 
-def test_a_folder_with_one_network_hears_the_cleaned_signal_with_that(
-    talk, sample, model, tmp_path
-):
-    folder = shutil.copytree(model.folder, tmp_path / "en", ignore=lambda *_: ["cleaned.onnx"])
-    assert alerts(television(talk, sample), model=folder) == [10]
+def test_the_second_network_hears_the_cleaned_signal_and_no_other(talk, sample, one_network):
+    def heard(samples, model):
+        return list(
+            Pipeline(["hey computer"], model=model, verify=False, graph=None).run([samples])
+        )
+
+    masked = television(talk, sample)
+    [by_second], [by_first] = heard(masked, "en"), heard(masked, one_network)
+    assert by_second != by_first
+    assert by_second.end == pytest.approx(by_first.end, abs=0.1)
+    assert heard(sample, "en") == heard(sample, one_network) != []
+
+
+def test_a_damaged_second_network_costs_no_keyword(talk, sample, one_network, caplog):
+    (one_network / "cleaned.onnx").touch()
+    assert "cleaned.onnx" in plosive("doctor", "--model", one_network, "--input", "-").stdout
+    assert alerts(television(talk, sample), model=one_network) == [10]
+    assert caplog.text.count("is heard with model.onnx") == 1
 
 
 def test_the_background_alone_seldom_wakes_the_second_hearing(talk):

@@ -1,11 +1,13 @@
 import shutil
+import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from plosive.scoring.whisper import cache
 from plosive.scoring.whisper.cache import cached_verifier
-from plosive.scoring.whisper.pair import cached_recogniser
+from plosive.scoring.whisper.pair import WhisperPair, cached_recogniser
 from plosive.scoring.whisper.releases import RELEASES, SIZES, Roles
 from tests.rig import json_lines, pcm, plosive, wait_for
 
@@ -59,6 +61,9 @@ def test_a_turn_does_without_a_missing_transcriber(without_transcriber, word_fil
 def test_download_succeeds_as_it_did_if_the_verifier_is_there(without_transcriber):
     done = plosive("download", env=without_transcriber)
     assert (done.returncode, "base.en" in done.stderr) == (0, True)
+    assert [path.name for path in Path(without_transcriber["PLOSIVE_CACHE"]).iterdir()] == [
+        cache.cache_folder().name
+    ]
     assert plosive("download", "--verifier-only", env=without_transcriber).stderr == ""
 
 
@@ -72,3 +77,21 @@ def test_a_daemon_seeks_the_transcriber_only_once_a_turn_needs_it(without_transc
     client.socket.send(said)
     assert client.next("turn")["text"] == "rather selfish"
     wait_for(lambda: "fetching whisper-base.en" in daemon.log)
+
+
+def test_a_grammar_that_a_reload_adds_brings_the_transcriber(without_transcriber, start, tmp_path):
+    config = tmp_path / "config.toml"
+    config.write_text('keywords = ["rather selfish"]')
+    daemon = start("--no-microphone", "--config", config, verify=True, env=without_transcriber)
+    assert "base.en" not in daemon.log
+    config.write_text('[[commands]]\nsay = "game mode"\nswitch_to = "game"')
+    daemon.process.send_signal(signal.SIGHUP)
+    wait_for(lambda: "fetching whisper-base.en" in daemon.log)
+
+
+def test_a_missing_verifier_of_another_language_is_asked_for_once(tmp_path, monkeypatch):
+    monkeypatch.setenv("PLOSIVE_CACHE", str(tmp_path))
+    pair, asked = WhisperPair("tiny"), []
+    pair.on_missing = lambda *each: asked.append(each)
+    assert not pair.knows("es") and not pair.knows("es")
+    assert asked == [("tiny", "es")]

@@ -219,3 +219,19 @@ def test_recordings_that_once_failed(verifier, tmp_path, name, grammar, text):
     [event] = json_lines(plosive("phrase", *arguments, "--turn"))
     assert event["text"] == text
     assert text or not plosive("phrase", *arguments).stdout
+
+
+@pytest.mark.parametrize(
+    ("written", "is_contradicted"),
+    [
+        ("Go forward ten, never mind.", True),
+        ("Go forward ten. Cancel that, thanks.", True),
+        ("Go forward and cancel.", False),
+    ],
+)
+def test_free_text_does_not_hide_a_retraction(model, order, verifier, written, is_contradicted):
+    utterance = Utterance(order, model, manners := manners_of("en"))
+    clip = cached_recogniser("en").encode(order, "en")
+    said = witness.Testimony(clip, Transcript(written, model.lexicon, manners))
+    contest = Contest(utterance, Question(Grammar("go forward {text}", model)), said)
+    assert contest.features(Judge(model)._scorer)["is_contradicted"] == is_contradicted

@@ -34,7 +34,8 @@ class StreamingNetwork:
         expected = step, len(manifest.phones) * manifest.states_per_phone
         if posteriors.shape != expected:
             raise InputError(
-                f"{path}: it gives {posteriors.shape}, but its manifest says {expected}"
+                f"{path}: it gives {posteriors.shape} frames × phone states, but its manifest says "
+                f"{expected}; it may be another model's"
             )
         self.initial: State = state
         """The state after a long silence, where every stream starts."""

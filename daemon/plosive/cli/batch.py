@@ -74,6 +74,10 @@ def blocks_with_progress(file: str, args: Namespace) -> Iterator[Samples]:
 
 def events_in(file: str, args: Namespace, model: Model, stages: Sequence[Stage]) -> Iterator[Event]:
     """Yield what some stages make of all a recording's channels, with a progress bar."""
+    if args.reference == "auto" and not os.path.exists("auto"):
+        raise InputError(
+            "--reference auto is for a microphone; give a recording of what was played"
+        )
     wiring = Wiring(args.channel, APPENDED if args.reference else args.reference_channel)
     pipeline = Pipeline.of(model, stages, wiring=wiring)
     with AudioFile(file, args.track) as audio:

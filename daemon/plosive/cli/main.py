@@ -39,7 +39,7 @@ COMMANDS = {
     "history": "list, play, delete or teach from past alerts and near misses",
     "devices": "list microphones",
     "doctor": "check the set-up, and say how to fix it",
-    "download": "fetch the verifier ahead of time",
+    "download": "fetch the verifier and the transcriber ahead of time",
     "service": "install or uninstall a systemd unit",
 }
 _SYSLOG = {logging.ERROR: 3, logging.WARNING: 4}

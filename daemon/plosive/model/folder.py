@@ -1,6 +1,7 @@
 """A model folder: its manifest, network and lexicon, each loaded when first needed."""
 
 import hashlib
+import logging
 import os
 from collections.abc import Iterable, Iterator
 from functools import cached_property
@@ -20,6 +21,8 @@ from plosive.model.phonotactics import Phonotactics
 from plosive.units import Array, Samples
 
 __all__ = ["Model"]
+
+log = logging.getLogger(__name__)
 
 MATCHER = "matcher.npz"
 CLEANED_NETWORK = "cleaned.onnx"
@@ -57,9 +60,19 @@ class Model:
         return StreamingNetwork(self.folder / "model.onnx", self.manifest)
 
     @cached_property
-    def _cleaned_network(self) -> StreamingNetwork:
+    def cleaned_network(self) -> StreamingNetwork:
+        """The network for the signal that an array has cleaned: its own, or else the same."""
         path = self.file(CLEANED_NETWORK)
         return StreamingNetwork(path, self.manifest) if path else self.network
+
+    @cached_property
+    def _usable_cleaned_network(self) -> StreamingNetwork:
+        """It is first needed in the middle of a word, which a bad file must not cost."""
+        try:
+            return self.cleaned_network
+        except InputError as error:
+            log.warning("%s. The cleaned signal is heard with model.onnx", error)
+            return self.network
 
     @cached_property
     def lexicon(self) -> Lexicon:
@@ -97,7 +110,7 @@ class Model:
 
         For the signal that an array has cleaned, a folder may have a network of its own.
         """
-        network = self._cleaned_network if is_cleaned else self.network
+        network = self._usable_cleaned_network if is_cleaned else self.network
         return Estimator(self.manifest, network, self._gate() if sleep else None, start)
 
     def _gate(self) -> gate.Gate:

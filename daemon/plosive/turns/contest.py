@@ -198,6 +198,9 @@ class Contest:
         is_confirmed = bool(extra) and phone_lead > ASIDE_COST
         guarded = self._manners.guarded - {word.text for word in proposal.words}
         is_contradicted = not guarded.isdisjoint(extra) and phone_lead > 0
+        if proposal.free_words:
+            cores = transcript.cores(self._wake_words)
+            is_contradicted |= any(map(transcript.is_retracted, cores))
         if not agrees:
             is_contradicted |= self._has_outer_word(best, theirs, guarded)
             # Free text fits anything, so the phones must clearly want the few words around it.

@@ -34,6 +34,8 @@ class Manners:
     """The phones of the commonest ones, since a recogniser often leaves them out."""
     openers: Phrases = frozenset()
     closers: Phrases = frozenset()
+    retractions: Phrases = frozenset()
+    """Last words that take a command back, even after free text, which could hold any others."""
     greetings: frozenset[str] = frozenset()
     """Words that may be followed by a name, as in "hey computer"."""
     articles: frozenset[str] = frozenset()
@@ -60,6 +62,9 @@ MANNERS = {
         closers=_phrases(
             "please, thanks, thank you, thanks a lot, thank you very much, cheers, now, for me"
         ),
+        retractions=_phrases(
+            "never mind, nevermind, cancel, cancel that, forget it, forget that, scratch that"
+        ),
         greetings=_words("hey hi hello okay ok"),
         articles=_words("a an the"),
         guarded=_words(
@@ -80,6 +85,7 @@ MANNERS = {
         fillers=_words("eh em mm"),
         openers=_phrases("por favor, vale, bueno, pues, oye, hola, ahora, puedes"),
         closers=_phrases("por favor, gracias, muchas gracias, ahora"),
+        retractions=_phrases("cancela, olvídalo, déjalo"),
         greetings=_words("oye hola ok"),
         articles=_words("el la los las un una"),
         guarded=_words(

@@ -85,6 +85,14 @@ class Transcript:
         spans = [range(start, end) for start in starts for end in ends if start < end]
         return sorted(spans, key=len, reverse=True)
 
+    def is_retracted(self, span: range) -> bool:
+        """Return whether a span ends with a retraction that a comma or a stop sets off."""
+        for phrase in self._manners.retractions:
+            start = span.stop - len(phrase)
+            if start > span.start and tuple(self._texts[start : span.stop]) == phrase:
+                return self.written(range(start - 1, start))[-1] in MARKS
+        return False
+
     def repeats(self) -> list[int]:
         """Return each count of units after which the text says again what it has said."""
         texts, found = self._texts, []

@@ -6,6 +6,7 @@ import os
 import tempfile
 import threading
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 from plosive.acoustic.manifest import read_versioned
@@ -92,7 +93,10 @@ def install(
         made = [path for path in sorted(folder.iterdir()) if path.suffix in (".onnx", ".npy")]
         contents = {"format": FORMAT, "crc32": {path.name: _crc32(path) for path in made}}
     except OSError as error:
-        raise PlosiveError(f"can't store the verifier in {folder}: {cause(error)}") from None
+        raise PlosiveError(f"can't store whisper-{name} in {folder}: {cause(error)}") from None
+    finally:
+        with suppress(OSError):
+            folder.rmdir()  # Only if a failure has left it empty.
     write_text(folder / _CONTENTS, json.dumps(contents))
     return folder
 

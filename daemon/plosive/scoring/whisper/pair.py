@@ -12,8 +12,7 @@ from plosive.units import Samples
 log = logging.getLogger(__name__)
 
 
-def warn_of_missing(name: str, language: str) -> None:
-    """Log that a language's turns must do without the release that has this name."""
+def _warn(name: str, language: str) -> None:
     advice = "plosive download" + f" --model {language}" * (language != "en")
     log.warning("whisper-%s is missing, so more commands are missed; run `%s`", name, advice)
 
@@ -21,12 +20,12 @@ def warn_of_missing(name: str, language: str) -> None:
 class WhisperPair:
     """A `Recogniser` that loads each language's releases from the cache when they are needed.
 
-    While the cache lacks a transcriber, the verifier stands in for it. `on_missing` is then
-    called once, with its name and language, on the thread that needed it.
+    While the cache lacks a transcriber, the verifier stands in for it. `on_missing` is called
+    once for each release that it lacks, with its name and language, on the thread that needed it.
     """
 
     def __init__(self, size: Size | None = None) -> None:
-        self.on_missing: Callable[[str, str], object] = warn_of_missing
+        self.on_missing: Callable[[str, str], object] = _warn
         self._size = size
         self._missed: set[str] = set()
 
@@ -43,17 +42,20 @@ class WhisperPair:
 
     def encode(self, clip: Samples, language: str, padded_frames: int = 0) -> EncodedClip:
         """Have the transcriber hear a clip."""
-        name = Roles.of(self._size, language).transcriber
-        whisper = cached_verifier(name)
-        if not (whisper or name in self._missed):
-            self._missed.add(name)
-            self.on_missing(name, language)
+        whisper = self._load(Roles.of(self._size, language).transcriber, language)
         whisper = whisper or self._verifier(language)
         assert whisper
         return whisper.encode(clip, language, padded_frames)
 
     def _verifier(self, language: str) -> Whisper | None:
-        return cached_verifier(Roles.of(self._size, language).verifier)
+        return self._load(Roles.of(self._size, language).verifier, language)
+
+    def _load(self, name: str, language: str) -> Whisper | None:
+        whisper = cached_verifier(name)
+        if not (whisper or name in self._missed):
+            self._missed.add(name)
+            self.on_missing(name, language)
+        return whisper
 
 
 def cached_recogniser(language: str, size: Size | None = None) -> WhisperPair | None:

@@ -325,7 +325,7 @@ def _grammars(settings: Settings, model: Model) -> dict[str, Grammar]:
     if any(grammar.has_free_text for grammar in grammars.values()):
         if not (settings.share_speech and settings.verify):
             raise InputError("{text} exposes words, so it needs --share-speech, and the verifier")
-        if not (phrases.after or phrases.every_utterance):
+        if not (phrases.after or phrases.every_utterance or settings.wyoming.address):
             log.warning("{text} is heard only in a turn; see --after and --every-utterance")
     return grammars
 

@@ -38,6 +38,7 @@ def examine(source: ConfigSource) -> Iterator[Finding]:
         yield Finding("keyword", "warning", warning)
     try:
         config.model.estimator()
+        _ = config.model.cleaned_network
         yield Finding("model", "ok", str(config.model.folder))
     except PlosiveError as error:
         yield Finding("model", "failed", f"{error}. Reinstall it, or choose another with --model")
@@ -56,7 +57,7 @@ def examine(source: ConfigSource) -> Iterator[Finding]:
 
 
 def _whispers(config: Config) -> Iterator[Finding]:
-    """A missing transcriber is no cause for a warning, unless the configuration has turns."""
+    """A transcriber that was never fetched is no cause for a warning, unless there are turns."""
     size, command = config.settings.recogniser, "plosive download"
     command += f" --recogniser {size}" * bool(size)
     command += f" --model {config.settings.model}" * (config.settings.model != Settings.model)
@@ -65,7 +66,7 @@ def _whispers(config: Config) -> Iterator[Finding]:
         problem = None if earlier_cache(name) else cache_problem(folder)
         if not problem:
             yield Finding(role, "ok", str(folder))
-        elif role == "verifier" or config.has_turns:
+        elif role == "verifier" or config.has_turns or folder.exists():
             yield Finding(role, "warning", f"{problem}; run `{command}`")
 
 

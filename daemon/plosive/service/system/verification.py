@@ -12,7 +12,8 @@ from plosive.scoring.whisper.cache import (
     cache_problem,
     cached_verifier,
 )
-from plosive.scoring.whisper.pair import WhisperPair, cached_recogniser, warn_of_missing
+from plosive.scoring.whisper.pair import WhisperPair, cached_recogniser
+from plosive.scoring.whisper.releases import Roles
 from plosive.service.config.file import Config
 from plosive.service.rooms.house import House
 from plosive.service.system.tasks import end_process
@@ -29,43 +30,38 @@ def recogniser_for(config: Config) -> WhisperPair | None:
 
 
 async def fetch_whispers(house: House) -> None:
-    """Fetch the verifier if the house has none, and then the transcriber once it is wanted."""
-    config, roles = house.config, house.config.whispers
+    """Fetch the verifier if the house has none, and then each other Whisper once it is wanted."""
+    roles, language = house.config.whispers, house.config.model.manifest.language
     if not house.recogniser:
         problem = await asyncio.to_thread(cache_problem, cache_folder(roles.verifier))
         log.warning("%s: %s. Fetching it in the background", WITHOUT_VERIFIER, problem)
-        await _fetch(config, roles.verifier)
-        house.verify_with(recogniser_for(config))
+        await _fetch(house.config, roles.verifier, language)
+        house.verify_with(recogniser_for(house.config))
         log.info("the verifier is ready")
-    missed = _watch_for_miss(house)
-    if not config.has_turns:
-        await missed.wait()
-    if not await asyncio.to_thread(cached_verifier, roles.transcriber):
-        log.warning("fetching whisper-%s; until then, more commands are missed", roles.transcriber)
-        await _fetch(config, roles.transcriber)
-        log.info("the transcriber is ready")
-
-
-def _watch_for_miss(house: House) -> asyncio.Event:
-    """Return an event that is set when a turn first lacks the daemon's transcriber."""
     assert isinstance(house.recogniser, WhisperPair)
-    loop, missed = asyncio.get_running_loop(), asyncio.Event()
+    loop, wanted = asyncio.get_running_loop(), asyncio.Queue[tuple[str, str]]()
 
-    def on_missing(name: str, language: str) -> None:
-        if name == house.config.whispers.transcriber:
-            loop.call_soon_threadsafe(missed.set)
-        else:
-            warn_of_missing(name, language)
+    def follow_configuration() -> None:
+        if house.config.has_turns:
+            wanted.put_nowait((roles.transcriber, language))
 
-    house.recogniser.on_missing = on_missing
-    return missed
+    house.recogniser.on_missing = lambda *asked: loop.call_soon_threadsafe(wanted.put_nowait, asked)
+    house.watchers.append(follow_configuration)
+    follow_configuration()
+    while True:
+        name, its_language = await wanted.get()
+        if not await asyncio.to_thread(cached_verifier, name):
+            log.warning("fetching whisper-%s; until then, more commands are missed", name)
+            await _fetch(house.config, name, its_language)
+            log.info("whisper-%s is ready", name)
 
 
-async def _fetch(config: Config, name: str) -> None:
-    """Try until the release with this name is loaded."""
-    flags = [f"--model={config.model.folder}"]
-    flags += [f"--recogniser={config.settings.recogniser}"] * bool(config.settings.recogniser)
-    flags += ["--verifier-only"] * (name == config.whispers.verifier)
+async def _fetch(config: Config, name: str, language: str) -> None:
+    """Try until a language's release with this name is loaded."""
+    size, is_own = config.settings.recogniser, language == config.model.manifest.language
+    flags = [f"--model={config.model.folder if is_own else language}"]
+    flags += [f"--recogniser={size}"] * bool(size)
+    flags += ["--verifier-only"] * (name == Roles.of(size, language).verifier)
     wait = RETRY_S[0]
     while True:
         try:

@@ -74,7 +74,8 @@ class Transcription:
         await asyncio.get_running_loop().run_in_executor(self._workers, self._pipeline.finish)
         assert self._transcriber.verdict
         text = transcript_of(self._transcriber.verdict, self._grammar)
-        log.info("%s: %s", self._peer, "a command was heard" if text else "no command was heard")
+        what = "a command" if self._transcriber.verdict.phrase else "other speech"
+        log.info("%s: %s was heard", self._peer, what if text else "no command")
         return text
 
     async def _push_held(self) -> None:

@@ -200,9 +200,11 @@ def made(verifier, sentences, model, tmp_path_factory):
     folder = tmp_path_factory.mktemp("tiny")
     write_recipe(folder, model, lay_out_data(folder / "data", sentences))
     with pytest.MonkeyPatch.context() as patch:
-        # These two suit hours of speech, and a recipe has no setting for them.
+        # These suit hours of speech, and a recipe has no setting for them.
         patch.setattr("plosive_training.scoring.tuning.ISOLATED_SCENES", 16)
         patch.setattr("plosive_training.scoring.search.PLACES_PER_TERM", 1)
+        patch.setattr("plosive_training.acoustic.train.TUNING_EXAMPLES", 10)
+        patch.setattr("plosive_training.acoustic.train.BATCHES_PER_STEP", 2)
         recipe = Recipe.read(folder / "tiny.toml")
         run_recipe(recipe, folder / "data", folder / "work", folder / "model")
     return folder

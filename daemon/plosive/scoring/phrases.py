@@ -119,7 +119,7 @@ class PhraseScorer:
         features = {
             "token_logp": floored_sum(best.token_logps) / len(best.token_logps),
             "token_llr": floored_sum(best.token_llrs) / len(best.token_logps),
-            "worst_token_logp": max(min(best.token_logps), LOWEST_TOKEN_LOGP),
+            "worst_token_logp": worst_token_logp(best),
             "has_rivals": float(has_rivals),
             "rival_margin": rival_margin([best], rival_fits) if has_rivals else 0.0,
         }
@@ -129,6 +129,11 @@ class PhraseScorer:
         """Unless a sentence pays for ending, its own beginning always fits at least as well."""
         logp = floored_sum([*fit.token_logps, fit.sentence_end_logp])
         return RECOGNISER_SCALE * (logp + self._weights.token_bonus * len(fit.token_logps))
+
+
+def worst_token_logp(fit: Fit) -> float:
+    """Return the log probability of a text's least likely token, with the same floor as a sum's."""
+    return max(min(fit.token_logps), LOWEST_TOKEN_LOGP)
 
 
 def floored_sum(logps: list[float]) -> float:

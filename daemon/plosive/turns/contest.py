@@ -11,11 +11,11 @@ from plosive.model import Model
 from plosive.phrases.ranking import FLUENCY_SCALE, Alignment
 from plosive.phrases.search import BEAM, Hypothesis
 from plosive.scoring.phrases import (
-    LOWEST_TOKEN_LOGP,
     MOST_MATCHED_WORDS,
     RECOGNISER_SCALE,
     PhraseScorer,
     floored_sum,
+    worst_token_logp,
 )
 from plosive.scoring.recogniser import Fit
 from plosive.turns import proposals
@@ -213,7 +213,7 @@ class Contest:
             "has_outer_words": float(bool(extra) and goes_further),
             "extra_is_confirmed": float(is_confirmed),
             "is_contradicted": float(is_contradicted),
-            "worst_token_logp": max(min(best.fit.token_logps), LOWEST_TOKEN_LOGP),
+            "worst_token_logp": worst_token_logp(best.fit),
             "token_logp": _whole_logp(best.fit) / (len(best.fit.token_logps) + 1),
         }
 

@@ -80,7 +80,7 @@ class Transcript:
             starts += sorted({each for some in later for each in some} - set(starts))
         closers = self._manners.closers | wake_words | {(each,) for each in self._manners.fillers}
         for end in ends:
-            said = (p for p in closers if tuple(self._texts[max(0, end - len(p)) : end]) == p)
+            said = (p for p in closers if self._ends_with(p, end))
             ends += sorted({end - len(phrase) for phrase in said} - set(ends))
         spans = [range(start, end) for start in starts for end in ends if start < end]
         return sorted(spans, key=len, reverse=True)
@@ -89,7 +89,7 @@ class Transcript:
         """Return whether a span ends with a retraction that a comma or a stop sets off."""
         for phrase in self._manners.retractions:
             start = span.stop - len(phrase)
-            if start > span.start and tuple(self._texts[start : span.stop]) == phrase:
+            if start > span.start and self._ends_with(phrase, span.stop):
                 return self.written(range(start - 1, start))[-1] in MARKS
         return False
 
@@ -105,6 +105,9 @@ class Transcript:
 
     def shortened(self, count: int) -> "Transcript":
         return Transcript(self.written(range(count)), self._lexicon, self._manners)
+
+    def _ends_with(self, phrase: tuple[str, ...], end: int) -> bool:
+        return tuple(self._texts[max(0, end - len(phrase)) : end]) == phrase
 
     def _after_opener(self, start: int, wake_words: Phrases) -> Iterator[int]:
         rest = self._texts[start:]

@@ -14,7 +14,7 @@ EXAMPLES_PER_SCENE = 2
 """The canceller spares a new voice for 8 s, so one lead-in of background serves two."""
 TALK_SHARE = 0.6
 LOUD_DB, FAINT_DB, FAINT_SHARE = (-5, 5), (5, 20), 0.2
-"""How far the background is under the voice. The daemon cleans up to the second's end."""
+"""How far the background is under the voice. It is faint in that share of the scenes."""
 GAIN_DB = -12, 15
 
 

@@ -100,9 +100,8 @@ def export(network: Network, folder: Path, speech: Frames | None) -> None:
     write_network(network, folder / "model.onnx", speech)
     timing = STEP_FRAMES, LOOKAHEAD_FRAMES, MEMORY_FRAMES
     # Float products round differently for each number of rows; integer ones are exact.
-    Manifest(*alphabet, STATES_PER_PHONE, *timing, 1 if speech is None else MOST_STEPS).write(
-        folder
-    )
+    most_steps = 1 if speech is None else MOST_STEPS
+    Manifest(*alphabet, STATES_PER_PHONE, *timing, most_steps).write(folder)
 
 
 def write_network(network: Network, path: Path, speech: Frames | None) -> None:

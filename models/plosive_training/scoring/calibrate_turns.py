@@ -61,7 +61,6 @@ class Trial(NamedTuple):
     kind: Kind
     is_right: bool
     is_verified: bool
-    place: str
     features: Features
 
 
@@ -119,7 +118,7 @@ def _trials(model: Model, turns: Sequence[SpokenTurn], recogniser: Recogniser) -
                 contest, features = judge.measure(utterance, question, witness)
                 if contest and features:
                     is_right = contest.entries[0].proposal.text == said.text
-                    yield Trial(kind, is_right, witness is not None, said.place, features)
+                    yield Trial(kind, is_right, witness is not None, features)
 
 
 def _tables(

@@ -49,13 +49,13 @@ def cached_verifier(name: str = DEFAULT_VERIFIER) -> Whisper | None:
     if folder in _opened:
         return _opened[folder]
     with _opening:
-        return _open(folder, name)
+        return _opened.get(folder) or _open(folder, name)
 
 
 def _open(folder: Path, name: str) -> Whisper | None:
-    if folder not in _opened and not cache_problem(folder):
+    if not cache_problem(folder):
         _opened[folder] = Whisper(folder)
-    elif folder not in _opened and earlier_cache(name):
+    elif earlier_cache(name):
         try:
             _opened[folder] = Whisper(install(name=name))
         except PlosiveError:  # A system unit may only read its cache.

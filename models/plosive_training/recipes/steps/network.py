@@ -171,10 +171,8 @@ class CleanedNetwork(Step):
         from plosive_training.acoustic.export import write_network
         from plosive_training.acoustic.train import Schedule, load_network, train
 
-        checkpoint, schedule = (
-            context.folder / CHECKPOINT,
-            Schedule(self.hours, self.hours / 2, self.rate),
-        )
+        checkpoint = context.folder / CHECKPOINT
+        schedule = Schedule(self.hours, self.hours / 2, self.rate)
         train(context.corpora, checkpoint, schedule, context.model(), context.jobs, CleanedExamples)
         speech = CleanedExamples(context.corpora, seed=0).batch(40)[0]
         write_network(load_network(checkpoint), context.model_folder / CLEANED_NETWORK, speech)

@@ -75,7 +75,9 @@ def test_a_broken_link_leaves_no_old_session_to_say_offline(start, broker):
         near.shutdown(socket.SHUT_RDWR)  # The broker's side stays open, and knows nothing.
         wait_for(lambda: daemon.log.count("MQTT: publishing") == 2)
         far.settimeout(5)
-        assert far.recv(1) == b""
+        with suppress(ConnectionResetError):  # It times out unless the broker ends that session.
+            while far.recv(4096):
+                pass
         wait_for(lambda: broker.last("plosive/hall/availability") == "online")
 
 

@@ -2,6 +2,7 @@
 
 import gzip
 import re
+import unicodedata
 import zlib
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Self, TypeAlias
 
 from plosive.errors import InputError, cause
+from plosive.lexicon.ipa import pooled_phones
 from plosive.storage import read_text
 
 Pronunciation: TypeAlias = tuple[str, ...]
@@ -25,10 +27,11 @@ class Dictionary:
         self.lookup = lru_cache(4096)(self._look_up)
 
     @classmethod
-    def open(cls, path: Path) -> Self:
-        """Read a compiled `.gz`, or any other file as text in CMUdict's format."""
+    def open(cls, path: Path, is_ipa: bool = False) -> Self:
+        """Read a compiled `.gz`, or any other file as text: a word and its phones on each line."""
         if path.suffix != ".gz":
-            return cls.compile(read_text(path, SIZE_LIMIT))
+            text = read_text(path, SIZE_LIMIT)
+            return cls.compile(_in_pooled_phones(text, path) if is_ipa else text)
         try:
             with gzip.open(path) as file:
                 return cls(file.read(SIZE_LIMIT))
@@ -64,3 +67,16 @@ class Dictionary:
             found.append(tuple(lines[start + len(prefix) : end].decode().split()))
             start = end + 1
         return tuple(found)
+
+
+def _in_pooled_phones(text: str, path: Path) -> str:
+    """Rewrite a dictionary whose phones are any IPA. A number, such as a weight, is left out."""
+    lines = []
+    for number, line in enumerate(unicodedata.normalize("NFC", text).splitlines(), start=1):
+        word, *fields = re.split("#|;;;", line)[0].split() or [""]
+        try:
+            phones = pooled_phones(" ".join(field for field in fields if not field[0].isdigit()))
+        except InputError as error:
+            raise InputError(f"{path}, line {number}: {error}") from None
+        lines.append(" ".join([word, *phones]))
+    return "\n".join(lines)

@@ -17,6 +17,8 @@ class Language:
     """Accented letters that the language spells with. Other accents are dropped."""
     vowel_letters = "aeiouy"
     numeral = r"\d+"
+    elisions: Mapping[str, Pronunciation] = {}
+    """The phones of the words that lose their vowel to an apostrophe, as in "l'heure"."""
 
     def read_numeral(self, numeral: str) -> list[str]:
         """Return the ways to say a match of `numeral`, the usual one first."""
@@ -37,3 +39,15 @@ class Language:
     def accents(self, phones: Pronunciation) -> list[Variants]:
         """Return, for each phone, what speakers with other accents put there."""
         return [[] for _ in phones]
+
+    def foreign_letters(self, text: str) -> str:
+        """Return a text's letters that the language lacks, where it lists its own."""
+        return ""
+
+    def advice(self, word: str) -> str:
+        """Say what to do about a word that can't be pronounced."""
+        return 'spell it in Latin letters, or give phones, as in "sean=sh ao n"'
+
+    def for_labelling(self) -> "Language":
+        """Return the accents that training's labels may follow."""
+        return Language()

@@ -6,8 +6,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
+from weakref import WeakSet
 
 from plosive.errors import InputError
+from plosive.lexicon.described import DescribedLanguage
 from plosive.lexicon.dictionary import Dictionary, Pronunciation
 from plosive.lexicon.english import English
 from plosive.lexicon.guesser import Guesser
@@ -17,6 +19,7 @@ from plosive.storage import read_text
 
 LANGUAGES: dict[str, Language] = {"en": English(), "es": Spanish()}
 LONGEST_WORD = 64
+_WITH_GUESSER: "WeakSet[Lexicon]" = WeakSet()
 
 # Letters that Unicode does not take apart into a base and an accent, and curly apostrophes.
 _PLAIN = {"ß": "ss", "æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "ð": "th", "þ": "th"}
@@ -52,14 +55,21 @@ def usual_phones(tokens: Sequence[Token]) -> Pronunciation:
 
 
 class Lexicon:
+    """One language's way from text to phones. `language` is its code, or its rules."""
+
     def __init__(
         self,
-        language: str,
+        language: str | Language,
         dictionary: Path | None,
         guesser: Path | None,
         common: Path | None = None,
     ) -> None:
-        self.language = LANGUAGES.get(language, Language())
+        self.language = (
+            LANGUAGES.get(language, Language()) if isinstance(language, str) else language
+        )
+        kept = self.language.kept_letters
+        self._kept = kept + "".join(filter(lambda c: len(c) == 1, map(str.upper, kept)))
+        self._folds = {code: plain for code, plain in _FOLDS.items() if chr(code) not in self._kept}
         self._dictionary_path, self._guesser_path, self._common_path = dictionary, guesser, common
         symbols = re.escape("".join([*self.language.symbols, *self.language.currencies]) or " ")
         self._piece = re.compile(
@@ -72,10 +82,13 @@ class Lexicon:
 
     @cached_property
     def dictionary(self) -> Dictionary:
-        return Dictionary.open(self._dictionary_path) if self._dictionary_path else Dictionary(b"")
+        if not self._dictionary_path:
+            return Dictionary(b"")
+        return Dictionary.open(self._dictionary_path, isinstance(self.language, DescribedLanguage))
 
     @cached_property
     def _guesser(self) -> Guesser | None:
+        _WITH_GUESSER.add(self)
         return Guesser.open(self._guesser_path) if self._guesser_path else None
 
     @cached_property
@@ -93,6 +106,12 @@ class Lexicon:
         """Give back the guesser's 30 MB until it is next needed. Loading it takes 0.3 s."""
         self.__dict__.pop("_guesser", None)
 
+    @staticmethod
+    def release_all() -> None:
+        """The same for every language."""
+        for lexicon in list(_WITH_GUESSER):
+            lexicon.release()
+
     def read(self, text: str, shouted: bool | None = None) -> list[Token]:
         """Return what is said for `text`. Capitals mark no acronym where all of it is `shouted`."""
         if shouted is None:
@@ -100,6 +119,14 @@ class Lexicon:
         return [
             token for chunk in self._fold(text).split() for token in self._chunk(chunk, shouted)
         ]
+
+    def known(self, word: str) -> tuple[Pronunciation, ...]:
+        """Return a word's pronunciations if they need no guess: the dictionary's, or by rule.
+
+        A dictionary may have a word as it is casefolded, with ss for ß.
+        """
+        listed = self.dictionary.lookup(word) or self.dictionary.lookup(word.casefold())
+        return listed or self.language.by_rule(word)
 
     def split_humps(self, word: str) -> list[str]:
         """Return the words in "heyComputer". One that the dictionary has stays whole."""
@@ -121,9 +148,8 @@ class Lexicon:
         return tuple(Word(letter, self._word(name).pronunciations) for letter, name in names)
 
     def _fold(self, text: str) -> str:
-        kept = self.language.kept_letters + self.language.kept_letters.upper()
-        letters = unicodedata.normalize("NFC", text).translate(_FOLDS)
-        parts = (c if c in kept else unicodedata.normalize("NFKD", c) for c in letters)
+        letters = unicodedata.normalize("NFC", text).translate(self._folds)
+        parts = (c if c in self._kept else unicodedata.normalize("NFKD", c) for c in letters)
         return "".join(c for c in "".join(parts) if not unicodedata.combining(c))
 
     def _chunk(self, chunk: str, shouted: bool) -> Iterator[Token]:
@@ -162,7 +188,7 @@ class Lexicon:
         """A run of letters is a word, an acronym, or either."""
         word = text.lower()
         has_vowel = bool(set(word) & set(self.language.vowel_letters))
-        known = bool(self.dictionary.lookup(word) or (has_vowel and self.language.by_rule(word)))
+        known = bool(self.known(word) if has_vowel else self.dictionary.lookup(word))
         if not (word.isascii() and word.isalpha()) or len(word) > 8:
             return ((self._word(word),),)
         if not known and not has_vowel:
@@ -182,14 +208,15 @@ class Lexicon:
     def _look_up_or_guess(self, text: str) -> Word:
         if len(text) > LONGEST_WORD:
             raise InputError(f"{text[:20]!r}… is longer than {LONGEST_WORD} letters")
-        if found := self.dictionary.lookup(text) or self.language.by_rule(text):
+        if found := self.known(text):
             return Word(text, found)
+        elided, apostrophe, rest = text.partition("'")
+        if apostrophe and elided in self.language.elisions:
+            head, word = self.language.elisions[elided], self._word(rest)
+            return Word(text, tuple(head + phones for phones in word.pronunciations), word.guessed)
         if text.endswith("'s"):
             stem = self._word(text[:-2])
             return Word(text, tuple(map(self.language.inflect, stem.pronunciations)), stem.guessed)
-        if self._guesser and (guesses := self._guesser.guess(text)):
+        if self._guesser and (guesses := self._guesser.guess(text.casefold())):
             return Word(text, guesses, guessed=True)
-        raise InputError(
-            f"can't pronounce {text!r}: spell it in Latin letters, or give phones, "
-            'as in "sean=sh ao n"'
-        )
+        raise InputError(f"can't pronounce {text!r}: {self.language.advice(text)}")

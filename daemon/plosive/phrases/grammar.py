@@ -145,13 +145,13 @@ class Grammar:
         self._trigram = NGram.train(sentences) if sentences else None
 
     def _build(self, source: Source, name: str) -> None:
-        lexicon, language = self.model.lexicon, self.model.manifest.language
+        language = self.model.manifest.language
         if not is_in(source.language, language):
             raise InputError(
                 f"its language is {source.language!r}, but the model's is {language!r}; "
                 "choose another with --model"
             )
-        built_in = BuiltIn(lexicon, language)
+        built_in = BuiltIn(self.model)
         sentences, lacking = _read_sentences(source, built_in)
         self.left_out = sum(expression is IMPOSSIBLE for *_, expression in sentences)
         wanting = f"a wildcard, or a list with no items: {', '.join(f'{{{n}}}' for n in lacking)}"

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from plosive.errors import InputError
 from plosive.extras import needing
+from plosive.lexicon.description import listed
 from plosive.lexicon.lexicon import Lexicon
 from plosive.model import Model
 from plosive.phrases.formats import read_path
@@ -24,10 +25,7 @@ log = logging.getLogger(__name__)
 
 TRIGGER = "trigger"
 """The intent of a sentence that starts one of the home's automations."""
-ANSWERS = {
-    "en": ["yes", "yeah", "yep", "sure", "no", "nope"],
-    "es": ["sí", "no", "claro"],
-}
+ENGLISH_ANSWERS = "yes, yeah, yep, sure, no, nope"
 """These are heard too, for `ask_question`. Each is an intent of its own."""
 DELAYED_COMMAND = "conversation_command"
 """The slot of a timer that holds a command, as in "turn off the lamp in five minutes"."""
@@ -54,8 +52,8 @@ def sentences_for(
     source, language = _standard_sentences(model), model.manifest.language
     if own:
         source.add(_with_known_rules(read_path(own, language), source.shared))
-    source.blocks += [Block(text, [Template(text)]) for text in ANSWERS.get(language, ())]
-    vocabulary = Vocabulary(source.shared, BuiltIn(model.lexicon, language), may_be_missing=True)
+    source.blocks += [Block(text, [Template(text)]) for text in answers_of(model)]
+    vocabulary = Vocabulary(source.shared, BuiltIn(model), may_be_missing=True)
     triggers = Block(TRIGGER, _sayable(map(Template, home.triggers), vocabulary))
     names = Source([triggers])
     entities = ((name, {"domain": domain}) for name, domain in home.entities)
@@ -70,6 +68,13 @@ def sentences_for(
         definitions.hear_wildcards(free_text)
     _log_unreachable(source, home)
     return source
+
+
+def answers_of(model: Model) -> list[str]:
+    """Return the words for yes and no in a model's language."""
+    if model.description:
+        return listed(model.description.talk.answers)
+    return listed(ENGLISH_ANSWERS) if model.manifest.language == "en" else []
 
 
 def as_assist_reads(written: str, slots: Mapping[str, object], grammar: Grammar) -> str:

@@ -36,7 +36,7 @@ class SlotWording:
         ways = list(self.numerals(whole))
         if tenths:
             endings = [f"{point} {self.numerals(tenths)[0]}" for point in self.point]
-            endings += [self.and_a_half] * (tenths == 5)
+            endings += [self.and_a_half] * (tenths == 5 and self.and_a_half != "")
             ways = [f"{way} {ending}" for way in ways for ending in endings]
         return [f"{minus} {way}" for minus in self.minus for way in ways] if number < 0 else ways
 

@@ -7,8 +7,9 @@ from string import ascii_lowercase
 from typing import Any
 
 from plosive.errors import InputError
-from plosive.lexicon.lexicon import Lexicon
+from plosive.model import Model
 from plosive.phrases import english, spanish
+from plosive.phrases.described import wording_of
 from plosive.phrases.expression import (
     ANY_WORDS,
     IMPOSSIBLE,
@@ -120,11 +121,14 @@ class Vocabulary:
 class BuiltIn:
     """A language's slots. They are templates too, with definitions that a grammar can't see."""
 
-    def __init__(self, lexicon: Lexicon, language: str) -> None:
-        self.say = cache(partial(spoken, lexicon))
+    def __init__(self, model: Model) -> None:
+        self.say = cache(partial(spoken, model.lexicon))
         self.named, self.numbers = cache(self._named), cache(self._numbers)
-        self._lexicon, self._language = lexicon, language
-        wording = WORDINGS.get(language)
+        self._lexicon, self._language = model.lexicon, model.manifest.language
+        wording = WORDINGS.get(self._language) or (
+            model.description and wording_of(model.description)
+        )
+        self._own_wording = wording
         rules, lists = (wording.rules, wording.lists) if wording else ({}, {})
         definitions = Definitions(
             {name: Template(text) for name, text in rules.items()},
@@ -137,13 +141,16 @@ class BuiltIn:
             return Slot(name, ANY_WORDS, lambda heard: heard.text)
         if name == "letters":
             return Slot(name, self._letters(), digits)
+        if name not in self._wording().slots:
+            raise InputError(f"{{{name}}} is not built in for the language {self._language!r}")
         template, read = self._wording().slots[name]
         return Slot(name, self._vocabulary.read(Template(template)), read)
 
     def _letters(self) -> Expression:
         """Their value is in capitals. "Double l" is two of them."""
         alphabet = self._lexicon.letters(ascii_lowercase)
-        doubled = self.say(self._wording().double)
+        double = self._wording().double
+        doubled = self.say(double) if double else IMPOSSIBLE
         one = choice(
             [Slot("letter", w, _constant(w.text.upper()), w.text.upper()) for w in alphabet]
             + [Slot("letter", chain([doubled, w]), _constant(2 * w.text.upper())) for w in alphabet]
@@ -172,9 +179,9 @@ class BuiltIn:
         return choice(items)
 
     def _wording(self) -> SlotWording:
-        if self._language not in WORDINGS:
-            raise InputError(f"built-in slots and ranges exist only in: {', '.join(WORDINGS)}")
-        return WORDINGS[self._language]
+        if not self._own_wording:
+            raise InputError(f"the language {self._language!r} has no numerals, so write them out")
+        return self._own_wording
 
 
 def _items(values: Mapping[str, Any]) -> list[Template]:

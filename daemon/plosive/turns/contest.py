@@ -55,7 +55,7 @@ class Contest:
         assert question.grammar
         self._utterance, self._grammar = utterance, question.grammar
         self._model: Model = question.grammar.model
-        self._manners = manners_of(self._model.manifest.language)
+        self._manners = manners_of(self._model)
         self._wake_words = spoken_phrases(question.wake_words, self._model.lexicon)
         self._clip = said.clip if said else None
         self._transcript = said.transcript if said else None
@@ -251,7 +251,7 @@ class Contest:
 
 def past_tense(words: Sequence[Word], model: Model) -> Word | None:
     """Return the first word's, if it has one that could be heard before the next word."""
-    verb, manners = words[0], manners_of(model.manifest.language)
+    verb, manners = words[0], manners_of(model)
     is_masked = len(words) > 1 and words[1].pronunciations[0][0] in ("t", "d")
     for text in () if is_masked else manners.past_forms(verb.text):
         said = model.lexicon.dictionary.lookup(text)

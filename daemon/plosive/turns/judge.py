@@ -32,13 +32,13 @@ class Verdict:
 
     turn: Turn
     phrase: Phrase | None = None
-    phones: tuple[int, ...] = ()
+    phones: tuple[str, ...] = ()
     """Those of the sentence."""
     written: str = ""
     """The sentence with its names and numbers as the grammar spells them."""
 
     @classmethod
-    def of(cls, phrase: Phrase, phones: tuple[int, ...] = (), written: str = "") -> "Verdict":
+    def of(cls, phrase: Phrase, phones: tuple[str, ...] = (), written: str = "") -> "Verdict":
         """Return the verdict that a turn's answer is this phrase."""
         said = phrase.text, phrase.slots, phrase.start, phrase.end, phrase.confidence, phrase.intent
         return cls(Turn("phrase", *said, unverified=phrase.unverified), phrase, phones, written)
@@ -48,7 +48,7 @@ class Judge:
     """Judges one model's turns. It holds no state, so streams and threads can share one."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._manners = model, manners_of(model.manifest.language)
+        self._model, self._manners = model, manners_of(model)
         calibration = Calibration.of(model)
         self._weights, self._scorer = calibration.turn, PhraseScorer(model, calibration.phrase)
 
@@ -118,7 +118,9 @@ class Judge:
             for other in others
         )
         phrase = Phrase(*said, alternatives, meaning.intent, unverified=unverified)
-        phones = tuple(arc.phone for arc in best.account.path.arcs if arc.tag >= 0)
+        phones = tuple(
+            self._model.phones[arc.phone] for arc in best.account.path.arcs if arc.tag >= 0
+        )
         return Verdict.of(phrase, phones, meaning.written)
 
 

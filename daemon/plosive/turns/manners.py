@@ -2,18 +2,22 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
+from plosive.lexicon.description import listed
 from plosive.lexicon.english import cardinal
+from plosive.lexicon.numerals import Numerals
+from plosive.model import Model
 
 Phrases = frozenset[tuple[str, ...]]
 
 
-def _phrases(listed: str) -> Phrases:
-    return frozenset(tuple(phrase.split()) for phrase in listed.split(","))
+def _phrases(entries: str) -> Phrases:
+    return frozenset(tuple(phrase.split()) for phrase in entries.split(","))
 
 
-def _words(listed: str) -> frozenset[str]:
-    return frozenset(listed.split())
+def _words(entries: str) -> frozenset[str]:
+    return frozenset(entries.split())
 
 
 def _english_past(verb: str) -> list[str]:
@@ -51,24 +55,23 @@ class Manners:
         return {*self.past_forms(verb), *self.participle_forms(verb)}
 
 
-MANNERS = {
-    "en": Manners(
-        fillers=_words("um umm uh uhh uhm er erm ah eh hmm hm mm"),
-        hums=("ah m", "ah", "ao m", "er m", "er"),
-        openers=_phrases(
-            """please, okay, ok, o k, alright, all right, oh, so, well, now, just, hey, hi,
+ENGLISH = Manners(
+    fillers=_words("um umm uh uhh uhm er erm ah eh hmm hm mm"),
+    hums=("ah m", "ah", "ao m", "er m", "er"),
+    openers=_phrases(
+        """please, okay, ok, o k, alright, all right, oh, so, well, now, just, hey, hi,
             hello, can you, could you, would you, go ahead and"""
-        ),
-        closers=_phrases(
-            "please, thanks, thank you, thanks a lot, thank you very much, cheers, now, for me"
-        ),
-        retractions=_phrases(
-            "never mind, nevermind, cancel, cancel that, forget it, forget that, scratch that"
-        ),
-        greetings=_words("hey hi hello okay ok"),
-        articles=_words("a an the"),
-        guarded=_words(
-            """no not never nor neither nobody don't dont doesn't didn't won't wouldn't can't cannot
+    ),
+    closers=_phrases(
+        "please, thanks, thank you, thanks a lot, thank you very much, cheers, now, for me"
+    ),
+    retractions=_phrases(
+        "never mind, nevermind, cancel, cancel that, forget it, forget that, scratch that"
+    ),
+    greetings=_words("hey hi hello okay ok"),
+    articles=_words("a an the"),
+    guarded=_words(
+        """no not never nor neither nobody don't dont doesn't didn't won't wouldn't can't cannot
             couldn't shouldn't mustn't isn't wasn't haven't hasn't without cancel
             did do does is are was were has have had should shall will may might
             who what when where why how which whether if unless until after before
@@ -76,26 +79,39 @@ MANNERS = {
             already later tomorrow tonight yesterday soon
             stop wait forget mind scratch undo oops except
             half quarter point minus hundred thousand million"""
-        )
-        | {cardinal(number) for number in (*range(20), *range(20, 100, 10))},
-        past_forms=_english_past,
-        participle_forms=_english_participle,
-    ),
-    "es": Manners(
-        fillers=_words("eh em mm"),
-        openers=_phrases("por favor, vale, bueno, pues, oye, hola, ahora, puedes"),
-        closers=_phrases("por favor, gracias, muchas gracias, ahora"),
-        retractions=_phrases("cancela, olvídalo, déjalo"),
-        greetings=_words("oye hola ok"),
-        articles=_words("el la los las un una"),
-        guarded=_words(
-            """no nunca jamás ni sin si cuándo cuando quién qué cómo dónde has he ha dijo
-            luego mañana ayer medio media cuarto menos coma cien mil"""
-        ),
-    ),
-}
+    )
+    | {cardinal(number) for number in (*range(20), *range(20, 100, 10))},
+    past_forms=_english_past,
+    participle_forms=_english_participle,
+)
 
 
-def manners_of(language: str) -> Manners:
-    """Return a language's lists, which may all be empty."""
-    return MANNERS.get(language, Manners())
+@lru_cache(32)
+def manners_of(model: Model) -> Manners:
+    """Return the lists of a model's language, which may all be empty."""
+    if not model.description:
+        return ENGLISH if model.manifest.language == "en" else Manners()
+    talk = model.description.talk
+
+    def words(entries: str) -> frozenset[str]:
+        return frozenset(word.text for token in model.lexicon.read(entries) for word in token[0])
+
+    def phrases(entries: str) -> Phrases:
+        read = (model.lexicon.read(entry) for entry in listed(entries))
+        return frozenset(tuple(word.text for token in each for word in token[0]) for each in read)
+
+    numerals = Numerals(model.description.code, model.description.numbers.rule_sets)
+    counted = (
+        way
+        for number in (*range(2, 20), *range(20, 100, 10))
+        for way in numerals.cardinals(number)[:1]
+    )
+    return Manners(
+        fillers=frozenset(listed(talk.fillers)),
+        openers=phrases(talk.openers),
+        closers=phrases(talk.closers),
+        retractions=phrases(talk.retractions),
+        greetings=words(talk.greetings),
+        articles=words(talk.articles),
+        guarded=words(talk.guarded) | words(" ".join(counted)),
+    )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from plosive.errors import InputError
+from plosive.model import Model
 from plosive.phrases.grammar import Grammar
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, key_of
 
@@ -35,6 +36,10 @@ class Question:
     def __post_init__(self) -> None:
         if not (self.grammar or self.is_open):
             raise InputError("a turn needs a grammar, or must be open")
+
+    def suits(self, model: Model) -> bool:
+        """Return whether it can be asked in a stream of this model's."""
+        return not self.grammar or self.grammar.model is model
 
     @property
     def exposes_words(self) -> bool:

@@ -83,7 +83,7 @@ class Witness:
         padded_frames = max(padded_frames, len(utterance.clip) // HOP + LEAST_SILENCE_FRAMES)
         clip = self._recogniser.encode(utterance.clip, language, padded_frames)
         text = clip.transcribe(utterance.speech_frames // FRAMES_PER_TOKEN + SPARE_TOKENS)
-        transcript = Transcript(text, self._model.lexicon, manners_of(language))
+        transcript = Transcript(text, self._model.lexicon, manners_of(self._model))
         if repeats := transcript.repeats():
             tokens = transcript.tokens(transcript.whole)
             count = utterance.best_length(tokens, [*repeats, len(tokens)])
@@ -105,4 +105,4 @@ class Witness:
             return written
         said = max(spoken, key=lambda words: self._fit([(words,), *tokens[count:]]))
         text = f"{spoken[said].capitalize()}, {written.written(range(count, len(tokens)))}"
-        return Transcript(text, lexicon, manners_of(self._model.manifest.language))
+        return Transcript(text, lexicon, manners_of(self._model))

@@ -1,15 +1,17 @@
 """Turns samples into posteriors, one fixed step of frames at a time."""
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
 from plosive.acoustic.features import LEVEL_BANDS
 from plosive.acoustic.gate import Gate
+from plosive.acoustic.head import Columns, Head
 from plosive.acoustic.manifest import Manifest
-from plosive.acoustic.network import StreamingNetwork
-from plosive.acoustic.posteriors import CLOSURE, CUES, Posteriors
-from plosive.units import HOP, SILENCE, Frames, Samples
+from plosive.acoustic.network import Network
+from plosive.acoustic.posteriors import Posteriors
+from plosive.units import HOP, Frames, Samples
 
 PAUSE_FRAMES = 80
 """The network stays awake this long after speech, which outlasts any pause inside a keyword."""
@@ -19,7 +21,6 @@ UNDECIDED_FRAMES = 24
 """While it sleeps, this much audio is held back, since the gate may be late for a first sound."""
 WARM_UP_FRAMES = 32
 """On waking, it first hears this much of what it slept through."""
-_TINY = np.float32(1e-12)
 
 
 class Estimator:
@@ -29,14 +30,12 @@ class Estimator:
     With a `gate`, the network sleeps while nobody speaks. `start` numbers the first frame.
     """
 
-    def __init__(
-        self, manifest: Manifest, network: StreamingNetwork, gate: Gate | None, start: int
-    ) -> None:
-        self._manifest, self._network, self._gate = manifest, network, gate
+    def __init__(self, manifest: Manifest, network: Network, gate: Gate | None, start: int) -> None:
+        self._manifest, self._gate = manifest, gate
         self._front_end = manifest.front_end
         self._span = manifest.step_frames * HOP + 2 * self._front_end.margin
         self._state = network.initial
-        self._silence = manifest.phones.index(SILENCE)
+        self.switch(network, with_twin=False)
         self._slept: deque[Frames] = deque(maxlen=-(-WARM_UP_FRAMES // manifest.step_frames))
         self._undecided: list[Frames] = []
         self._waiting: list[Frames] = []
@@ -47,9 +46,14 @@ class Estimator:
         self._frame = start - manifest.lookahead_frames
         # The network's output is late by its look-ahead, so the frames' levels wait here for it.
         self._levels = np.zeros((manifest.lookahead_frames, LEVEL_BANDS), np.float32)
-        still = np.zeros((manifest.step_frames, len(manifest.phones), manifest.states_per_phone))
-        still[:, self._silence, 0] = 1
-        self._still = self._columns(still.reshape(len(still), -1).astype(np.float32), None)
+
+    def switch(self, network: Network, with_twin: bool) -> None:
+        """Go on with a network that has the same trunk. `with_twin` gives its other output too."""
+        heads = [Head(manifest, number) for number, manifest in enumerate(network.manifests)]
+        phones = self._manifest.phones
+        heads.sort(key=lambda head: network.manifests[head.number].phones != phones)
+        self._network, self._heads = network, heads if with_twin else heads[:1]
+        self._state = self._state[: len(network.initial)] + network.initial[len(self._state) :]
 
     @property
     def frames(self) -> int:
@@ -72,7 +76,7 @@ class Estimator:
         frames = manifest.lookahead_frames + manifest.step_frames
         done = self._run(np.zeros(frames * HOP + self._front_end.margin, np.float32))
         for _ in self._undecided:
-            self._give(*self._still, asleep=True)
+            self._give_silence()
         return done + self._done
 
     def _run(self, samples: Samples) -> list[Posteriors]:
@@ -104,13 +108,13 @@ class Estimator:
         self._undecided.append(features)
         if len(self._undecided) * len(features) > UNDECIDED_FRAMES:
             self._slept.append(self._undecided.pop(0))
-            self._give(*self._still, asleep=True)
+            self._give_silence()
 
     def _listen(self, features: Frames) -> None:
         most = self._manifest.most_steps
         while self._slept:
             steps = [self._slept.popleft() for _ in range(min(most, len(self._slept)))]
-            *_, self._state = self._network.step(np.concatenate(steps), self._state)
+            _, self._state = self._network.step(np.concatenate(steps), self._state)
         for step in *self._undecided, features:
             self._waiting.append(step)
             if len(self._waiting) == most:
@@ -120,36 +124,27 @@ class Estimator:
     def _hear_waiting(self) -> None:
         if not self._waiting:
             return
-        states, cues, self._state = self._network.step(np.concatenate(self._waiting), self._state)
+        outputs, self._state = self._network.step(np.concatenate(self._waiting), self._state)
         self._waiting.clear()
-        phones, scores, cues = self._columns(states, cues)
-        silence, step = phones[:, self._silence].tolist(), self._manifest.step_frames
-        for start in range(0, len(phones), step):
+        heard = [head.columns(outputs[head.number]) for head in self._heads]
+        silence = heard[0].phones[:, self._heads[0].silence].tolist()
+        step = self._manifest.step_frames
+        for start in range(0, len(silence), step):
             frames = slice(start, start + step)
-            self._give(phones[frames], scores[frames], cues[frames])
+            self._give([columns.of_frames(frames) for columns in heard])
             if min(silence[frames]) < 0.5:
                 self._last_speech = self._frame
 
-    def _give(self, phones: Frames, scores: Frames, cues: Frames, asleep: bool = False) -> None:
-        levels, self._levels = self._levels[: len(phones)], self._levels[len(phones) :]
-        posteriors = Posteriors(self._frame, phones, scores, cues, levels, asleep)
-        if not self._start <= self._frame <= self.frames - len(phones):
-            posteriors = posteriors.between(self._start, self.frames)
-        if len(posteriors):
-            self._done.append(posteriors)
-        self._frame += len(phones)
+    def _give_silence(self) -> None:
+        self._give([head.still for head in self._heads], asleep=True)
 
-    def _columns(self, states: Frames, cues: Frames | None) -> tuple[Frames, Frames, Frames]:
-        """Return the `phones`, `scores` and `cues` of `Posteriors`."""
-        manifest = self._manifest
-        by_phone = (states + _TINY).reshape(len(states), -1, manifest.states_per_phone)
-        phones = by_phone.sum(axis=2)
-        if cues is None:  # A network without them gives a closure to its plosive's first state.
-            cues = np.zeros((len(states), len(CUES)), np.float32)
-            plosives = [manifest.phones.index(phone) for phone in manifest.plosives]
-            cues[:, CLOSURE] = by_phone[:, plosives, 0].sum(axis=1)
-        # Silence has no beginning, middle and end: any of its states stands for all.
-        by_phone[:, self._silence] = phones[:, self._silence, None]
-        scores = np.log(by_phone.reshape(len(states), -1))
-        scores -= scores.max(axis=1, keepdims=True)
-        return phones, scores, cues
+    def _give(self, heard: list[Columns], asleep: bool = False) -> None:
+        """Hand on one step, of each head."""
+        count = self._manifest.step_frames
+        levels, self._levels = self._levels[:count], self._levels[count:]
+        steps = [Posteriors(self._frame, *columns, levels, asleep) for columns in heard]
+        if not self._start <= self._frame <= self.frames - count:
+            steps = [step.between(self._start, self.frames) for step in steps]
+        if len(steps[0]):
+            self._done.append(replace(steps[0], twin=steps[1]) if len(steps) > 1 else steps[0])
+        self._frame += count

@@ -1,6 +1,7 @@
 """`manifest.json`: what a model folder's network takes in and gives out."""
 
 import json
+import re
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
@@ -10,7 +11,8 @@ from plosive.errors import InputError
 from plosive.storage import read_text, write_text
 from plosive.units import HOP, SILENCE
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 is for a branch. A whole network is still written as 1."""
 NAME = "manifest.json"
 
 _RANGES = {
@@ -39,6 +41,15 @@ def read_versioned(path: Path, newest: int, limit: int = 16 << 20) -> dict[str, 
 
 
 @dataclass(frozen=True)
+class Trunk:
+    """The network that a branch grows from: a shipped one, and a value inside it."""
+
+    model: str
+    fingerprint: str
+    tap: str
+
+
+@dataclass(frozen=True)
 class Manifest:
     language: str
     phones: list[str]
@@ -50,6 +61,8 @@ class Manifest:
     most_steps: int = 1
     """How many steps one call may take. Above 1, results must not depend on how many it does."""
     front_end: LogMel = field(default_factory=LogMel)
+    trunk: Trunk | None = None
+    """If it is given, the folder's network is a branch, and takes the tapped value as features."""
 
     @classmethod
     def read(cls, folder: Path) -> Self:
@@ -57,8 +70,10 @@ class Manifest:
         stored = read_versioned(path, FORMAT)
         try:
             stored.setdefault("most_steps", 1)
+            stored.setdefault("trunk", None)
             values = {item.name: stored[item.name] for item in fields(cls)}
             values["front_end"] = LogMel(**values["front_end"])
+            values["trunk"] = values["trunk"] and Trunk(**values["trunk"])
             manifest = cls(**values)
             manifest._check()
         except KeyError as error:
@@ -68,8 +83,11 @@ class Manifest:
         return manifest
 
     def write(self, folder: Path) -> None:
-        entries = {"format": FORMAT, **asdict(self)}.items()
-        lines = ",\n".join(f'  "{key}": {json.dumps(value)}' for key, value in entries)
+        stored = {"format": FORMAT if self.trunk else 1, **asdict(self)}
+        entries = ((key, value) for key, value in stored.items() if value is not None)
+        lines = ",\n".join(
+            f'  "{key}": {json.dumps(value, ensure_ascii=False)}' for key, value in entries
+        )
         write_text(folder / NAME, f"{{\n{lines}\n}}\n")
 
     def _check(self) -> None:
@@ -81,6 +99,8 @@ class Manifest:
             raise ValueError("front_end needs a floor above 0 and an even window")
         if not all(isinstance(name, str) for name in [self.language, *self.phones]):
             raise ValueError("language and phones must be text")
+        if self.trunk and not re.fullmatch(r"\w{1,64}", str(self.trunk.tap), re.ASCII):
+            raise ValueError("trunk.tap must name a value of the trunk's graph")
         if SILENCE not in self.phones or len(set(self.phones)) < len(self.phones):
             raise ValueError(f"phones must list {SILENCE!r}, and no phone twice")
         if strangers := set(self.plosives) - set(self.phones):

@@ -28,6 +28,8 @@ class Posteriors:
     """Frames × bands, in dB. They tell a voice from what is behind it, which the phones can't."""
     asleep: bool = False
     """Whether the network slept through these frames, which then count as silence."""
+    twin: "Posteriors | None" = None
+    """The same step in the other set of phones, while a stream hears English and the pooled."""
 
     def __len__(self) -> int:
         return len(self.phones)

@@ -11,10 +11,14 @@ Session: TypeAlias = Any
 
 CORES = threading.Semaphore(os.cpu_count() or 1)
 """Held while a network runs. Each run takes megabytes, and more at once would be no faster."""
+_GRAPH_FIELD, _OUTPUT_FIELD, _NAME_FIELD, _LENGTH_DELIMITED = 7, 12, 1, 2
 
 
-def open_session(path: Path, arena: bool = True) -> Session:
-    """Without `arena`, working memory goes back to the system after each call."""
+def open_session(path: Path, arena: bool = True, also_output: str = "") -> Session:
+    """Open an ONNX file. `also_output` names a value inside it that is to be an output too.
+
+    Without `arena`, working memory goes back to the system after each call.
+    """
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime  # It reads that variable when it is imported.
 
@@ -24,9 +28,22 @@ def open_session(path: Path, arena: bool = True) -> Session:
     options.enable_cpu_mem_arena = options.enable_mem_pattern = arena
     options.log_severity_level = 4
     try:
-        return onnxruntime.InferenceSession(str(path), options, ["CPUExecutionProvider"])
+        model = path.read_bytes() + _output_named(also_output) if also_output else str(path)
+        return onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
     except Exception as error:  # Its errors share no narrower base class.
         reason = (
             str(error).splitlines()[0].rpartition(" : ")[2] if path.exists() else "no such file"
         )
         raise InputError(f"{path}: not a usable ONNX model ({reason})") from None
+
+
+def _output_named(name: str) -> bytes:
+    """Return an ONNX model that has nothing but this output. The name must be short.
+
+    Protocol buffers merge when they are concatenated, so a model gains the output while its file,
+    and so its fingerprint, stays as it is.
+    """
+    message = name.encode()
+    for field in _NAME_FIELD, _OUTPUT_FIELD, _GRAPH_FIELD:
+        message = bytes([field << 3 | _LENGTH_DELIMITED, len(message)]) + message
+    return message

@@ -57,7 +57,7 @@ class Calibration:
 
 def write_calibration(model: Model, parts: Mapping[str, Weights]) -> None:
     """Store these parts, and keep the others that the model has."""
-    path = model.folder / NAME
+    path = model.network_folder / NAME
     kept = _parts(read_versioned(path, FORMAT), model) if path.exists() else {}
     stored = {name: asdict(weights) for name, weights in (kept | dict(parts)).items()}
     head = {"format": FORMAT, "fingerprint": model.fingerprint}

@@ -4,19 +4,30 @@ import hashlib
 import logging
 import os
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from dataclasses import replace
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 
-import plosive_models
 from plosive.acoustic import gate
 from plosive.acoustic.estimator import Estimator
 from plosive.acoustic.manifest import NAME, Manifest
-from plosive.acoustic.network import StreamingNetwork
+from plosive.acoustic.network import BranchedNetwork, Network, StreamingNetwork
 from plosive.acoustic.posteriors import Posteriors
 from plosive.acoustic.weights import read_weights
 from plosive.errors import InputError
+from plosive.lexicon.described import DescribedLanguage
+from plosive.lexicon.description import Description
+from plosive.lexicon.ipa import SYMBOLS
 from plosive.lexicon.lexicon import Lexicon
 from plosive.model.forecast import FORECAST, Forecast
+from plosive.model.languages import (
+    ENGLISH,
+    POOLED,
+    SHIPPED,
+    find_model,
+    name_for_language,
+    shipped_description,
+)
 from plosive.model.phonotactics import Phonotactics
 from plosive.units import Array, Samples
 
@@ -24,49 +35,86 @@ __all__ = ["Model"]
 
 log = logging.getLogger(__name__)
 
+NETWORK = "model.onnx"
 MATCHER = "matcher.npz"
 CLEANED_NETWORK = "cleaned.onnx"
-_SHIPPED = Path(plosive_models.__file__).parent
-
-
-def shipped_languages() -> list[str]:
-    """Return the names of the shipped models, which are those of their languages."""
-    return sorted(path.parent.name for path in _SHIPPED.glob(f"*/{NAME}"))
 
 
 class Model:
-    """A shipped model by name, or a folder by path. Pipelines and threads can share one."""
+    """A shipped model by name, or a folder by path. Pipelines and threads can share one.
+
+    A language folder is a model too. It has only a lexicon, and takes all else from the pooled
+    model: the one that it is in, or else the shipped one.
+    """
 
     def __init__(
-        self, name: str | os.PathLike[str] = "en", *, relative_to: Path | None = None
+        self, name: str | os.PathLike[str] = ENGLISH, *, relative_to: Path | None = None
     ) -> None:
-        shipped = shipped_languages()
-        self.folder = (
-            _SHIPPED / name
-            if name in shipped
-            else (relative_to or Path()) / os.path.expanduser(name)
-        )
+        self.name, self.folder = find_model(name, relative_to or Path())
+        self.network_folder = self.folder
+        self._own_description = None
         if not os.path.isfile(self.folder / NAME):
-            raise InputError(
-                f'no model "{name}": give one of {", ".join(shipped)}, or a folder with a {NAME}'
-            )
-        self.name = str(name) if name in shipped else os.path.abspath(self.folder)
-        self.manifest = Manifest.read(self.folder)
+            self._own_description = Description.read(self.folder)
+            parent = Path(os.path.abspath(self.folder)).parent
+            self.network_folder = parent if _is_branch(parent) else SHIPPED / POOLED
+        self.manifest = Manifest.read(self.network_folder)
+        if self._own_description:
+            self.manifest = replace(self.manifest, language=self._own_description.code)
         self.phones = self.manifest.phones
 
-    @cached_property
-    def network(self) -> StreamingNetwork:
-        """The acoustic network, which gives phone posteriors."""
-        return StreamingNetwork(self.folder / "model.onnx", self.manifest)
+    @staticmethod
+    def for_language(language: str | os.PathLike[str]) -> "Model":
+        """Return the best model for a code such as `de`, or for a language folder.
+
+        It is opened once, and then shared.
+        """
+        return _shared(name_for_language(os.fspath(language)))
 
     @cached_property
-    def cleaned_network(self) -> StreamingNetwork:
+    def network(self) -> Network:
+        """The acoustic network, which gives phone posteriors."""
+        path = self.network_folder / NETWORK
+        if self.manifest.trunk:
+            return _branched(path, self.fingerprint)
+        return StreamingNetwork(path, self.manifest)
+
+    def in_language(self, language: str) -> "Model":
+        """Return the model that hears a keyword in this language, in a stream of this model's."""
+        if language == self.manifest.language:
+            return self
+        return self._beside(name_for_language(language))
+
+    def with_phones(self, phones: list[str]) -> "Model":
+        """The same for a voice that was enrolled in these phones. If none has them, it is this."""
+        for name in () if phones == self.phones else (ENGLISH, POOLED):
+            if _shared(name).phones == phones and self._has_shipped_trunk:
+                return self._beside(name)
+        return self
+
+    @cached_property
+    def _has_shipped_trunk(self) -> bool:
+        trunk = _shared(POOLED).manifest.trunk
+        assert trunk
+        return self.manifest.trunk == trunk or self.fingerprint == trunk.fingerprint
+
+    def _beside(self, name: str) -> "Model":
+        if name == self.name:
+            return self
+        if not self._has_shipped_trunk:
+            raise InputError(
+                f'the model "{self.name}" has a network of its own, so it can\'t hear a keyword '
+                "in another language; choose the room's language with --language"
+            )
+        return _shared(name)
+
+    @cached_property
+    def cleaned_network(self) -> Network:
         """The network for the signal that an array has cleaned: its own, or else the same."""
         path = self.file(CLEANED_NETWORK)
         return StreamingNetwork(path, self.manifest) if path else self.network
 
     @cached_property
-    def _usable_cleaned_network(self) -> StreamingNetwork:
+    def _usable_cleaned_network(self) -> Network:
         """It is first needed in the middle of a word, which a bad file must not cost."""
         try:
             return self.cleaned_network
@@ -78,9 +126,32 @@ class Model:
     def lexicon(self) -> Lexicon:
         """What turns text into phones."""
         dictionary = self.file("dictionary.gz") or self.file("dictionary.txt")
-        return Lexicon(
-            self.manifest.language, dictionary, self.file("guesser.npz"), self.file("common.txt")
+        own = self._own_description
+        language = DescribedLanguage(own) if own else self.manifest.language
+        return Lexicon(language, dictionary, self.file("guesser.npz"), self.file("common.txt"))
+
+    @cached_property
+    def description(self) -> Description | None:
+        """Its language's words for numbers and for talk: its own, or those that are shipped."""
+        return self._own_description or shipped_description(self.manifest.language)
+
+    @property
+    def is_shipped_language(self) -> bool:
+        """Whether it is one of the pooled model's own languages, which its code alone names."""
+        return self.name == f"{POOLED}/{self.manifest.language}"
+
+    @property
+    def caveat(self) -> str | None:
+        """What a user must be told, if its language is experimental."""
+        own = self._own_description
+        return (
+            f"{own.name} is experimental: {own.experimental}" if own and own.experimental else None
         )
+
+    def in_ipa(self, phones: Iterable[str]) -> tuple[str, ...]:
+        """Return some of its phones in the International Phonetic Alphabet."""
+        symbols = {} if self.manifest.trunk else SYMBOLS.get(self.manifest.language, {})
+        return tuple(symbols.get(phone, phone) for phone in phones)
 
     @cached_property
     def phonotactics(self) -> Phonotactics:
@@ -127,18 +198,47 @@ class Model:
     @cached_property
     def fingerprint(self) -> str:
         """The SHA-256 of the network, by which indexes and weights say what they are for."""
-        with (self.folder / "model.onnx").open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return _digest(self.network_folder / NETWORK)
 
     @classmethod
-    def of(cls, model: "ModelLike") -> "Model":
-        """Return a model as it is, or open one by its name or path."""
+    def of(cls, model: "ModelLike", language: str | None = None) -> "Model":
+        """Return a model as it is, or open one by its name or path, or else for a `language`."""
+        if language and model != ENGLISH:
+            raise InputError("give a model or a language, and not both")
+        if language:
+            return cls.for_language(language)
         return model if isinstance(model, Model) else cls(model)
 
     def file(self, name: str) -> Path | None:
         """Return one of the folder's optional files, if it has it."""
-        path = self.folder / name
-        return path if path.exists() else None
+        paths = (folder / name for folder in (self.folder, self.network_folder))
+        return next(filter(Path.exists, paths), None)
+
+
+@cache
+def _shared(name: str) -> Model:
+    return Model(name)
+
+
+def _is_branch(folder: Path) -> bool:
+    return os.path.isfile(folder / NAME) and Manifest.read(folder).trunk is not None
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@lru_cache(2)
+def _branched(path: Path, fingerprint: str) -> BranchedNetwork:
+    """Return a branch on its trunk. All of its languages share one, while its file is unchanged."""
+    manifest = Manifest.read(path.parent)
+    assert manifest.trunk
+    trunk = Model(manifest.trunk.model)
+    if trunk.fingerprint != manifest.trunk.fingerprint:
+        raise InputError(f'{path}: it was trained on another network than "{trunk.name}" now has')
+    tapped = StreamingNetwork(trunk.folder / NETWORK, trunk.manifest, manifest.trunk.tap)
+    return BranchedNetwork(tapped, path, manifest)
 
 
 ModelLike = Model | str | os.PathLike[str]

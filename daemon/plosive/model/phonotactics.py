@@ -15,6 +15,7 @@ from plosive.model.ngram import NGram
 from plosive.storage import write_lines, write_text
 
 FORMAT = 1
+NGRAM = "phones.arpa.gz"
 LONGEST = 40
 """Durations are counted up to this many frames. The last count is of all that are longer."""
 
@@ -86,4 +87,4 @@ class Phonotactics:
         head = f'"format": {FORMAT},\n  "weights": {json.dumps(asdict(self.weights))}'
         write_text(folder / "decoder.json", f'{{\n  {head},\n  "durations": {{\n{rows}\n  }}\n}}\n')
         if self.ngram:
-            write_lines(folder / "phones.arpa.gz", self.ngram.arpa())
+            write_lines(folder / NGRAM, self.ngram.arpa())

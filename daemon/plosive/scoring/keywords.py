@@ -36,7 +36,7 @@ class KeywordScorer:
         self._model, self._matcher = model, matcher_of(model)
 
     @staticmethod
-    @lru_cache(8)
+    @lru_cache(32)
     def of(model: Model) -> "KeywordScorer":
         """Return the scorer that all of a model's streams share."""
         return KeywordScorer(model)

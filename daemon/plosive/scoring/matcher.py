@@ -164,7 +164,7 @@ class PhoneMatcher:
         return float(trigram[padded[:-2], padded[1:-1], padded[2:]].sum())
 
 
-@lru_cache(8)
+@lru_cache(32)
 def matcher_of(model: Model) -> PhoneMatcher | None:
     """Return a model's matcher, if it has one. Streams and threads share it."""
     path = model.file(MATCHER)

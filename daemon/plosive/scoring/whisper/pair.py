@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 
 
 def _warn(name: str, language: str) -> None:
-    advice = "plosive download" + f" --model {language}" * (language != "en")
+    advice = "plosive download" + f" --language {language}" * (language != "en")
     log.warning("whisper-%s is missing, so more commands are missed; run `%s`", name, advice)
 
 

@@ -16,11 +16,12 @@ from plosive.watchlist import Watchlist
 def keyword_bid(candidate: Candidate, scored: Scored, watchlist: Watchlist) -> Bid:
     """Return a keyword's bid. One that is to be ignored has no action."""
     keyword, path = candidate.target.keyword, candidate.path
-    phones = _spoken_phones(path, watchlist.model)
+    model = keyword.heard_by(watchlist.model)
+    phones = _spoken_phones(path, model)
     bid = Bid(keyword.key, phones, candidate.start, candidate.end, path.score)
     if keyword.ignore:
         return bid
-    first, names = candidate.posteriors.first, watchlist.model.phones
+    first, names = candidate.posteriors.first, model.phones
     timed = tuple(
         TimedPhone(names[arc.phone], seconds(first + start), seconds(first + end))
         for arc, start, end in path
@@ -66,5 +67,6 @@ def phrase_bid(sentence: Sentence, scored: Scored, watchlist: Watchlist) -> Bid:
     return Bid(best.text, phones, start, end, score, scored.confidence, threshold, action=phrase)
 
 
-def _spoken_phones(path: Path, model: Model) -> tuple[int, ...]:
-    return tuple(arc.phone for arc in path.arcs if model.phones[arc.phone] != SILENCE)
+def _spoken_phones(path: Path, model: Model) -> tuple[str, ...]:
+    names = (model.phones[arc.phone] for arc in path.arcs)
+    return tuple(name for name in names if name != SILENCE)

@@ -34,7 +34,7 @@ class Bid(Event):
 
     text: str
     """Its words, however they were typed."""
-    phones: tuple[int, ...]
+    phones: tuple[str, ...]
     """Those on its path, without pauses."""
     start: int
     end: int

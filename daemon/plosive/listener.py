@@ -4,12 +4,14 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from plosive.acoustic.network import Network
 from plosive.acoustic.posteriors import Posteriors
 from plosive.audio.recent import RecentAudio
 from plosive.bids import keyword_bid, phrase_bid
 from plosive.deciding import Bid, Decider
 from plosive.events import Alert, Event, Phrase
 from plosive.lexicon.lexicon import Token
+from plosive.model import Model
 from plosive.phrase_check import PhraseCheck
 from plosive.phrases.endpointer import Sentence
 from plosive.phrases.ranking import Alignment
@@ -50,8 +52,8 @@ class Listener:
         self.watchlist = watchlist
         self.teachable: deque[Candidate] = deque(maxlen=TEACHABLE_CANDIDATES)
         self._verifier, self._reports = verifier or Verifier(), reports
-        self._keyword_scorer = KeywordScorer.of(watchlist.model)
-        self._phrase_scorer = PhraseScorer(watchlist.model, self._keyword_scorer.calibration.phrase)
+        calibration = KeywordScorer.of(watchlist.model).calibration
+        self._phrase_scorer = PhraseScorer(watchlist.model, calibration.phrase)
         self._decider = decider or Decider()
         self._in_use = Watchlist(KeywordSet([], watchlist.model))
         self._plain = Proposers(self._is_promising)
@@ -67,6 +69,11 @@ class Listener:
     def is_under_way(self) -> bool:
         """Whether a keyword or a phrase may end soon."""
         return self._decider.is_waiting or any(each.is_under_way for each in self._proposers)
+
+    @property
+    def both_outputs(self) -> Network | None:
+        """The network that its keywords need, if some are in the stream's other phones."""
+        return self.watchlist.keywords.both_outputs
 
     def push(self, step: Step) -> list[Event]:
         """Take a step, and return the events of the utterances that nothing can now change."""
@@ -106,14 +113,16 @@ class Listener:
 
     def _propose(self, proposers: Proposers, posteriors: Posteriors, step: Step) -> None:
         proposers.take_up(self._in_use)
-        for detector in proposers.detectors:
-            self._offer_keywords(detector.push(posteriors), detector, step)
+        for model, detector in proposers.detectors:
+            heard = posteriors if model.phones == self._in_use.model.phones else posteriors.twin
+            if heard is not None:
+                self._offer_keywords(detector.push(heard), model, detector, step)
         if proposers.endpointer:
             self._offer_phrases(proposers.endpointer.push(posteriors), proposers.endpointer, step)
 
     def _flush(self, proposers: Proposers, step: Step) -> None:
-        for detector in proposers.detectors:
-            self._offer_keywords(detector.finish(), detector, step)
+        for model, detector in proposers.detectors:
+            self._offer_keywords(detector.finish(), model, detector, step)
         if proposers.endpointer:
             self._offer_phrases(proposers.endpointer.flush(), proposers.endpointer, step)
 
@@ -121,40 +130,42 @@ class Listener:
         assert self._in_use.phrases
         return self._phrase_scorer.is_promising(alignment, self._in_use.phrases.threshold)
 
-    def _offer_keywords(self, candidates: list[Candidate], proposer: Proposer, step: Step) -> None:
+    def _offer_keywords(
+        self, candidates: list[Candidate], model: Model, proposer: Proposer, step: Step
+    ) -> None:
         for candidate in candidates:
             scored: Scored | None = Scored(confidence=1)
             if self._decider.turns_away(keyword_bid(candidate, Scored(1), self._in_use)):
                 continue
             if not candidate.target.keyword.ignore:
-                scored = self._keyword_scorer.score(candidate, self._verifier, step.audio.cut)
+                scored = KeywordScorer.of(model).score(candidate, self._verifier, step.audio.cut)
             if not scored:
                 continue
             bid = keyword_bid(candidate, scored, self._in_use)
-            if not self._is_echo(bid, candidate.target.tokens, step):
+            if not self._is_echo(bid, candidate.target.tokens, model, step):
                 self._decider.offer(replace(bid, proposer=proposer))
-                self._keep_for_teaching(candidate, scored.confidence)
+                self._keep_for_teaching(candidate, scored.confidence, model)
 
     def _offer_phrases(self, sentences: list[Sentence], proposer: Proposer, step: Step) -> None:
         for sentence in sentences:
             ranked, scored = self._phrase_scorer.score(sentence, self._verifier, step.audio.cut)
             bid = phrase_bid(ranked, scored, self._in_use)
             words = [((timed.word,),) for timed in ranked.alignment.hypothesis.words]
-            if not self._is_echo(bid, words, step):
+            if not self._is_echo(bid, words, self._in_use.model, step):
                 self._decider.offer(replace(bid, proposer=proposer))
 
-    def _is_echo(self, bid: Bid, words: Sequence[Token], step: Step) -> bool:
+    def _is_echo(self, bid: Bid, words: Sequence[Token], model: Model, step: Step) -> bool:
         """Whether a bid that would act is something that the loudspeaker said."""
         if not (step.played and bid.reaches_threshold):
             return False
         end = min(bid.end + CONTEXT, step.posteriors.end)
         sides = [side.cut(bid.start - EARLIER_FRAMES, end) for side in step.played]
-        return was_played(words, bid.phones, bid.score, sides, self._in_use.model)
+        return was_played(words, [*map(model.phones.index, bid.phones)], bid.score, sides, model)
 
-    def _keep_for_teaching(self, candidate: Candidate, confidence: float) -> None:
+    def _keep_for_teaching(self, candidate: Candidate, confidence: float, model: Model) -> None:
         is_wanted = self._reports and not candidate.target.keyword.ignore
         if is_wanted and confidence >= TEACHABLE_CONFIDENCE:
-            self.teachable.append(candidate.trimmed(self._in_use.model.phones.index(SILENCE)))
+            self.teachable.append(candidate.trimmed(model.phones.index(SILENCE)))
 
     def _must_wait(self, bid: Bid, frame: int) -> bool:
         """A proposer has waited for its own rivals, so only the others are asked."""

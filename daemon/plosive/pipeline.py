@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from plosive.acoustic.network import Network
 from plosive.acoustic.posteriors import Posteriors
 from plosive.audio.recent import RecentAudio
 from plosive.errors import InputError
@@ -36,6 +37,7 @@ class Pipeline:
     `keywords` are texts, `text=phones`, or `Keyword`s, and fire from the confidence `threshold`.
     `rate` is the sample rate in hertz. `graph` sets the graph's thresholds, or is None for no
     arcs. With `verify`, candidates get a second check if `plosive download` has been run.
+    `language` is a code such as `de`, or a language folder, and takes the place of `model`.
     With a `grammar`, its sentences are heard: always, or for a few seconds `after` those keywords.
 
     Several channels are used as an array, unless `channel` picks one. `reference_channel` is the
@@ -55,8 +57,9 @@ class Pipeline:
         after: Collection[str] = (),
         channel: int | None = None,
         reference_channel: int | None = None,
+        language: str | None = None,
     ) -> None:
-        model = self._model = Model.of(model)
+        model = self._model = Model.of(model, language)
         targets = targets_for([keywords] if isinstance(keywords, str) else keywords, model)
         if grammar and grammar.model.folder != model.folder:
             raise InputError("the grammar was compiled for another model than the pipeline's")
@@ -150,7 +153,16 @@ class Pipeline:
     def _start(self, frame: int) -> None:
         self.front_end = FrontEnd(self.rate, self.wiring, self._model.manifest.front_end.margin)
         self._estimator = self._model.estimator(start=frame)
+        self._both_outputs: Network | None = None
         self._first_frame, self._pushed, self._received = frame, 0, 0
+
+    def _follow_stages(self) -> None:
+        """Run the network's second output only while a stage has a keyword for it."""
+        asked = (getattr(stage, "both_outputs", None) for stage in self._stages)
+        network = next(filter(None, asked), None)
+        if network is not self._both_outputs:
+            self._both_outputs = network
+            self._estimator.switch(network or self._model.network, with_twin=bool(network))
 
     def _forget_audio(self, sides: int) -> None:
         self.audio.restart(self._first_frame)
@@ -160,13 +172,14 @@ class Pipeline:
 
     def _hear(self, sounds: list[Sound]) -> list[Event]:
         events = []
+        self._follow_stages()
         for piece in _pieces(sounds):
             if not self._received:  # Not before now: the last alert's clip may have been wanted.
                 self._forget_audio(len(piece[0].played))
             if not self._second and any(sound.cleaned is not None for sound in piece):
                 self._second = SecondHearing(self._model, self._first_frame, self._received)
             if self._second:
-                self._second.push(piece)
+                self._second.push(piece, self._both_outputs)
             for sound in piece:
                 for side, samples in zip(self._played, sound.played, strict=True):
                     side.push(samples)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from plosive.model import Model
 from plosive.phrases.endpointer import Endpointer
 from plosive.phrases.ranking import Alignment
 from plosive.spotting.detector import Detector
@@ -17,19 +18,16 @@ class Proposers:
 
     def __init__(self, is_promising: Callable[[Alignment], bool]) -> None:
         self.endpointer: Endpointer | None = None
-        self._typed: Detector | None = None
-        self._enrolled: TemplateDetector | None = None
+        self.detectors: list[tuple[Model, Detector | TemplateDetector]] = []
+        """Those that propose keywords, each with the model whose phones it reads."""
+        self._typed: dict[Model, Detector] = {}
+        self._enrolled: dict[Model, TemplateDetector] = {}
         self._is_promising = is_promising
         self._watchlist: Watchlist | None = None
 
     @property
-    def detectors(self) -> list[Detector | TemplateDetector]:
-        """Those that propose keywords."""
-        return [each for each in (self._typed, self._enrolled) if each]
-
-    @property
     def all(self) -> list[Proposer]:
-        return [each for each in (self._typed, self._enrolled, self.endpointer) if each]
+        return [*(detector for _, detector in self.detectors), *filter(None, [self.endpointer])]
 
     def take_up(self, watchlist: Watchlist) -> None:
         """Search for this from now on, without losing what is being said."""
@@ -40,14 +38,17 @@ class Proposers:
             self._switch_phrases(watchlist.phrases)
 
     def _switch_keywords(self, keywords: KeywordSet) -> None:
-        if self._typed and keywords.typed:
-            self._typed.switch(keywords.typed)
-        else:
-            self._typed = Detector(keywords.typed) if keywords.typed else None
-        if self._enrolled and keywords.enrolled:
-            self._enrolled.switch(keywords.enrolled)
-        else:
-            self._enrolled = TemplateDetector(keywords.enrolled) if keywords.enrolled else None
+        """A detector whose model still has such keywords carries on."""
+        typed, enrolled = {}, {}
+        for model, searches in keywords.searches.items():
+            if searches.typed:
+                typed[model] = self._typed.get(model) or Detector(searches.typed)
+                typed[model].switch(searches.typed)
+            if searches.enrolled:
+                enrolled[model] = self._enrolled.get(model) or TemplateDetector(searches.enrolled)
+                enrolled[model].switch(searches.enrolled)
+        self._typed, self._enrolled = typed, enrolled
+        self.detectors = [*typed.items(), *enrolled.items()]
 
     def _switch_phrases(self, phrases: Phrases | None) -> None:
         if not phrases:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from plosive.acoustic.estimator import Estimator
+from plosive.acoustic.network import Network
 from plosive.acoustic.posteriors import Posteriors
 from plosive.audio.recent import KEPT, RecentAudio
 from plosive.frontend.array import Activity
@@ -47,8 +48,8 @@ class SecondHearing:
         self.voice: deque[tuple[int, int]] = deque(maxlen=KEPT // STEP)
         """The recent stretches of frames in which a masked voice was noticed."""
 
-    def push(self, sounds: Sequence[Sound]) -> None:
-        """Take the stream's next sounds."""
+    def push(self, sounds: Sequence[Sound], both_outputs: Network | None = None) -> None:
+        """Take the stream's next sounds. A hearing that begins uses `both_outputs`, if given."""
         for sound in sounds:
             cleaned = sound.plain if sound.cleaned is None else sound.cleaned
             self.audio.push(cleaned)
@@ -61,7 +62,7 @@ class SecondHearing:
             self._activities.append((self._frame, sound.activity._replace(is_voice=is_voice)))
             if is_voice:
                 self._last_voice = self._frame
-                self._estimator = self._estimator or self._begin()
+                self._estimator = self._estimator or self._begin(both_outputs)
             elif self._estimator and self._frame >= self._last_voice + HANGOVER_FRAMES:
                 self._end()
         self._hear()
@@ -93,7 +94,7 @@ class SecondHearing:
     def _frame(self) -> int:
         return self._position // HOP
 
-    def _begin(self) -> Estimator:
+    def _begin(self, both_outputs: Network | None) -> Estimator:
         """Begin on the plain signal's grid of steps, so that both finish a step together."""
         step_frames = self._model.manifest.step_frames
         steps_before = max(0, self._frame - LOOK_BACK_FRAMES - self._start) // step_frames
@@ -101,7 +102,10 @@ class SecondHearing:
         needed = self._position - start * HOP
         self._unheard = [np.pad(self._recent, (needed, 0))[-needed:]]
         self._began = self._frame - self._model.manifest.lookahead_frames
-        return self._model.estimator(sleep=False, start=start, is_cleaned=True)
+        estimator = self._model.estimator(sleep=False, start=start, is_cleaned=not both_outputs)
+        if both_outputs:
+            estimator.switch(both_outputs, with_twin=True)
+        return estimator
 
     def _hear(self) -> None:
         if self._estimator and self._unheard:

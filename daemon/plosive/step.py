@@ -47,7 +47,10 @@ class Step:
 
 
 class Stage(Protocol):
-    """Follows one stream, step by step, and turns it into events."""
+    """Follows one stream, step by step, and turns it into events.
+
+    One that reads the posteriors' twin has `both_outputs`: the network that gives it.
+    """
 
     @property
     def is_under_way(self) -> bool:

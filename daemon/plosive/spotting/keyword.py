@@ -11,9 +11,12 @@ from pathlib import Path
 from typing import Self
 
 from plosive.errors import InputError
+from plosive.lexicon.ipa import pooled_phones
 from plosive.lexicon.lexicon import Lexicon, Token, Word, usual_phones
 from plosive.model import Model
 from plosive.model.forecast import Outlook
+from plosive.model.languages import language_code, shipped_languages
+from plosive.spotting.advice import foreign_advice
 from plosive.spotting.enrolled.templates import WordTemplates
 from plosive.spotting.spelling import plain_text, spellings_of
 from plosive.units import SILENCE
@@ -55,6 +58,7 @@ class Keyword:
     pipeline's. `cooldown` is the seconds after an alert in which it can't fire again. With
     `ignore` it never fires, and silences any keyword that it fits the sound better than.
     One that is `enrolled` is heard by its `voice`; one that was taught, by its text too.
+    `language` is a code such as `de`, for a keyword that is not in its pipeline's language.
     """
 
     text: str
@@ -63,6 +67,7 @@ class Keyword:
     cooldown: float = 0.0
     ignore: bool = False
     voice: WordTemplates | None = None
+    language: str = ""
 
     def __post_init__(self) -> None:
         if len(self.text) > MOST_CHARACTERS:
@@ -78,12 +83,16 @@ class Keyword:
             check_threshold(self.threshold)
         if not 0 <= self.cooldown < math.inf:
             raise InputError(f"a cool-down must be 0 seconds or more, not {self.cooldown}")
+        if self.language:
+            object.__setattr__(self, "language", language_code(self.language))
 
     @classmethod
     def parse(cls, typed: str) -> Self:
-        """Read `text`, `text=phones` or `text=phones|phones`."""
-        text, equals, phones = typed.partition("=")
-        return cls(text, tuple(phones.split("|")) if equals else ())
+        """Read `text`, `text=phones` or `text=phones|phones`. `de:text` names a language."""
+        prefix = re.match(r"\s*([A-Za-z]{2}):(?=\S)", typed)
+        language = prefix[1].lower() if prefix and prefix[1].lower() in shipped_languages() else ""
+        text, equals, phones = (typed.partition(":")[2] if language else typed).partition("=")
+        return cls(text, tuple(phones.split("|")) if equals else (), language=language)
 
     @classmethod
     def enrolled(cls, path: str | os.PathLike[str]) -> Self:
@@ -93,8 +102,15 @@ class Keyword:
 
     @property
     def typed(self) -> str:
-        """Its text with any phones, as `parse` reads it."""
-        return "=".join(filter(None, [self.text, "|".join(self.pronunciations)]))
+        """Its text with any language and phones, as `parse` reads it."""
+        prefix = f"{self.language}:" if self.language else ""
+        return prefix + "=".join(filter(None, [self.text, "|".join(self.pronunciations)]))
+
+    def heard_by(self, model: Model) -> Model:
+        """Return the model that hears it in a stream of this model's, which is usually that one."""
+        if self.language:
+            return model.in_language(self.language)
+        return model.with_phones(self.voice.phones) if self.voice and not self.is_typed else model
 
     @property
     def is_typed(self) -> bool:
@@ -120,6 +136,7 @@ class Target:
     @classmethod
     def of(cls, keyword: Keyword, model: Model) -> Self:
         """Pronounce a keyword: by its voice, by the phones that it was given, or by its text."""
+        model = keyword.heard_by(model)
         if voice := keyword.voice:
             voice.check(model)
         if voice and not keyword.is_typed:
@@ -145,7 +162,7 @@ class Target:
         """Return a second target, for any ways to say the keyword that it was taught."""
         if not (self.keyword.voice and (ways := self.keyword.voice.ways)):
             return None
-        spoken = self.of(Keyword(self.keyword.text, ways), model)
+        spoken = self.of(Keyword(self.keyword.text, ways), self.keyword.heard_by(model))
         return replace(self, tokens=spoken.tokens, is_taught=True, spellings=())
 
     @property
@@ -176,15 +193,19 @@ class Target:
 
     def outlook(self, model: Model) -> Outlook | None:
         """Return how it is likely to do, if it is typed and the model has a forecast."""
+        model = self.keyword.heard_by(model)
         if not (model.forecast and self.keyword.is_typed):
             return None
         return model.forecast.outlook([*map(model.phones.index, self.phones)], self.words)
 
     def warning(self, model: Model) -> str | None:
         """Say why this keyword will fire when it isn't meant to, if it will."""
+        model = self.keyword.heard_by(model)
         text, outlook = self.keyword.text, self.outlook(model)
         if self.keyword.ignore:
             return None
+        if self.spellings and (advice := foreign_advice(text, model)):
+            return advice
         if self.looks_like_a_grammar:
             spoken = " ".join(word.text for token in self.tokens for word in token[0])
             return (
@@ -226,6 +247,11 @@ def _check_length(text: str, phones: int) -> None:
 def _phones(text: str, typed: str, model: Model) -> tuple[str, ...]:
     """Accept CMUdict's capitals and stress marks, and slashes or commas around phones."""
     names = re.findall(r"[^\s,/]+", typed)
+    if model.manifest.trunk:
+        try:
+            names = list(pooled_phones(typed))
+        except InputError as error:
+            raise InputError(f"keyword {text!r}: {error}") from None
     _check_length(text, len(names))
     phones = tuple(n if n in model.phones else n.lower().rstrip("012") for n in names)
     unknown = [phone for phone in phones if phone not in model.phones]

@@ -60,6 +60,7 @@ class LessonBook:
     """One typed keyword's lessons. They are shared by every room, and by the user's daemons."""
 
     def __init__(self, keyword: Keyword, model: Model) -> None:
+        model = keyword.heard_by(model)
         self._keyword, self._model = keyword, model
         self._earlier = stored_lesson(keyword, model)
         self._folder = _lesson_path(keyword.key, _by_key(keyword), model).with_suffix("")

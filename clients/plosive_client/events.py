@@ -79,6 +79,10 @@ class Hello(Event):
     """The names of all the daemon's rooms, if it has named any."""
     may_only_listen: bool | None = None
     """True if the connection's token is a listen-only one."""
+    language: str = ""
+    """The room's code, such as `en`."""
+    ipa: tuple[str, ...] = ()
+    """Each of the `phones` in the International Phonetic Alphabet."""
 
 
 @dataclass(frozen=True)
@@ -294,6 +298,10 @@ class Pronounced:
     kept: str | None = None
     """Whether the daemon keeps its `threshold`, or the `keyword` itself, for a client."""
     lessons: tuple[Lesson, ...] = ()
+    language: str | None = None
+    """Its own, if that is not the room's."""
+    ipa: tuple[str, ...] = ()
+    """Its phones in the International Phonetic Alphabet."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 /** The keywords: each with its phones, its last score, a threshold to drag and its lessons. */
 
 import { attempt, button, make, showRows } from "./controls.js";
-import { spell } from "./phones.js";
+import { alphabet, spell } from "./phones.js";
 import { keyOf } from "./plosive.js";
 
 const SHOWN_MS = 4000;
@@ -53,7 +53,7 @@ export class KeywordList {
     slider.value = row.tried ?? entry.threshold;
     part("text").textContent = entry.keyword;
     part("whose").textContent = whose(entry);
-    part("phones").textContent = entry.phones.map(spell).join(" ");
+    part("phones").textContent = (alphabet.ipa ? entry.ipa : entry.phones).join(" ");
     part("warning").textContent = entry.warning ?? "";
     part("threshold").textContent = (isPreview ? entry.threshold : slider.valueAsNumber).toFixed(2);
     part("preview").textContent = isPreview ? `Previewing ${row.tried.toFixed(2)}, until you keep it.` : "";

@@ -13,7 +13,7 @@ import { HistoryList } from "./history-list.js";
 import { KeywordList } from "./keyword-list.js";
 import { openMicrophone } from "./microphone.js";
 import { OwnKeywords } from "./own-keywords.js";
-import { alphabet } from "./phones.js";
+import { alphabet, useAlphabetOf } from "./phones.js";
 import { Plosive, keyOf } from "./plosive.js";
 import { RoomList, showState } from "./room-list.js";
 
@@ -152,6 +152,8 @@ function connectView() {
     greeted.add(hello.room);
     heard.showOnly(isShown);
     if (!isFirst) return;
+    useAlphabetOf(hello);
+    element("alphabet").hidden = hello.ipa.every((symbol, index) => symbol === hello.phones[index]);
     if (hello.instance !== instance) graph.reset();
     [isFirst, instance, drawn, ownState, problem, lost] = [false, hello.instance, hello.room, hello];
     pronounced.clear();

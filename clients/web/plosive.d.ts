@@ -6,6 +6,7 @@ export interface Heard { keyword: string; start: number; end: number; confidence
 
 export interface Pronounced {
   keyword: string; phones: string[]; threshold: number; own: boolean; warning?: string;
+  language?: string; ipa: string[];
   kept?: "keyword" | "threshold"; lessons: { name: string; right: boolean; phones: string[] }[];
 }
 
@@ -25,6 +26,7 @@ export interface Turn {
 export interface Events {
   hello: {
     type: "hello"; protocol: number; phones: string[]; plosives: string[]; frame_ms: number;
+    language: string; ipa: string[];
     keywords: string[]; threshold: number; state: string; detail: string; instance: string;
     last_seq: number; rooms?: string[]; may_only_listen?: true;
   };

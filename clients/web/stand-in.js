@@ -44,7 +44,8 @@ export class StandIn {
     if (socket.readyState) return;
     socket.readyState = 1;
     this.#sockets.add(socket);
-    const hello = { protocol: 1, phones: [], plosives: [], frame_ms: 10, keywords: [], threshold: 0.5 };
+    const hello = { protocol: 1, phones: [], plosives: [], language: "en", ipa: [],
+      frame_ms: 10, keywords: [], threshold: 0.5 };
     this.#tell(socket, { type: "hello", ...hello, state: "listening", detail: "", instance: "stand-in", last_seq: this.#seq });
     socket.onopen();
   }

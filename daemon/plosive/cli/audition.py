@@ -44,7 +44,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    model = Model(args.model)
+    model = options.model(args)
     listed = read_keywords(args.keywords, model) if args.keywords else []
     stored = {path: Keyword.enrolled(path) for path in args.enrolled}
     keywords = [*listed, *stored.values(), *args.keyword]

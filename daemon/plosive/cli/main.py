@@ -37,6 +37,7 @@ COMMANDS = {
     "evaluate": "score a search against a reference, as NIST does",
     "pronounce": "show the phones that a keyword is listened for by",
     "history": "list, play, delete or teach from past alerts and near misses",
+    "languages": "list the languages, and say which are experimental",
     "devices": "list microphones",
     "doctor": "check the set-up, and say how to fix it",
     "download": "fetch the verifier and the transcriber ahead of time",

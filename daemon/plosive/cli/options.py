@@ -1,12 +1,14 @@
 """Options that several commands share, so that they read the same everywhere."""
 
 import logging
-from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ArgumentGroup
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace, _ArgumentGroup
 from collections.abc import Mapping
 from pathlib import Path
 
 from plosive.errors import InputError, PlosiveError
 from plosive.graph.builder import Thresholds
+from plosive.model import Model
+from plosive.model.languages import name_for_language
 from plosive.scoring.whisper.cache import (
     WITHOUT_VERIFIER,
     cache_folder,
@@ -26,7 +28,33 @@ _WELL_KNOWN_SUFFIXES = """ass csv ctm dat docx dot eaf flac fst htm html jpeg jp
 
 
 def add_model(parser: ArgumentParser, default: str | None = "en") -> None:
-    parser.add_argument("--model", default=default, metavar="NAME|DIR", help="default: en")
+    """Add `--model` and `--language`, either of which sets `model`."""
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--model", default=default, metavar="NAME|DIR", help="default: en")
+    meaning = "`plosive languages` lists them, and says which are experimental"
+    add(
+        "--language",
+        dest="model",
+        default=SUPPRESS,
+        type=_language,
+        metavar="CODE|DIR",
+        help=meaning,
+    )
+
+
+def _language(typed: str) -> str:
+    try:
+        return name_for_language(typed)
+    except InputError as error:
+        raise ArgumentTypeError(str(error)) from None
+
+
+def model(args: Namespace) -> Model:
+    """Open the model that the flags name, and warn if its language is experimental."""
+    opened = Model(args.model)
+    if opened.caveat:
+        log.warning("%s", opened.caveat)
+    return opened
 
 
 def from_one(typed: str) -> int:

@@ -8,7 +8,6 @@ from plosive.cli.display import phrase_line, turn_line
 from plosive.errors import InputError
 from plosive.events import Phrase, Turn
 from plosive.listener import Listener
-from plosive.model import Model
 from plosive.phrases.grammar import Grammar
 from plosive.scoring.verifier import Verifier
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, check_threshold
@@ -43,7 +42,7 @@ def run(args: Namespace) -> int:
     if args.pause is not None and not PAUSE_RANGE_S[0] <= args.pause <= PAUSE_RANGE_S[1]:
         raise InputError("--pause must be from {:g} to {:g} seconds".format(*PAUSE_RANGE_S))
     threshold = check_threshold(DEFAULT_THRESHOLD if args.threshold is None else args.threshold)
-    today, model = _day(args.today), Model(args.model)
+    today, model = _day(args.today), options.model(args)
     grammar = Grammar.read(args.grammar, model, args.examples) if args.grammar else None
     question = Question(
         grammar, args.open, threshold, pause_s=args.pause or 0, is_held=not args.pause, today=today

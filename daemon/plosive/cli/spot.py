@@ -10,7 +10,7 @@ from plosive.listener import Listener
 from plosive.model import Model
 from plosive.scoring.verifier import Verifier
 from plosive.spotting.keyword import DEFAULT_THRESHOLD, Keyword, check_threshold
-from plosive.spotting.keyword_set import KeywordSet, targets_for
+from plosive.spotting.keyword_set import KeywordSet, language_warnings, targets_for
 from plosive.spotting.lists import read_keywords
 from plosive.watchlist import Watchlist
 
@@ -36,7 +36,8 @@ def run(args: Namespace) -> int:
     listed = read_keywords(args.keywords, model) if args.keywords else []
     enrolled = map(Keyword.enrolled, args.enrolled or ())
     targets = targets_for([*ignored, *listed, *enrolled, *(args.keyword or ())], model)
-    for warning in filter(None, (target.warning(model) for target in targets)):
+    warnings = (target.warning(model) for target in targets)
+    for warning in *language_warnings(targets, model), *filter(None, warnings):
         log.warning("%s", warning)
     whisper = options.verifier(args) if any(t.keyword.is_typed for t in targets) else None
     watchlist = Watchlist(KeywordSet(targets, model), threshold)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from plosive.acoustic.posteriors import Posteriors
 from plosive.audio.recent import RecentAudio
-from plosive.cli import examples
+from plosive.cli import examples, options
 from plosive.cli.batch import show
 from plosive.errors import InputError
 from plosive.events import Alert, Score
@@ -39,7 +39,10 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    keyword, model = Keyword.parse(args.text), Model(args.model)
+    keyword, model = Keyword.parse(args.text), options.model(args)
+    if model.is_shipped_language and not keyword.language:  # The file may be used in any room.
+        keyword = replace(keyword, language=model.manifest.language)
+    model = keyword.heard_by(model)
     output = examples.output_path(args, keyword, args.clips + args.wrong)
     if output.is_file():
         keyword = _taught_before(keyword, output)

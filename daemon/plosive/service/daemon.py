@@ -13,6 +13,7 @@ from dataclasses import replace
 from plosive.errors import PlosiveError
 from plosive.events import Alert, Event, Mode, Status
 from plosive.extras import needing
+from plosive.lexicon.lexicon import Lexicon
 from plosive.scoring.whisper.cache import WITHOUT_VERIFIER
 from plosive.service.config.file import Config, ConfigSource
 from plosive.service.config.settings import Settings
@@ -123,7 +124,7 @@ class Daemon:
 
     async def _tidy(self) -> None:
         while True:
-            self.house.config.model.lexicon.release()
+            Lexicon.release_all()
             await asyncio.to_thread(release_freed)
             await asyncio.sleep(TIDY_EVERY_S)
 
@@ -144,15 +145,20 @@ class Daemon:
     def _reloaded(self, running: Config) -> Config:
         config = self._config_source.load(running.model, lambda new: _kept(running.settings, new))
         if config.settings.graph.phones:
-            config.model.phonotactics  # noqa: B018 - It is slow to load, so not on a room's thread.
+            for room in config.rooms:
+                room.model.phonotactics  # noqa: B018 - Slow to load, so not on a room's thread.
         return _warned_of(config)
 
 
 def _kept(old: Settings, new: Settings) -> Settings:
     """Return the new settings, with the old ones that only a restart can change."""
+    languages = {room.name: room.language for room in old.rooms}
+    rooms = (replace(each, language=languages.get(each.name, each.language)) for each in new.rooms)
     kept = replace(
         new,
         model=old.model,
+        language=old.language,
+        rooms=tuple(rooms),
         verify=old.verify,
         recogniser=old.recogniser,
         wyoming=old.wyoming,

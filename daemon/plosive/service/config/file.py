@@ -16,6 +16,7 @@ from plosive.audio.files import STANDARD_INPUT
 from plosive.audio.urls import is_url
 from plosive.errors import InputError
 from plosive.model import Model
+from plosive.model.languages import name_for_language
 from plosive.phrases.formats import SIZE_LIMIT as GRAMMAR_LIMIT
 from plosive.phrases.formats import read_path
 from plosive.phrases.grammar import Grammar
@@ -29,7 +30,7 @@ from plosive.service.config.settings import AudioSettings, KeywordSettings, Sett
 from plosive.spotting.enrolled.lessons import with_stored_lessons
 from plosive.spotting.enrolled.templates import WordTemplates
 from plosive.spotting.keyword import Keyword, Target
-from plosive.spotting.keyword_set import targets_for
+from plosive.spotting.keyword_set import language_warnings, targets_for
 from plosive.spotting.lists import read_keywords
 from plosive.storage import read_text, state_folder
 from plosive.watchlist import Phrases, check_openers
@@ -166,9 +167,11 @@ class Config:
         return any(entry.with_speech for entry in self.settings.keywords)
 
     def warnings(self) -> list[str]:
-        targets = {id(each.targets): each.targets for each in (self, *self.rooms)}.values()
-        warnings = (target.warning(self.model) for some in targets for target in some)
-        return list(dict.fromkeys(filter(None, warnings)))
+        warnings = []
+        for config in {id(each.targets): each for each in (self, *self.rooms)}.values():
+            warnings += language_warnings(config.targets, config.model)
+            warnings += filter(None, (target.warning(config.model) for target in config.targets))
+        return list(dict.fromkeys(warnings))
 
     @property
     def phrase_threshold(self) -> float:
@@ -204,7 +207,7 @@ class ConfigSource:
         text = read_text(path, SIZE_LIMIT, strict=False) if path else ""
         try:
             settings = adjust(self._settings(text, path))
-            model = model or _model(settings.model, None if "model" in self.flags else path)
+            model = model or self._model(settings, path)
             targets = _targets(settings, model)
             _check_stop_word(settings, model)
             common = Config(
@@ -213,6 +216,7 @@ class ConfigSource:
             if not settings.rooms:
                 check_openers(settings.phrases.after, targets)
             rooms = [_room(common, index) for index in range(len(settings.rooms))]
+            _check_indexes(rooms)
             only = replace(common, name=settings.mqtt.room or socket.gethostname())
             return replace(common, rooms=rooms or [only]).tuned(KeptKeywords.read(common.kept_path))
         except SchemaError as error:
@@ -221,6 +225,18 @@ class ConfigSource:
             if not path or any(".".join(map(str, error.place[:n])) in self.flags for n in (1, 2)):
                 raise
             raise InputError(f"{path}{_line_of(error.place, text)}: {error}") from None
+
+    def _model(self, settings: Settings, path: Path | None) -> Model:
+        """A flag takes the place of both of the file's keys."""
+        base = path.parent if path and "model" not in self.flags else None
+        if settings.language and "model" not in self.flags:
+            if settings.model != Settings.model:
+                raise SchemaError(("language",), "give this or `model`, and not both")
+            return _model_for(settings.language, base)
+        try:
+            return Model(settings.model, relative_to=base)
+        except InputError as error:
+            raise SchemaError(("model",), str(error)) from None
 
     def _settings(self, text: str, path: Path | None) -> Settings:
         try:
@@ -300,9 +316,13 @@ def _room(common: Config, index: int) -> Config:
     settings = room.over(common.settings)
     is_alike = not room.has_own_keywords and room.ignore is None and room.cooldown is None
     try:
+        if room.language:
+            model = _model_for(room.language, common.path.parent if common.path else None)
+            model = common.model if model.name == common.model.name else model
+        is_alike = is_alike and model is common.model
         targets = common.targets if is_alike else _targets(settings, model)
         check_openers(settings.phrases.after, targets)
-        has_own = room.phrases or room.commands is not None
+        has_own = room.phrases or room.commands is not None or model is not common.model
         grammars = _grammars(settings, model) if has_own else common.grammars
     except SchemaError as error:
         raise SchemaError(("rooms", index, *error.place), error.problem) from None
@@ -344,6 +364,16 @@ def _grammar(settings: Settings, model: Model) -> Grammar | None:
     return None
 
 
+def _check_indexes(rooms: Sequence[Config]) -> None:
+    """An index holds one language."""
+    first_to_use: dict[Path, Config] = {}
+    for number, room in enumerate(rooms):
+        path = room.settings.index.path
+        if path and first_to_use.setdefault(path, room).model is not room.model:
+            problem = f"{first_to_use[path].name} has this index, in another language; name another"
+            raise SchemaError(("rooms", number, "index"), problem)
+
+
 def _check_stop_word(settings: Settings, model: Model) -> None:
     try:
         if settings.esphome.stop_word:
@@ -352,11 +382,12 @@ def _check_stop_word(settings: Settings, model: Model) -> None:
         raise SchemaError(("esphome", "stop_word"), str(error)) from None
 
 
-def _model(name: str, config_file: Path | None) -> Model:
+def _model_for(language: str, base: Path | None) -> Model:
     try:
-        return Model(name, relative_to=config_file.parent if config_file else None)
+        name = name_for_language(language, base)
+        return Model.for_language(name if os.path.isabs(name) else language)
     except InputError as error:
-        raise SchemaError(("model",), str(error)) from None
+        raise SchemaError(("language",), str(error)) from None
 
 
 def _targets(settings: Settings, model: Model) -> list[Target]:

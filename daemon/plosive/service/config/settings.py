@@ -41,6 +41,7 @@ class KeywordSettings:
     save_clip: bool = False
     enrolled: Path | None = None
     with_speech: bool = False
+    language: str = ""
 
     def __post_init__(self) -> None:
         self.keyword(0)
@@ -54,9 +55,9 @@ class KeywordSettings:
     def keyword(self, cooldown: float) -> Keyword:
         typed = Keyword.parse(self.text)
         phones = typed.pronunciations + self.pronunciations
-        return Keyword(
-            typed.text, phones, self.threshold, cooldown if self.cooldown is None else self.cooldown
-        )
+        cooldown = cooldown if self.cooldown is None else self.cooldown
+        language = self.language or typed.language
+        return Keyword(typed.text, phones, self.threshold, cooldown, language=language)
 
 
 @dataclass(frozen=True)
@@ -335,6 +336,7 @@ class RoomSettings(AudioSettings):
     """A room's source, and whatever it has of its own in place of the common settings."""
 
     name: str = ""
+    language: str | None = None
     keywords: tuple[KeywordSettings, ...] | None = None
     keywords_file: Path | None = None
     enrolled: tuple[Path, ...] | None = None
@@ -384,6 +386,7 @@ class Settings:
     threshold: float = ranged(DEFAULT_THRESHOLD, 0, 1)
     cooldown: float = ranged(0, 0, DAY_S)
     model: str = "en"
+    language: str = ""
     verify: bool = True
     recogniser: Size | None = None
     share_speech: bool = False

@@ -7,7 +7,7 @@ import time
 from collections import defaultdict, deque
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -134,11 +134,14 @@ class Recorder:
 
 def _record(room: Room, decision: Decision) -> Record:
     bid, winner = decision.bid, decision.gave_way_to
-    action, phones = bid.action, room.config.model.phones
+    action = bid.action
     assert action
     text = action.text if isinstance(action, Phrase) else action.keyword
     keywords = (target.keyword for target in room.stream.watchlist.targets)
     keyword = next((each for each in keywords if each.text == text and each.is_typed), None)
+    model = room.config.model
+    if keyword and not keyword.language and model.is_shipped_language:
+        keyword = replace(keyword, language=model.manifest.language)  # It may be taught anywhere.
     others = [winner.text] if winner and winner.text != bid.text else []
     rivals = dict.fromkeys([*bid.rivals, *others])
     return Record(
@@ -149,7 +152,7 @@ def _record(room: Room, decision: Decision) -> Record:
         _outcome(decision),
         bid.confidence,
         bid.threshold,
-        " ".join(phones[number] for number in bid.phones),
+        " ".join(bid.phones),
         json.dumps([*rivals]) if rivals else "",
         winner.room if winner else None,
         keyword.typed if keyword and isinstance(action, Alert) else None,

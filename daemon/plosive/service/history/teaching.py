@@ -20,7 +20,9 @@ def teach_from_history(number: int, is_right: bool, model: Model) -> tuple[Keywo
             raise InputError(f"entry {number} is a phrase or is enrolled, so it can't teach")
         clip = store.clip(number)
     samples = np.frombuffer(clip.pcm, "<i2") / np.float32(32768)
-    heard, keyword = Posteriors.joined(list(model.posteriors([samples]))), Keyword.parse(typed)
+    keyword = Keyword.parse(typed)
+    model = keyword.heard_by(model)
+    heard = Posteriors.joined(list(model.posteriors([samples])))
     search, end = KeywordSearch(Target.of(keyword, model), model), min(clip.last_frame, heard.end)
     found = search.find(heard, end - CONTEXT, min(end + CONTEXT, heard.end))
     if found:

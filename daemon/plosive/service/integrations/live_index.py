@@ -12,6 +12,7 @@ from pathlib import Path
 
 from plosive.errors import PlosiveError
 from plosive.events import Arcs, Event, Status
+from plosive.model import Model
 from plosive.search.chunks import chunks_of
 from plosive.search.costs import Costs
 from plosive.search.store import Stamp, open_store
@@ -37,6 +38,7 @@ class _Stretch:
     name: str
     began: float
     retention_days: float
+    model: Model
     spans: list[Arcs] = field(default_factory=list)
     last_speech: float = 0.0
 
@@ -60,7 +62,7 @@ class LiveIndex:
                 when = datetime.fromtimestamp(began, UTC).isoformat(timespec="milliseconds")
                 where = f"{room.name}:" if room.config.is_listed else ""
                 self._open[room] = _Stretch(
-                    path, f"live:{where}{when}", began, settings.retention_days
+                    path, f"live:{where}{when}", began, settings.retention_days, room.config.model
                 )
             if stretch := self._open.get(room):
                 stretch.spans.append(event)
@@ -104,7 +106,11 @@ class LiveIndex:
                         complaints[path] = str(error)
 
     def write(self, path: Path, days: float, stretches: Sequence[_Stretch]) -> None:
-        model = self._house.config.model
+        configs = (room.config for room in self._house.rooms.values())
+        models = [each.model for each in configs if each.settings.index.path == path]
+        model = next(iter([stretch.model for stretch in stretches] + models), None)
+        if not model:  # Its last room has just been removed.
+            return
         with open_store(path, model, writable=True) as store:
             store.drop_live_before(time.time_ns() - round(days * DAY_S * 1e9))
             for stretch in stretches:

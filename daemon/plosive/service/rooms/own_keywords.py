@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from plosive.acoustic.network import Network
 from plosive.deciding import Bid
 from plosive.events import Event
 from plosive.listener import Listener
@@ -42,6 +43,11 @@ class OwnKeywords:
     def is_under_way(self) -> bool:
         """Whether a keyword may end soon, or speech is being followed."""
         return self.listener.is_under_way or self.speech.is_under_way
+
+    @property
+    def both_outputs(self) -> Network | None:
+        """The network that its keywords need, if some are in the stream's other phones."""
+        return self.listener.both_outputs
 
     def push(self, step: Step) -> list[Event]:
         """Take a step, and return what the subscriber is to be told."""

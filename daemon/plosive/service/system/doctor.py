@@ -60,7 +60,7 @@ def _whispers(config: Config) -> Iterator[Finding]:
     """A transcriber that was never fetched is no cause for a warning, unless there are turns."""
     size, command = config.settings.recogniser, "plosive download"
     command += f" --recogniser {size}" * bool(size)
-    command += f" --model {config.settings.model}" * (config.settings.model != Settings.model)
+    command += f" --model {config.model.name}" * (config.model.name != Settings.model)
     for role, name in config.whispers._asdict().items():
         folder = cache_folder(name)
         problem = None if earlier_cache(name) else cache_problem(folder)

@@ -86,7 +86,9 @@ def is_hidden(path: Path) -> bool:
 def _installation(config: Config) -> set[Path]:
     packages = (plosive, plosive_client, plosive_models)
     folders = {Path(package.__file__ or "").parents[1] for package in packages}
-    return {Path(sys.prefix), Path(sys.base_prefix), config.model.folder.absolute(), *folders}
+    used = {each.model for each in (config, *config.rooms)}
+    models = {folder.absolute() for m in used for folder in (m.folder, m.network_folder)}
+    return {Path(sys.prefix), Path(sys.base_prefix), *models, *folders}
 
 
 def _read(config: Config) -> set[Path]:

@@ -33,11 +33,13 @@ class AddKeyword:
     threshold: float | None = ranged(None, 0, 1)
     cooldown: float = ranged(0, 0, DAY_S)
     ignore: bool = False
+    language: str = ""
 
     def to_keyword(self) -> Keyword:
         typed = Keyword.parse(self.keyword)
         phones = typed.pronunciations + self.pronunciations
-        return Keyword(typed.text, phones, self.threshold, self.cooldown, self.ignore)
+        settings = self.threshold, self.cooldown, self.ignore
+        return Keyword(typed.text, phones, *settings, language=self.language or typed.language)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from plosive.errors import InputError
+from plosive.model import Model
 from plosive.service.rooms.house import House
 from plosive.service.rooms.stream import Stream
 from plosive.service.rooms.subscriber import Subscriber
@@ -76,15 +77,28 @@ class SessionKeywords:
             self._subscriber.tell(Keywords(listed, room=stream.hub.room))
 
     async def _compiled(self, keywords: Sequence[Keyword]) -> dict[str, Target]:
-        model = self._house.config.model
+        model = self._model
         targets = await self._house.compile(
             lambda: targets_for([with_stored_lessons(k, model) for k in keywords], model)
         )
         return {target.keyword.key: target for target in targets}
 
+    @property
+    def _model(self) -> Model:
+        return (self._streams[0] if self._streams else self._house).config.model
+
+    def _set_for(self, model: Model, targets: dict[str, Target]) -> KeywordSet:
+        """A keyword that names no language is read in each room's own."""
+        if model is self._model:
+            return KeywordSet([*targets.values()], model)
+        keywords = (replace(target.keyword, voice=None) for target in targets.values())
+        taught = [with_stored_lessons(keyword, model) for keyword in keywords]
+        return KeywordSet(targets_for(taught, model), model)
+
     async def _listen_for(self, targets: dict[str, Target]) -> None:
-        model, streams = self._house.config.model, list(self._streams)
-        keywords = await self._house.compile(lambda: KeywordSet([*targets.values()], model))
+        streams = list(self._streams)
+        models = {stream.config.model for stream in streams}
+        sets = await self._house.compile(lambda: {m: self._set_for(m, targets) for m in models})
         most = self._house.config.settings.limits.clients_with_keywords
         owners = [{*s.stages.own, *filter(None, s.stages.turns.openers)} for s in streams]
         is_full = any(len(each) >= most and self._subscriber not in each for each in owners)
@@ -94,9 +108,12 @@ class SessionKeywords:
         self.targets = targets
         if self._subscriber.is_open:
             for stream in streams:
-                watchlist = Watchlist(keywords, stream.watchlist.threshold, self._spotted)
+                model = stream.config.model
+                is_asked = self.question and self.question.suits(model)
+                phrases, opener = (self._spotted, self._opener) if is_asked else (None, None)
+                watchlist = Watchlist(sets[model], stream.watchlist.threshold, phrases)
                 stream.stages.set_own_keywords(self._subscriber, watchlist)
-                stream.stages.set_opener(self._subscriber, self._opener)
+                stream.stages.set_opener(self._subscriber, opener)
 
     @property
     def _spotted(self) -> Phrases | None:
@@ -114,7 +131,9 @@ class SessionKeywords:
 
     def _describe(self, stream: Stream) -> tuple[Pronounced, ...]:
         watchlist, config = stream.watchlist, stream.config
-        owned = [(t, False) for t in watchlist.targets] + [(t, True) for t in self.targets.values()]
+        own = stream.stages.own.get(self._subscriber)
+        own_targets = own.listener.watchlist.targets if own else []
+        owned = [(t, False) for t in watchlist.targets] + [(t, True) for t in own_targets]
         kept, described = config.kept_here, []
         for target, is_own in owned:
             keyword = target.keyword
@@ -128,13 +147,15 @@ class SessionKeywords:
                 is_own,
                 target.warning(config.model),
                 kept=("keyword" if entry.is_added else "threshold") if entry else None,
-                lessons=self._lessons_of(keyword),
+                lessons=self._lessons_of(keyword, config.model),
+                language=keyword.language or None,
+                ipa=keyword.heard_by(config.model).in_ipa(target.phones),
             )
             described.append(pronounced)
         return tuple(described)
 
-    def _lessons_of(self, keyword: Keyword) -> tuple[Lesson, ...]:
+    def _lessons_of(self, keyword: Keyword, model: Model) -> tuple[Lesson, ...]:
         if not (keyword.voice and keyword.is_typed):
             return ()
-        stored = LessonBook(keyword, self._house.config.model).lessons()
+        stored = LessonBook(keyword, model).lessons()
         return tuple(Lesson(e.name, e.is_right, tuple(e.phones.split())) for e in stored)

@@ -122,6 +122,8 @@ class Session:
             stream.watchlist.threshold,
             tuple(self._house.rooms) if self._house.first.config.is_named else None,
             None if self._credential.is_full else True,
+            model.manifest.language,
+            model.in_ipa(model.phones),
             room=hub.room,
         )
         self._subscriber.tell(hello)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from plosive.errors import InputError
+from plosive.model import Model
 from plosive.service.config.file import Config
 from plosive.service.config.kept import KeptKeyword, KeptKeywords
 from plosive.service.history.teaching import teach_from_history
@@ -37,18 +38,19 @@ class Tuner:
 
     async def carry_out(self, command: commands.Tuning) -> None:
         """Store the change, and have every room take it up."""
-        model = self._house.config.model
         match command:
             case commands.Teach():
-                candidate = self._remembered(command)
+                candidate, model = self._remembered(command)
                 keyword, word = candidate.target.keyword, candidate.posteriors
                 is_right = command.right
                 await self._learn(lambda: (keyword, LessonBook(keyword, model).add(word, is_right)))
             case commands.TeachFromHistory(right, entry):
                 check_is_kept(self._house.config.settings)
-                await self._learn(lambda: teach_from_history(entry, right, model))
+                await self._learn(
+                    lambda: teach_from_history(entry, right, self._house.config.model)
+                )
             case commands.UndoLesson(text, name):
-                keyword = self._listened_for(text)
+                keyword, model = self._listened_for(text)
                 await self._learn(lambda: (keyword, LessonBook(keyword, model).undo(name)))
             case commands.KeepKeyword(text, threshold, room):
                 keyword, places = (
@@ -71,7 +73,7 @@ class Tuner:
             raise InputError("this connection's audio is in no room; keep it from a room's")
         return {stream.config.place for stream in streams}
 
-    def _listened_for(self, text: str) -> Keyword:
+    def _listened_for(self, text: str) -> tuple[Keyword, Model]:
         key = Keyword.parse(text).key
         for stream in self._streams:
             own = stream.stages.own.get(self._subscriber)
@@ -80,17 +82,17 @@ class Tuner:
                 *(own.listener.watchlist.targets if own else ()),
             ]:
                 if target.keyword.key == key:
-                    return target.keyword
+                    return target.keyword, stream.config.model
         raise InputError(f"{text!r} is not listened for on this connection")
 
-    def _remembered(self, command: commands.Teach) -> Candidate:
+    def _remembered(self, command: commands.Teach) -> tuple[Candidate, Model]:
         key, end = Keyword.parse(command.keyword).key, frame_at(command.end)
         for stream in self._streams:
             own = stream.stages.own.get(self._subscriber)
             recent = [*stream.stages.listener.teachable, *(own.listener.teachable if own else ())]
             for candidate in recent if command.room in (None, stream.hub.room) else ():
                 if candidate.target.keyword.key == key and candidate.end == end:
-                    return candidate
+                    return candidate, stream.config.model
         raise InputError("that is no longer remembered; say it again, and teach it soon after")
 
 
@@ -103,9 +105,13 @@ def _keeping(config: Config, keyword: Keyword, places: set[str | None]) -> Confi
         if given and keyword.pronunciations not in ((), given.pronunciations):
             raise InputError(f"the configuration has {given.text!r}; give it its phones there")
         earlier = room.kept_here.get(keyword.key)
-        typed = earlier.text if earlier and not keyword.pronunciations else keyword.typed
+        typed = (
+            earlier.text
+            if earlier and not (keyword.pronunciations or keyword.language)
+            else keyword.typed
+        )
         if not given:
-            Target.of(Keyword.parse(typed), config.model)
+            Target.of(Keyword.parse(typed), room.model)
         if not (given or earlier) and len(room.targets) >= MOST_KEYWORDS:
             raise InputError(f"a room is limited to {MOST_KEYWORDS} keywords")
         entries.append(KeptKeyword(typed, room.place, keyword.threshold, is_added=not given))

@@ -51,7 +51,9 @@ class SessionTurns:
         """Replace the connection's grammar. If it is refused, the old one stays."""
         if len(command.after) > MOST_OPENERS:
             raise InputError(f"after: it is limited to {MOST_OPENERS} keywords")
-        grammar = await self._compile(command.grammar)
+        if command.grammar.strip() and len({each.config.model for each in self._streams}) > 1:
+            raise InputError("these rooms speak different languages; connect to one of them")
+        grammar = await self._compile(command.grammar, self._streams[0])
         if not (grammar or command.open):
             await self._keywords.set_phrases(None, [])
             return
@@ -74,9 +76,10 @@ class SessionTurns:
         if command.room is None and len(self._streams) > 1:
             raise InputError("room: name the one to listen in, since this connection has several")
         stream = streams_named(command.room, self._streams)[0]
-        grammar = await self._compile(command.grammar or "")
+        grammar = await self._compile(command.grammar or "", stream)
         if command.grammar is None:
             own, of_room = self._keywords.question, stream.watchlist.phrases
+            own = own if own and own.suits(stream.config.model) else None
             grammar = (own and own.grammar) or (of_room.grammar if of_room else None)
         if not (grammar or command.open):
             raise InputError('there is nothing to listen for: give a `grammar`, or "open":true')
@@ -109,10 +112,10 @@ class SessionTurns:
     def _is_listening_for_us(self, turn: OpenTurn) -> bool:
         return turn.owner is self._subscriber and turn.closed is None
 
-    async def _compile(self, text: str) -> Grammar | None:
+    async def _compile(self, text: str, stream: Stream) -> Grammar | None:
         if not text.strip():
             return None
-        return await self._house.compile(partial(_compiled, text, self._house.config.model))
+        return await self._house.compile(partial(_compiled, text, stream.config.model))
 
     def _wake_words(self, of_room: Phrases | None) -> tuple[str, ...]:
         own = self._keywords.question

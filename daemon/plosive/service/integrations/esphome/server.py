@@ -8,6 +8,7 @@ from functools import partial
 
 from plosive import __version__
 from plosive.errors import InputError, PlosiveError
+from plosive.service.config.file import Config
 from plosive.service.integrations.discovery import Advert, announcing
 from plosive.service.integrations.esphome.device import Device
 from plosive.service.integrations.esphome.ear import Ear
@@ -25,7 +26,6 @@ MOST_CONNECTIONS = 16
 """To one room. Past that, the oldest that has not yet said a word gives way."""
 GREETING_S = 10.0
 RENEWING_S = 0.5
-STOP_WORDS = {"en": "stop", "es": "para"}
 
 
 class _Satellite:
@@ -128,9 +128,19 @@ class _Satellite:
         self._links[link] = False
 
 
+def _stop_words(config: Config) -> Watchlist:
+    """Return the configured word, or else that of the room's language, if it has one."""
+    model = config.model
+    usual = model.description.talk.stop if model.description else ""
+    word = config.settings.esphome.stop_word or (
+        "stop" if model.manifest.language == "en" else usual
+    )
+    return Watchlist.of([word] if word else [], model)
+
+
 class _Satellites:
-    def __init__(self, house: House, stop_words: Watchlist) -> None:
-        self._house, self._stop_words = house, stop_words
+    def __init__(self, house: House) -> None:
+        self._house = house
         self._satellites: dict[Room, _Satellite] = {}
         self._changing = asyncio.Lock()
 
@@ -145,8 +155,9 @@ class _Satellites:
                 else:
                     await self._satellites.pop(room).close()
             for room in (room for room in wanted if room not in self._satellites):
-                satellite = _Satellite(room, wanted[room], self._stop_words)
                 try:
+                    stop_words = await self._house.compile(partial(_stop_words, room.config))
+                    satellite = _Satellite(room, wanted[room], stop_words)
                     await satellite.open()
                     self._satellites[room] = satellite
                 except PlosiveError as error:
@@ -162,10 +173,7 @@ class _Satellites:
 @asynccontextmanager
 async def serving_esphome(house: House) -> AsyncIterator[None]:
     """Be a satellite in each room that is not itself fed by one."""
-    model, settings = house.config.model, house.config.settings
-    word = settings.esphome.stop_word or STOP_WORDS.get(model.manifest.language)
-    stop_words = await house.compile(partial(Watchlist.of, [word] if word else [], model))
-    satellites = _Satellites(house, stop_words)
+    satellites = _Satellites(house)
     try:
         await satellites.follow(is_start=True)
         house.watchers.append(lambda: tasks.start(satellites.follow(), "following the rooms"))

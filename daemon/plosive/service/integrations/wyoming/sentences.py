@@ -7,7 +7,7 @@ from functools import partial
 
 from plosive.errors import PlosiveError
 from plosive.model import Model
-from plosive.model.folder import shipped_languages
+from plosive.model.languages import shipped_languages
 from plosive.phrases.grammar import Grammar
 from plosive.phrases.home import Home, has_sentences, sentences_for
 from plosive.service.integrations.home_assistant import watch_home
@@ -98,7 +98,9 @@ class Sentences:
     async def _compiled(self, language: str) -> Grammar:
         """The user's own sentences are in the daemon's language, unless they are a folder."""
         settings = self._house.config.settings
-        model = self._models.get(language) or await self._house.compile(partial(Model, language))
+        model = self._models.get(language) or await self._house.compile(
+            partial(Model.for_language, language)
+        )
         own = settings.phrases.grammar
         own = own if own and (language == self._own_language or own.is_dir()) else None
         read = partial(sentences_for, self._home, model, own, settings.verify)

@@ -12,6 +12,7 @@ from plosive.units import SILENCE
 from plosive_training.acoustic.export import export
 from plosive_training.acoustic.network import WIDTH, Network
 from plosive_training.acoustic.restore import from_model
+from plosive_training.english import STATES_PER_PHONE
 
 
 def read_phone_table(path: Path, source: Model) -> tuple[dict[str, list[int]], list[str]]:
@@ -31,17 +32,23 @@ def read_phone_table(path: Path, source: Model) -> tuple[dict[str, list[int]], l
     return nearest, plosives
 
 
+def with_new_head(source: Network, nearest: dict[str, list[int]]) -> Network:
+    """Return a network in which each new phone begins as the mean of its nearest ones."""
+    weights = source.state_dict()
+    for name, shape in ("head.weight", (-1, WIDTH)), ("head.bias", (-1,)):
+        by_phone = weights[name].unflatten(0, (2, -1, STATES_PER_PHONE))
+        rows = [by_phone[:, numbers].mean(1) for numbers in nearest.values()]
+        weights[name] = torch.stack(rows, 1).reshape(shape)
+    network = Network.shaped_for(weights)
+    network.load_state_dict(weights)
+    return network
+
+
 @torch.no_grad()
 def adapt(source: Model, table: Path, folder: Path, language: str) -> None:
     """Write a float model that hears well enough to label the new language's speech."""
     nearest, plosives = read_phone_table(table, source)
-    weights = from_model(source.folder).state_dict()
-    for name, shape in ("head.weight", (-1, WIDTH)), ("head.bias", (-1,)):
-        by_phone = weights[name].unflatten(0, (2, len(source.phones), -1))
-        rows = [by_phone[:, numbers].mean(1) for numbers in nearest.values()]
-        weights[name] = torch.stack(rows, 1).reshape(shape)
-    network = Network(len(weights["head.bias"]) // 2)
-    network.load_state_dict(weights)
+    network = with_new_head(from_model(source.folder), nearest)
     folder.mkdir(parents=True, exist_ok=True)
     replace(source.manifest, language=language, phones=[*nearest], plosives=plosives).write(folder)
     export(network, folder, None)

@@ -25,6 +25,8 @@ class CleanedExamples(Examples):
     """
 
     isolated_share = 0.4
+    cleaned_share = 1.0
+    """The other examples are the usual ones."""
 
     def __init__(
         self, work: Path, seed: int, held_out: bool = False, plosives: Collection[int] = ()
@@ -34,6 +36,8 @@ class CleanedExamples(Examples):
         self._ready: list[Draft] = []
 
     def _augmented(self, talker_share: float) -> tuple[Frames, Array]:
+        if self.cleaned_share < 1 and self._random.random() >= self.cleaned_share:
+            return super()._augmented(talker_share)
         if not self._ready:
             self._ready = self._cleaned_scene(talker_share > 0)
         return self._heard(self._ready.pop())

@@ -33,12 +33,13 @@ _ROWS = STEP_FRAMES // 2
 class _Streaming:
     """Each step attends as a batch entry of its own, so it is computed alike in any call."""
 
-    def __init__(self, graph: OnnxWriter) -> None:
+    def __init__(self, graph: OnnxWriter, is_branch: bool) -> None:
         self.graph = graph
-        self.features = graph.input("features", [1, "frames", BANDS])
-        self._steps = graph.op(
-            "Div", graph.op("Shape", self.features, start=1, end=2), [STEP_FRAMES]
+        rows, width, in_step = (
+            ("rows", WIDTH, _ROWS) if is_branch else ("frames", BANDS, STEP_FRAMES)
         )
+        self.features = graph.input("features", [1, rows, width])
+        self._steps = graph.op("Div", graph.op("Shape", self.features, start=1, end=2), [in_step])
         self._reach = cache(self._rows_in_reach)
 
     def after_history(self, name: str, value: str, kept: int, width: int = WIDTH) -> str:
@@ -90,10 +91,10 @@ def export(network: Network, folder: Path, speech: Frames | None) -> None:
 
     The phones are those of the manifest that the folder has already, or else English.
     """
-    alphabet = "en", PHONES, PLOSIVES
+    alphabet, trunk = ("en", PHONES, PLOSIVES), None
     if (folder / NAME).exists():
         old = Manifest.read(folder)
-        alphabet = old.language, old.phones, old.plosives
+        alphabet, trunk = (old.language, old.phones, old.plosives), old.trunk
     if len(alphabet[1]) * STATES_PER_PHONE != network.states:
         raise InputError(f"this network has other phones than {folder}; export where `adapt` wrote")
     folder.mkdir(parents=True, exist_ok=True)
@@ -101,7 +102,7 @@ def export(network: Network, folder: Path, speech: Frames | None) -> None:
     timing = STEP_FRAMES, LOOKAHEAD_FRAMES, MEMORY_FRAMES
     # Float products round differently for each number of rows; integer ones are exact.
     most_steps = 1 if speech is None else MOST_STEPS
-    Manifest(*alphabet, STATES_PER_PHONE, *timing, most_steps).write(folder)
+    Manifest(*alphabet, STATES_PER_PHONE, *timing, most_steps, trunk=trunk).write(folder)
 
 
 def write_network(network: Network, path: Path, speech: Frames | None) -> None:
@@ -111,11 +112,13 @@ def write_network(network: Network, path: Path, speech: Frames | None) -> None:
         network, ranges = with_ranges(network, torch.from_numpy(speech))
     weights = {name: value.numpy() for name, value in network.state_dict().items()}
     graph = OnnxWriter(weights, int8=bool(ranges), ranges=ranges)
-    streaming = _Streaming(graph)
-    hidden = streaming.after_history("earlier_features", streaming.features, 3, BANDS)
-    hidden = graph.op("Gelu", graph.linear(graph.triples(hidden, 1), "conv1"))
-    hidden = graph.op("Gelu", graph.linear(graph.triples(hidden, 2), "conv2"))
-    hidden = graph.op("Add", hidden, graph.weight("offset"))
+    streaming = _Streaming(graph, is_branch=network.shared > 0)
+    hidden = streaming.features
+    if not network.shared:
+        hidden = streaming.after_history("earlier_features", hidden, 3, BANDS)
+        hidden = graph.op("Gelu", graph.linear(graph.triples(hidden, 1), "conv1"))
+        hidden = graph.op("Gelu", graph.linear(graph.triples(hidden, 2), "conv2"))
+        hidden = graph.op("Add", hidden, graph.weight("offset"))
     for index, layer in enumerate(network.layers):
         assert isinstance(layer, Layer)
         hidden = streaming.layer(hidden, index, layer)

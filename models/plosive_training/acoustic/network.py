@@ -1,5 +1,8 @@
 """The acoustic network: whisper-tiny's encoder, with attention that sees only nearby frames."""
 
+from collections.abc import Mapping
+from typing import Self
+
 import torch
 from huggingface_hub import hf_hub_download
 from safetensors.torch import load_file
@@ -72,18 +75,26 @@ class Network(nn.Module):
     """Maps batch × frames × bands to logits of each frame's states and cues; frames must be even.
 
     It has no absolute positions, so a sound gives the same output whenever it is heard.
+    A branch lacks the `shared` lowest layers, and takes their output: a row for two frames.
     """
 
-    def __init__(self, states: int) -> None:
+    def __init__(self, states: int, shared: int = 0) -> None:
         super().__init__()
-        self.states = states
-        self.conv1 = nn.Linear(3 * BANDS, WIDTH)
-        self.conv2 = nn.Linear(3 * WIDTH, WIDTH)
-        self.offset = nn.Parameter(torch.zeros(WIDTH))
-        self.layers = nn.ModuleList(Layer(ahead) for ahead in AHEAD)
+        self.states, self.shared = states, shared
+        if not shared:
+            self.conv1 = nn.Linear(3 * BANDS, WIDTH)
+            self.conv2 = nn.Linear(3 * WIDTH, WIDTH)
+            self.offset = nn.Parameter(torch.zeros(WIDTH))
+        self.layers = nn.ModuleList(Layer(ahead) for ahead in AHEAD[shared:])
         self.norm = nn.LayerNorm(WIDTH)
         self.head = nn.Linear(WIDTH, 2 * states)
         self.cues = nn.Linear(WIDTH, 2 * len(CUES))
+
+    @classmethod
+    def shaped_for(cls, weights: Mapping[str, Tensor]) -> Self:
+        """Return an untrained network with as many layers and states as these weights have."""
+        layers = sum(f"layers.{index}.up.bias" in weights for index in range(len(AHEAD)))
+        return cls(len(weights["head.bias"]) // 2, len(AHEAD) - layers)
 
     def embed(self, features: Tensor) -> Tensor:
         padded = functional.pad(features, (0, 0, 1, 2), mode="replicate")
@@ -91,11 +102,11 @@ class Network(nn.Module):
         return functional.gelu(self.conv2(_triples(hidden, stride=2)))
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        hidden = self.embed(features) + self.offset
+        hidden = features if self.shared else self.embed(features) + self.offset
         for layer in self.layers:
             hidden = layer(hidden)
         hidden = self.norm(hidden)
-        shape = *features.shape[:2], -1
+        shape = len(hidden), 2 * hidden.shape[1], -1
         return self.head(hidden).reshape(shape).float(), self.cues(hidden).reshape(shape).float()
 
 

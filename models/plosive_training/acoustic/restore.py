@@ -22,7 +22,7 @@ def from_model(folder: Path) -> Network:
         for tensor in onnx.load(folder / "model.onnx").graph.initializer
     }
     try:
-        network = Network(len(stored["head.bias"]) // 2)
+        network = Network.shaped_for(stored)
         if "cues.bias" not in stored:  # A model of the first release has none.
             stored["cues.weight"] = torch.zeros_like(network.cues.weight.T)
             stored["cues.bias"] = torch.zeros_like(network.cues.bias)

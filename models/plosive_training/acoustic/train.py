@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,6 +37,8 @@ SAVE_EVERY_S = 240
 TUNING_EXAMPLES = 100
 
 Batch = Sequence[Tensor]
+MakeExamples = Callable[..., Examples]
+"""Takes the arguments of `Examples`."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def load_network(checkpoint: Path) -> Network:
 
 
 def _with_weights(weights: dict[str, Tensor]) -> Network:
-    network = Network(len(weights["head.bias"]) // 2)
+    network = Network.shaped_for(weights)
     network.load_state_dict(weights, strict=False)  # The first release's runs have no cues.
     return network
 
@@ -157,7 +159,7 @@ class Run:
             torch.save(state, file)
 
 
-def _tuning_batches(work: Path, kind: type[Examples]) -> dict[str, Batch]:
+def _tuning_batches(work: Path, kind: MakeExamples) -> dict[str, Batch]:
     examples = kind(work, seed=0, held_out=True)
     held_out = sum(len(corpus.labelled(held_out=True)) for corpus in corpora_in(work))
     size = min(TUNING_EXAMPLES, BATCH * held_out)
@@ -175,7 +177,7 @@ def train(
     schedule: Schedule,
     start: Model | None = None,
     workers: int = 1,
-    kind: type[Examples] = Examples,
+    kind: MakeExamples = Examples,
 ) -> None:
     """Carry on from `checkpoint`, or else begin from the model `start`, or from Whisper."""
     torch.manual_seed(0)

@@ -5,7 +5,7 @@ keys are the fields of `Entry`. Reading one needs only the standard library.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
@@ -31,6 +31,9 @@ class Entry:
     """Where it is expected, relative to the data folder."""
     speaker: str = ""
     """A name for the voice, if the corpus has one voice and its layout names none."""
+    language: str = "en"
+    subfolders: list[str] = field(default_factory=list)
+    """If it has a folder for each language, those that are used. Each name begins with a code."""
 
     def __post_init__(self) -> None:
         folder = Path(self.folder)

@@ -3,7 +3,9 @@
 import json
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from xml.etree import ElementTree
 
 from plosive.analysis.corpora import LAYOUTS as COMMON_LAYOUTS
 from plosive.analysis.corpora import Recording
@@ -48,15 +50,34 @@ def asterisk(folder: Path) -> Iterator[Recording]:
                     yield Recording(min(named, key=lambda p: len(p.parts)), text=text.strip())
 
 
-def tux_paint_spanish(folder: Path) -> Iterator[Recording]:
-    """Stamps, each with a spoken `NAME_desc_es.ogg` and its translations in `NAME.txt`."""
-    for path in sorted(folder.rglob("*_desc_es.ogg")):
-        translations = path.with_name(path.name.replace("_desc_es.ogg", ".txt"))
+def tux_paint(folder: Path, code: str) -> Iterator[Recording]:
+    """Stamps, each with a spoken `NAME_desc_CODE.ogg` and its translations in `NAME.txt`."""
+    ending = f"_desc_{code}.ogg"
+    for path in sorted(folder.rglob(f"*{ending}")):
+        translations = path.with_name(path.name.replace(ending, ".txt"))
         if translations.exists():
             lines = read_text(translations, _TEXT_LIMIT, strict=False)
-            spanish = re.search(r"^es\.utf8=(.+)$", lines, re.MULTILINE)
-            if spanish:
-                yield Recording(path, text=spanish[1].strip())
+            translation = re.search(rf"^{code}\.utf8=(.+)$", lines, re.MULTILINE)
+            if translation:
+                yield Recording(path, text=translation[1].strip())
+
+
+def lj_speech(folder: Path) -> Iterator[Recording]:
+    """A `metadata.csv` of `NAME|text` lines, with each `NAME.wav` or `.flac` anywhere below."""
+    paths = {path.stem: path for path in folder.rglob("*") if path.suffix in (".wav", ".flac")}
+    for line in read_text(folder / "metadata.csv", _TEXT_LIMIT).splitlines():
+        fields = line.split("|")
+        if len(fields) > 1 and fields[0] in paths:
+            yield Recording(paths[fields[0]], text=fields[-1].strip())
+
+
+def artikulate(folder: Path) -> Iterator[Recording]:
+    """One language's course: an XML file of phrases, with their recordings beside it."""
+    for course in sorted(folder.glob("*.xml")):
+        for phrase in ElementTree.fromstring(read_text(course, _TEXT_LIMIT)).iter("phrase"):
+            path = folder / (phrase.findtext("soundFile") or "")
+            if path.is_file():
+                yield Recording(path, text=phrase.findtext("text") or "")
 
 
 def text_lines(folder: Path) -> Iterator[str]:
@@ -69,7 +90,11 @@ def text_lines(folder: Path) -> Iterator[str]:
 
 LAYOUTS: dict[str, Callable[[Path], Iterator[Recording]]] = COMMON_LAYOUTS | {
     "arctic": arctic,
+    "artikulate": artikulate,
     "asterisk": asterisk,
     "gcompris": gcompris,
-    "tux-paint-spanish": tux_paint_spanish,
+    "lj-speech": lj_speech,
+    "tux-paint-catalan": partial(tux_paint, code="ca"),
+    "tux-paint-french": partial(tux_paint, code="fr"),
+    "tux-paint-spanish": partial(tux_paint, code="es"),
 }

@@ -12,6 +12,7 @@ from plosive.paths.trellis import Trellis
 from plosive.paths.word_network import PAUSE, WordNetwork
 from plosive.units import Array, Frames, Samples
 from plosive_training.corpora.store import LABELS, UNLABELLED, Corpus, corpora_in
+from plosive_training.language.spoken_in import model_speaking
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +33,7 @@ def align(scores: Frames, text: str, model: Model) -> tuple[Array, Array] | None
         tokens = model.lexicon.read(text)
     except InputError:
         return None
-    words = WordNetwork(model.phones)
+    words = WordNetwork(model.phones, model.lexicon.language.for_labelling())
     end = words.add_utterance(tokens)
     path = Trellis(words.arcs, model.manifest.states_per_phone).best_path(scores, [end])
     if path is None:
@@ -66,4 +67,4 @@ def realign(work: Path, names: list[str], model: Model, dropped: float = DROPPED
     """Label the named corpora afresh, or all of them."""
     for corpus in corpora_in(work):
         if not names or corpus.name in names:
-            _realign(corpus, model, dropped)
+            _realign(corpus, model_speaking(corpus.language, model), dropped)

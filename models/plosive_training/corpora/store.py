@@ -28,6 +28,7 @@ ALWAYS_HELD_OUT = "held-out:"
 """A speaker whose name begins with this is held out, whatever the rest of the name."""
 LABELS = np.dtype([("state", np.uint8), ("word", np.int16)])
 """Per frame: the phone state, and the word's position in the utterance, or -1 in silence."""
+_LANGUAGE = "language"
 
 
 def is_held_out(speaker: str) -> bool:
@@ -65,6 +66,7 @@ class Corpus:
         lines = (folder / "utterances.jsonl").read_text().splitlines()
         self.utterances = [Utterance(**json.loads(line)) for line in lines]
         self._audio = np.asarray(np.memmap(folder / "audio.i16", np.int16, "r"))
+        self.language = (folder / _LANGUAGE).read_text() if (folder / _LANGUAGE).exists() else "en"
         path = folder / "labels.npy"
         self.labels: Array = np.load(path) if path.exists() else self.blank_labels()
 
@@ -89,6 +91,11 @@ class Corpus:
 def corpora_in(work: Path, kind: str = "speech") -> list[Corpus]:
     """Open what `prepare` stored as `speech`, `noise` or `rooms`."""
     return [Corpus(path.parent) for path in sorted(work.glob(f"{kind}/*/utterances.jsonl"))]
+
+
+def set_language(folder: Path, code: str) -> None:
+    """Note a prepared corpus's language, which is otherwise English."""
+    write_text(folder / _LANGUAGE, code)
 
 
 def save_utterances(folder: Path, utterances: Iterable[Utterance]) -> None:

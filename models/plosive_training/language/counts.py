@@ -53,7 +53,7 @@ def common_phrases(texts: Iterable[str]) -> list[str]:
     return sorted(text for text, count in counts.items() if count * COMMON_ONE_IN >= total)
 
 
-def phone_ngram(texts: Iterable[str], model: Model) -> NGram:
+def phone_ngram(texts: Iterable[str], model: Model, order: int = ORDER) -> NGram:
     """Pronunciations and pauses are drawn by lot. With no pause, silence could only end speech."""
     sentences, draw = [], random.Random(0)
     for text in texts:
@@ -63,7 +63,7 @@ def phone_ngram(texts: Iterable[str], model: Model) -> NGram:
                 phones += draw.choice(word.pronunciations)
                 phones += [SILENCE] * (draw.random() < PAUSE_CHANCE)
             sentences.append(phones + [SILENCE] * (phones[-1] != SILENCE))
-    return NGram.train(sentences, ORDER, LEAST_COUNT)
+    return NGram.train(sentences, order, LEAST_COUNT)
 
 
 def phone_durations(work: Path, model: Model) -> dict[str, list[int]]:
@@ -116,3 +116,16 @@ def write_statistics(work: Path, model: Model, text: Path | None = None) -> None
     ngram, durations = phone_ngram(said + more, model), phone_durations(work, model)
     knowledge = Phonotactics(ngram, durations, Weights(1, 1.5, 0.75, -2))
     replace(knowledge, weights=tune_weights(work, model, knowledge)).write(model.folder)
+
+
+def write_pooled_statistics(work: Path, model: Model) -> None:
+    """The trigram is of the labels, in every language. The decoder's weights are the trunk's."""
+    assert model.manifest.trunk
+    sentences, states = [], model.manifest.states_per_phone
+    for corpus, utterance in _distinct(work):
+        labels = corpus.labels["state"][utterance.frames]
+        runs = groupby((labels[labels != UNLABELLED] // states).tolist())
+        sentences.append([model.phones[phone] for phone, _ in runs])
+    weights = Model(model.manifest.trunk.model).phonotactics.weights
+    ngram = NGram.train(sentences, 3, LEAST_COUNT)
+    Phonotactics(ngram, phone_durations(work, model), weights).write(model.folder)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from plosive.lexicon import description
 from plosive.lexicon.dictionary import Dictionary, Pronunciation
 from plosive.lexicon.guesser import BITS, BOUNDARY, Guesser
 from plosive.storage import replacing
@@ -101,7 +102,12 @@ def _is_plain(word: str) -> bool:
 
 
 def compile_lexicon(source: Path, folder: Path) -> None:
-    dictionary = Dictionary.open(source)
+    """Compile a dictionary into a model folder. For a language folder, its phones are any IPA."""
+    write_lexicon(Dictionary.open(source, (folder / description.NAME).exists()), folder)
+
+
+def write_lexicon(dictionary: Dictionary, folder: Path) -> None:
+    """Write a dictionary, and the guesser that is learned from it."""
     graphones, text = align_letters(dictionary)
     with replacing(folder / "dictionary.gz") as file:
         file.write(gzip.compress(dictionary.lines, mtime=0))

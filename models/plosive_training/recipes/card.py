@@ -8,6 +8,7 @@ from plosive_training.corpora.catalogue import Entry
 from plosive_training.corpora.store import Corpus, Utterance
 from plosive_training.recipes.recipe import Recipe
 from plosive_training.recipes.steps.base import Context
+from plosive_training.recipes.steps.languages import Speak
 from plosive_training.recipes.steps.network import Counts
 from plosive_training.recipes.steps.speech import (
     SYNTHETIC,
@@ -40,7 +41,8 @@ def _rows(recipe: Recipe, contexts: dict[str, Context]) -> Iterator[Row]:
         if isinstance(step, Prepare):
             for stored_as, (kind, use) in step.uses().items():
                 prepared[stored_as] = use
-                used = _utterances(folder / kind / stored_as, needs_text=kind == "speech")
+                copies = (folder / kind / each for each in use.stored(entry(use.corpus)))
+                used = [u for copy in copies for u in _utterances(copy, kind == "speech")]
                 if used:
                     yield _row(entry(use.corpus), _USES[kind] + _tempo(use), used)
         elif isinstance(step, Foreign):
@@ -57,6 +59,13 @@ def _rows(recipe: Recipe, contexts: dict[str, Context]) -> Iterator[Row]:
             for number, voice in enumerate(step.voices):
                 used = spoken[number * step.phrases : (number + 1) * step.phrases]
                 yield _row(entry(voice), f"{len(used):,} synthetic phrases", used)
+        elif isinstance(step, Speak):
+            used = [
+                u for each in step.speech_stored() for u in _utterances(folder / "speech" / each)
+            ]
+            yield _row(
+                entry(step.synthesiser), f"synthetic speech: {', '.join(step.minutes)}", used
+            )
         elif isinstance(step, Counts) and step.text:
             yield _row(entry(step.text), "text, for counts", [])
 

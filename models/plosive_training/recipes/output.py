@@ -6,6 +6,7 @@ from pathlib import Path
 
 from plosive.acoustic.manifest import NAME as MANIFEST
 from plosive.errors import InputError
+from plosive.lexicon import description
 from plosive.model import Model
 from plosive.storage import write_text
 from plosive_training.recipes.card import corpora_table
@@ -13,6 +14,7 @@ from plosive_training.recipes.folders import flush
 from plosive_training.recipes.provenance import CARD, NOTICE, Provenance, digests
 from plosive_training.recipes.recipe import CORPORA_MARK, KINDS, Recipe
 from plosive_training.recipes.steps.base import Context
+from plosive_training.recipes.steps.languages import Branch
 from plosive_training.recipes.steps.network import Adapt, Copy
 
 
@@ -23,7 +25,9 @@ def check_output(output: Path, *kept: Path) -> None:
             raise InputError(f"{folder} is inside {output}, which is replaced; choose another")
     if not output.exists():
         return
-    is_flat = output.is_dir() and not any(path.is_dir() for path in output.iterdir())
+    is_flat = output.is_dir() and all(
+        (path / description.NAME).exists() for path in output.iterdir() if path.is_dir()
+    )
     if not is_flat or (any(output.iterdir()) and not (output / MANIFEST).exists()):
         raise InputError(f"{output} exists and is not a model folder; choose another --output")
 
@@ -52,7 +56,7 @@ def write_output(recipe: Recipe, contexts: dict[str, Context], output: Path) -> 
     started_from = {
         step.model: recipe.sources.model(step.model).fingerprint
         for step in recipe.steps.values()
-        if isinstance(step, Copy | Adapt)
+        if isinstance(step, Copy | Adapt | Branch)
     }
     Provenance(recipe.path.name, steps, started_from, digests(draft)).write(draft)
     flush(draft)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from plosive.errors import InputError
+from plosive.lexicon import description
 from plosive.storage import write_text
 from plosive_training.recipes.steps.base import digest
 
@@ -46,6 +47,10 @@ class Provenance:
 
 
 def digests(folder: Path) -> dict[str, str]:
-    """Return the SHA-256 of each of a model folder's files, other than its provenance."""
-    paths = sorted(path for path in folder.glob("[!.]*") if path.is_file())
-    return {path.name: digest(path) for path in paths if path.name != NAME}
+    """Return the SHA-256 of each of a model folder's files, other than its provenance.
+
+    A `language.toml` is left out too, since people write it.
+    """
+    paths = sorted([*folder.glob("[!.]*"), *folder.glob("[!.]*/[!.]*")])
+    kept = (path for path in paths if path.is_file() and path.name not in (NAME, description.NAME))
+    return {str(path.relative_to(folder)): digest(path) for path in kept}

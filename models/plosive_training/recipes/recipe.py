@@ -7,7 +7,7 @@ from typing import Self
 from plosive.errors import InputError, cause
 from plosive.storage import read_text
 from plosive_training.corpora.catalogue import Catalogue
-from plosive_training.recipes.steps import network, scoring, speech
+from plosive_training.recipes.steps import languages, network, scoring, speech
 from plosive_training.recipes.steps.base import Product, Sources, Step
 from plosive_training.settings import SettingsError, Table, from_table, read_toml, require
 
@@ -26,6 +26,12 @@ KINDS: dict[str, type[Step]] = {
     "copy": network.Copy,
     "lexicon": network.Lexicon,
     "adapt": network.Adapt,
+    "branch": languages.Branch,
+    "languages": languages.Languages,
+    "speak": languages.Speak,
+    "pooled-counts": languages.PooledCounts,
+    "pooled-tuning": languages.PooledTuning,
+    "pooled-calibrate": languages.PooledCalibrate,
     "train": network.Train,
     "export": network.Export,
     "cleaned-network": network.CleanedNetwork,

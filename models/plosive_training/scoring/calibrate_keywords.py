@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from plosive.model.weights import BIAS, Tables, Weights
 from plosive.scoring.scorer import needs_verifier
+from plosive.spotting.keyword import RELIABLE_PHONES
 from plosive.units import Array, Features
 from plosive_training.scoring.near_misses import INSIDE, KINDS
 from plosive_training.scoring.regression import fit_columns, with_highest_bias
@@ -15,15 +16,32 @@ from plosive_training.scoring.scenes import SAID
 from plosive_training.scoring.table import OTHER_TALK, CandidateTable
 from plosive_training.scoring.tuning import ROOM_RUNNING
 
-FALSE_ALARMS_AT_HALF = {"running": 0.1, ROOM_RUNNING: 0.18}
-"""Per hour and keyword of five phones or more, at a confidence of 0.5, from close by and from
-across a room. A keyword that is heard inside a longer word counts as one."""
+
+@dataclass(frozen=True)
+class Limits:
+    """What may fire by mistake at a confidence of 0.5."""
+
+    false_alarms: float = 0.1
+    """Per hour and keyword, from close by. One that is heard inside a longer word counts."""
+    room_false_alarms: float = 0.18
+    """The same from across a room."""
+    fewest_phones: int = RELIABLE_PHONES
+    """Those of the shortest keywords whose false alarms count."""
+    differing: float = 0.028
+    """The share of the near misses in quiet that lack one of the keyword's sounds."""
+    inside: float = 0.085
+    """The same for those in which the keyword is inside a longer word."""
+
+    def are_passed_by(self, table: CandidateTable, fires: Array) -> bool:
+        """Return whether these rows are too many false alarms."""
+        most = {"running": self.false_alarms, ROOM_RUNNING: self.room_false_alarms}
+        rates = {n: table.false_alarms(fires, self.fewest_phones, recording=n) for n in table.hours}
+        return any(rate > most[name] for name, rate in rates.items())
+
+
+USUAL_LIMITS = Limits()
 DIFFERING = [kind for kind in KINDS if kind != INSIDE]
 """The near misses that lack one of the keyword's sounds. They are the veto's to refuse."""
-DIFFERING_AT_HALF = 0.028
-"""The share of them that may fire in quiet at a confidence of 0.5."""
-INSIDE_AT_HALF = 0.085
-"""The same for the word veto's, in which the keyword is inside a longer word."""
 NOISY_NEAR_MISS_COUNT = 0.4
 """In noise a true keyword looks like a near miss, and missing it is the commoner complaint."""
 COMMAND_EXPONENT = 1.5
@@ -73,23 +91,27 @@ def fit_impostor_level(table: CandidateTable, keywords: Mapping[str, Features]) 
 
 
 def fit_matched(
-    table: CandidateTable, weights: Weights, verify: bool, impostor_level: Features
+    table: CandidateTable,
+    weights: Weights,
+    verify: bool,
+    impostor_level: Features,
+    limits: Limits = USUAL_LIMITS,
 ) -> Weights:
     """Return `weights` with new unverified tables, or with `verify`, new verified ones."""
     tables, fires = _regress(table, verify, impostor_level), _firing(table, weights, verify)
-    limits: dict[str, Callable[[Array], bool]] = {
-        "word_veto": lambda fired: table.share_fired(fired, [INSIDE], "quiet") > INSIDE_AT_HALF,
-        "veto": lambda fired: table.share_fired(fired, DIFFERING, "quiet") > DIFFERING_AT_HALF,
-        "detection": lambda fired: _has_too_many_false_alarms(table, fired),
+    is_over: dict[str, Callable[[Array], bool]] = {
+        "word_veto": lambda fired: table.share_fired(fired, [INSIDE], "quiet") > limits.inside,
+        "veto": lambda fired: table.share_fired(fired, DIFFERING, "quiet") > limits.differing,
+        "detection": lambda fired: limits.are_passed_by(table, fired),
     }
 
     def with_bias_of(name: str, tables: Tables) -> Tables:
         def fires_too_often(tried: Features) -> bool:
-            return limits[name](fires(replace(tables, **{name: tried})))
+            return is_over[name](fires(replace(tables, **{name: tried})))
 
         return replace(tables, **{name: with_highest_bias(getattr(tables, name), fires_too_often)})
 
-    for name in ["detection", "veto", *limits, *limits, *limits]:  # Each bias bears on the others.
+    for name in ["detection", "veto", *3 * [*is_over]]:  # Each bias bears on the others.
         if getattr(tables, name):
             tables = with_bias_of(name, tables)
     return _with(weights, tables, verify)
@@ -122,16 +144,9 @@ def fit_unmatched(table: CandidateTable, weights: Weights, verify: bool) -> Weig
     detection = fit_columns(table.columns, PATH + opinion * verify, is_said, counts)
     fires = _firing(table, weights, verify)
     detection = with_highest_bias(
-        detection, lambda tried: _has_too_many_false_alarms(table, fires(Tables(tried)))
+        detection, lambda tried: USUAL_LIMITS.are_passed_by(table, fires(Tables(tried)))
     )
     return _with(weights, Tables(detection), verify)
-
-
-def _has_too_many_false_alarms(table: CandidateTable, fires: Array) -> bool:
-    return any(
-        table.false_alarms(fires, recording=name) > FALSE_ALARMS_AT_HALF[name]
-        for name in table.hours
-    )
 
 
 def _counts(table: CandidateTable, verify: bool) -> tuple[Array, Array, Array]:

@@ -2,7 +2,7 @@
 
 import copy
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 from pathlib import Path
 
@@ -158,6 +158,19 @@ def _restore(matcher: Matcher, model: Model) -> None:
     unread = matcher.measures.in_features - stored["measures.weight"].shape[1]
     stored["measures.weight"] = np.pad(stored["measures.weight"], ((0, 0), (0, unread)))
     matcher.load_state_dict({name: torch.from_numpy(stored[name]) for name in matcher.state_dict()})
+
+
+def adapt_matcher(source: Model, nearest: Mapping[str, list[int]], folder: Path) -> None:
+    """Write a matcher for new phones, each of which begins as the mean of its nearest ones."""
+    stored, phones = dict(read_weights(source.folder / MATCHER)), len(source.phones)
+
+    def remapped(rows: Array) -> Array:
+        return np.vstack([*(rows[numbers].mean(0) for numbers in nearest.values()), rows[phones:]])
+
+    stored["kinds.weight"] = remapped(stored["kinds.weight"])
+    stored["measures.weight"] = remapped(stored["measures.weight"].T).T
+    stored["surprise"] = np.full((len(nearest) + 1,) * 3, 3.0)
+    write_weights(folder / MATCHER, stored | _vocabulary(Model(folder)))
 
 
 def train_matcher(

@@ -17,6 +17,7 @@ from plosive.storage import replacing
 from plosive.units import HOP, SILENCE
 from plosive_training.acoustic.examples import VOCABULARY, Speech
 from plosive_training.corpora.store import Corpus
+from plosive_training.language.spoken_in import frames_by_language, model_speaking
 from plosive_training.scoring.near_misses import INSIDE
 from plosive_training.scoring.proposals import is_false_alarm, on_trial, proposed
 from plosive_training.scoring.scenes import SAID, Scene, Studio, margins_of, words_of
@@ -28,7 +29,7 @@ ALONE_SHARE = 0.6
 SENTENCE_FRAMES = 450
 STRANGERS = 1000
 """Keywords from earlier scenes, whose candidates in later ones are ordinary false alarms."""
-SCENES_PER_DETECTOR = 400
+SCENES_PER_DETECTOR, FIRST_DETECTOR_AFTER = 400, 60
 SEARCHED_SHARE = 0.4
 """Of the scenes, these are searched for them, which is slow and yields plenty."""
 
@@ -84,13 +85,26 @@ def _labelled(
             false = (each for each in proposed(detector, steps) if is_false_alarm(each, words))
             yield from ((candidate, OTHER_TALK) for candidate in false)
         strangers += [trial.keyword for trial in trials if trial.kind == SAID]
-        if number % SCENES_PER_DETECTOR == 0:
+        if number % SCENES_PER_DETECTOR == FIRST_DETECTOR_AFTER:
             detector = Detector(
                 TypedKeywords(targets_for(_uncommon(strangers, model), model), model)
             )
         frame += len(scene.samples) // HOP
         if frame > hours * 360_000:
             return
+
+
+def _of_every_language(
+    work: Path, model: Model, hours: float, seed: int, kind: type[Studio]
+) -> Iterator[tuple[Candidate, int]]:
+    """The pooled model's languages share the hours by the square roots of their speech."""
+    if not model.manifest.trunk:
+        yield from _labelled(work, model, hours, seed, kind)
+        return
+    weights = {code: frames**0.5 for code, frames in frames_by_language(work, False).items()}
+    for code, weight in weights.items():
+        share = weight / sum(weights.values())
+        yield from _labelled(work, model_speaking(code, model), hours * share, seed, kind)
 
 
 def _uncommon(texts: Iterable[str], model: Model) -> list[str]:
@@ -103,7 +117,7 @@ def write_examples(
     """Store the matcher's rows for the candidates in so many hours of scenes, with their labels."""
     random, silence = np.random.default_rng(seed), model.phones.index(SILENCE)
     kinds, measures, masking, labels = [], [], [], []
-    for candidate, label in _labelled(work, model, hours, seed, kind):
+    for candidate, label in _of_every_language(work, model, hours, seed, kind):
         heard = candidate.posteriors
         if heard.phones[-1, silence] > 0.5:  # A keyword with no rivals is judged sooner.
             end = candidate.end + int(random.integers(1, LONG_CONTEXT + 1))

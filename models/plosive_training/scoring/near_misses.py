@@ -23,14 +23,15 @@ class NearMisses:
 
     def __init__(self, texts: Iterable[str], lexicon: Lexicon, random: np.random.Generator) -> None:
         self._lexicon, self._random = lexicon, random
-        counts = Counter(word for text in texts for word in text.lower().split() if word.isalpha())
+        words = (word.strip(".,;:!?") for text in texts for word in text.lower().split())
+        counts = Counter(filter(str.isalpha, words))
         self._phones: dict[str, Pronunciation] = {}
         self._alike: dict[Pronunciation, list[str]] = defaultdict(list)
         self._spelled: dict[Pronunciation, list[str]] = defaultdict(list)
         self._starting: dict[Pronunciation, list[str]] = defaultdict(list)
         self._ending: dict[Pronunciation, list[str]] = defaultdict(list)
         for word, _ in counts.most_common():
-            if len(word) > 1 and (found := lexicon.dictionary.lookup(word)):
+            if len(word) > 1 and (found := lexicon.known(word)):
                 self._add(word, found[0])
         short = (word for word, phones in self._phones.items() if len(phones) <= 4)
         self._small = list(short)[:SMALL_WORDS]
@@ -72,13 +73,13 @@ class NearMisses:
         """A homophone, an inflection or the same word in another accent is no fair near miss."""
         if is_inflection(word, other):
             return False
-        return self._accented(word).isdisjoint(self._lexicon.dictionary.lookup(other)) and (
-            self._accented(other).isdisjoint(self._lexicon.dictionary.lookup(word))
+        return self._accented(word).isdisjoint(self._lexicon.known(other)) and (
+            self._accented(other).isdisjoint(self._lexicon.known(word))
         )
 
     def _accented(self, word: str) -> set[Pronunciation]:
         ways = set()
-        for phones in self._lexicon.dictionary.lookup(word):
+        for phones in self._lexicon.known(word):
             ways.add(phones)
             for index, variants in enumerate(self._lexicon.language.accents(phones)):
                 for phone, _ in variants:

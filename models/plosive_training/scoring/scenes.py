@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from plosive.lexicon.described import DescribedLanguage
 from plosive.lexicon.lexicon import Lexicon, usual_phones
 from plosive.units import HOP, Samples
 from plosive_training.acoustic.cues import phone_starts
@@ -84,8 +85,12 @@ class Studio:
     """Of the scenes that the matcher learns from."""
 
     def __init__(self, work: Path, lexicon: Lexicon, random: np.random.Generator) -> None:
+        """With one of the pooled model's languages, only that is said. Any may be behind it."""
         self.corpora, self._lexicon, self._random = corpora_in(work), lexicon, random
         self._acoustics = Acoustics(work, self.corpora, random)
+        if isinstance(lexicon.language, DescribedLanguage):
+            code = lexicon.language.description.code
+            self.corpora = [corpus for corpus in self.corpora if corpus.language == code]
         texts = (u.text for corpus in self.corpora for u in corpus.utterances)
         self._near_misses = NearMisses(texts, lexicon, random)
 
@@ -132,7 +137,7 @@ class Studio:
             said = joined(run)
             if (
                 FEWEST_PHONES + (len(run) > 1) <= len(said.phones.split()) <= MOST_PHONES
-                and re.fullmatch("[a-z' ]+", said.text)
+                and re.sub("[' ]", "", said.text).isalpha()
                 and all(b.start - a.end < _LONGEST_GAP for a, b in pairwise(run))
             ):
                 return said

@@ -114,6 +114,29 @@ class CandidateTable:
         counts = [len(text.split()) for text in tuning.keywords]
         return cls(rows, features, trials, lengths, counts, tuning.running_hours)
 
+    @classmethod
+    def joined(cls, tables: Sequence[Self]) -> Self:
+        """Join the tables of several languages, whose keywords heard only their own speech."""
+        rows: list[Row] = []
+        trials: dict[int, tuple[str, Trial]] = {}
+        for table in tables:
+            first = len(trials)
+            rows += [r._replace(trial=r.trial + first) if r.trial >= 0 else r for r in table.rows]
+            trials |= {first + number: trial for number, trial in table.trials.items()}
+        keywords = [len(table.lengths) for table in tables]
+        hours = {
+            name: float(np.average([table.hours[name] for table in tables], weights=keywords))
+            for name in tables[0].hours
+        }
+        return cls(
+            rows,
+            [features for table in tables for features in table.features],
+            trials,
+            [length for table in tables for length in table.lengths],
+            [count for table in tables for count in table.words],
+            hours,
+        )
+
     def of_half(self, half: int, share: float) -> Self:
         """Keep one half of the speakers, who have this share of the running speech."""
         kept = [n for n, row in enumerate(self.rows) if row.said.half == half]

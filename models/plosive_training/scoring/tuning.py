@@ -9,11 +9,10 @@ language. `keywords` are listened for all through `running`, for false alarms.
 
 import json
 import os
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
-from itertools import pairwise
+from itertools import cycle, pairwise
 from pathlib import Path
 from typing import Self
 
@@ -25,7 +24,7 @@ from plosive.lexicon.lexicon import Lexicon
 from plosive.scoring.keywords import CutAudio
 from plosive.spotting.keyword import RELIABLE_PHONES
 from plosive.storage import write_text
-from plosive.units import HOP, RATE, Samples
+from plosive.units import FRAMES_PER_SECOND, HOP, RATE, Samples
 from plosive_training.corpora.store import Corpus, Utterance
 from plosive_training.scoring.repeats import Take, foreign, repeated
 from plosive_training.scoring.room_scenes import RoomStudio
@@ -44,7 +43,7 @@ QUOTAS = {(1, 3, 4): 30, (1, 5, 6): 120, (1, 7, 14): 160, (2, 6, 14): 130, (3, 8
 UNSAID_WORDS = 200
 """Keywords from the dictionary. The verifier hardly knows most of them, as with a user's names."""
 PLACE_SHARES = 0.45, 0.2, 0.1, 0.25
-ISOLATED_SCENES = 1600
+ISOLATED_SCENES, ISOLATED_PER_MINUTE = 1600, 20
 ROOM_SHARE = 3
 """One in so many of the sentences is heard from across a room too."""
 ROOM_RUNNING, ROOM_ISOLATED = "room-running", "room-isolated"
@@ -109,8 +108,23 @@ def _held_out(studio: Studio, lexicon: Lexicon) -> list[Spoken]:
     ]
 
 
+def _lasting(
+    minutes: float | None, sentences: list[Spoken], random: np.random.Generator
+) -> Iterator[Spoken]:
+    if minutes is None:
+        yield from sentences
+        return
+    left = minutes * 60 * FRAMES_PER_SECOND
+    for number in cycle(random.permutation(len(sentences))):
+        _, utterance, _ = sentences[number]
+        yield sentences[number]
+        left -= utterance.end - utterance.start
+        if left <= 0:
+            return
+
+
 def _running(
-    studio: Studio, sentences: Sequence[Spoken], place: Callable[[], str]
+    studio: Studio, sentences: Iterable[Spoken], place: Callable[[], str]
 ) -> Iterator[Scene]:
     for corpus, utterance, words in sentences:
         frames = utterance.start, utterance.end
@@ -118,10 +132,14 @@ def _running(
 
 
 def _isolated(
-    studio: Studio, spoken: Sequence[Spoken], place: Callable[[], str], random: np.random.Generator
+    studio: Studio,
+    spoken: Sequence[Spoken],
+    place: Callable[[], str],
+    random: np.random.Generator,
+    count: int = ISOLATED_SCENES,
 ) -> Iterator[Scene]:
     lengths = np.array([len(words) + 2 for _, _, words in spoken])
-    for number in random.choice(len(spoken), ISOLATED_SCENES, p=lengths / lengths.sum()):
+    for number in random.choice(len(spoken), count, p=lengths / lengths.sum()):
         corpus, utterance, words = spoken[number]
         if not (said := studio.phrase(words)):
             continue
@@ -131,9 +149,16 @@ def _isolated(
 
 
 def build(
-    work: Path, folder: Path, lexicon: Lexicon, abroad: tuple[Path, Lexicon] | None = None
+    work: Path,
+    folder: Path,
+    lexicon: Lexicon,
+    abroad: tuple[Path, Lexicon] | None = None,
+    minutes: float | None = None,
 ) -> None:
-    """Write a tuning set. `abroad` is the aligned speech of another language, and its lexicon."""
+    """Write a tuning set. `abroad` is the aligned speech of another language, and its lexicon.
+
+    With `minutes`, the running speech is that long: drawn at random, and repeated if need be.
+    """
     random = np.random.default_rng(0)
     studio = Studio(work, lexicon, random)
     spoken = _held_out(studio, lexicon)
@@ -146,9 +171,10 @@ def build(
     def place() -> str:
         return str(random.choice(studio.places, p=PLACE_SHARES))
 
+    alone = round(minutes * ISOLATED_PER_MINUTE) if minutes else ISOLATED_SCENES
     scenes = {
-        "running": _running(studio, sentences, place),
-        "isolated": _isolated(studio, spoken, place, random),
+        "running": _running(studio, _lasting(minutes, sentences, random), place),
+        "isolated": _isolated(studio, spoken, place, random, alone),
         "repeated": repeated(takes, studio, random),
     }
     if abroad:
@@ -203,7 +229,7 @@ def _draw_said(
 ) -> list[str]:
     """Each distinct phrase is as likely as any other, so most are rare, and many are names."""
     texts = [str(text) for text in random.permutation(sorted(takes))]
-    texts = [text for text in texts if re.fullmatch("[a-z ]+", text) and len(takes[text]) < 8]
+    texts = [text for text in texts if text.replace(" ", "").isalpha() and len(takes[text]) < 8]
     keywords = []
     for (words, fewest, most), quota in QUOTAS.items():
         lengths = (

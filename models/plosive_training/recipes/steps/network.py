@@ -2,16 +2,22 @@
 
 import shutil
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from plosive.acoustic.manifest import NAME
-from plosive.model.folder import CLEANED_NETWORK
+from plosive.lexicon import description
+from plosive.model.folder import CLEANED_NETWORK, Model
 from plosive.storage import write_lines
 from plosive_training.corpora.layouts import text_lines
 from plosive_training.recipes.folders import link
 from plosive_training.recipes.provenance import DOCUMENTS
 from plosive_training.recipes.steps.base import Context, Product, Sources, Step, digest
 from plosive_training.settings import require
+
+if TYPE_CHECKING:
+    from plosive_training.acoustic.train import MakeExamples
 
 CHECKPOINT = "run.pt"
 
@@ -35,8 +41,12 @@ class Copy(Step):
 
     def run(self, context: Context, part: str) -> None:
         for path in context.model(self.model).folder.glob("[!.]*"):
-            if path.is_file() and path.name not in (*DOCUMENTS, *self.without):
+            if path.name in (*DOCUMENTS, *self.without):
+                continue
+            if path.is_file():
                 shutil.copyfile(path, context.model_folder / path.name)
+            elif (path / description.NAME).exists():
+                shutil.copytree(path, context.model_folder / path.name)
 
 
 @dataclass(frozen=True)
@@ -89,6 +99,14 @@ class Adapt(Step):
         adapt(context.model(self.model), table, context.model_folder, self.language)
 
 
+def _examples_for(model: Model | None) -> "MakeExamples":
+    from plosive_training.acoustic.branch import BranchExamples
+    from plosive_training.acoustic.examples import Examples
+
+    is_branch = model and model.manifest.trunk
+    return partial(BranchExamples, folder=model.folder) if model and is_branch else Examples
+
+
 @dataclass(frozen=True)
 class Train(Step):
     """Trains the network."""
@@ -125,7 +143,7 @@ class Train(Step):
         has_network = context.previous(Product.MODEL) and (context.model_folder / NAME).exists()
         start = context.model() if has_network and self.start != "whisper" else None
         schedule = Schedule(self.hours, self.decay, self.rate)
-        train(context.corpora, checkpoint, schedule, start, context.jobs)
+        train(context.corpora, checkpoint, schedule, start, context.jobs, _examples_for(start))
 
 
 @dataclass(frozen=True)
@@ -140,11 +158,11 @@ class Export(Step):
         return [Product.CORPORA, Product.CHECKPOINT]
 
     def run(self, context: Context, part: str) -> None:
-        from plosive_training.acoustic.examples import Examples
         from plosive_training.acoustic.export import export
         from plosive_training.acoustic.train import load_network
 
-        speech = Examples(context.corpora, seed=0).batch(40)[0] if self.int8 else None
+        kind = _examples_for(context.model() if (context.model_folder / NAME).exists() else None)
+        speech = kind(context.corpora, seed=0).batch(40)[0] if self.int8 else None
         network = load_network(context.latest(Product.CHECKPOINT) / CHECKPOINT)
         export(network, context.model_folder, speech)
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from plosive.errors import InputError
+from plosive_training.corpora.catalogue import Entry
 from plosive_training.corpora.layouts import LAYOUTS
 from plosive_training.corpora.realign import DROPPED_SHARE, realign
-from plosive_training.corpora.store import ALWAYS_HELD_OUT, prepare
+from plosive_training.corpora.store import ALWAYS_HELD_OUT, prepare, set_language
 from plosive_training.recipes.folders import link_corpora
 from plosive_training.recipes.steps.base import Context, Product, Sources, Step, StepWithModel
 from plosive_training.settings import require
@@ -50,18 +51,25 @@ class Use:
             f"{self.corpus!r} has the layout {entry.layout!r}; audio needs one of "
             + ", ".join(LAYOUTS),
         )
-        return f"{entry.layout} {entry.folder} {entry.speaker}"
+        return " ".join([entry.layout, entry.folder, entry.speaker, *entry.subfolders])
+
+    def stored(self, entry: Entry) -> dict[str, str]:
+        """Return the name of each prepared copy, with the subfolder that it comes from."""
+        by_language = {f"{self.stored_as}-{each.lower()}": each for each in entry.subfolders}
+        return by_language or {self.stored_as: ""}
 
     def prepare(self, context: Context, kind: str) -> None:
         """Decode the corpus into the step's folder, as `speech`, `noise` or `rooms`."""
         entry = context.sources.catalogue.entry(self.corpus)
         prefix = ALWAYS_HELD_OUT if self.held_out else ""
-        recordings = [
-            replace(recording, speaker=prefix + (recording.speaker or entry.speaker))
-            for recording in LAYOUTS[entry.layout](context.locate(self.corpus))
-            if recording.text or self.untranscribed or kind != "speech"
-        ]
-        prepare(recordings, context.folder / kind / self.stored_as, self.tempo, self.hours)
+        for name, subfolder in self.stored(entry).items():
+            recordings = [
+                replace(recording, speaker=prefix + (recording.speaker or entry.speaker))
+                for recording in LAYOUTS[entry.layout](context.locate(self.corpus) / subfolder)
+                if recording.text or self.untranscribed or kind != "speech"
+            ]
+            prepare(recordings, context.folder / kind / name, self.tempo, self.hours)
+            set_language(context.folder / kind / name, subfolder.split("-")[0] or entry.language)
 
 
 def _require_distinct(uses: list[Use]) -> None:

@@ -137,6 +137,35 @@ def cpu(inputs: Inputs) -> Iterator[Table]:
     yield Table("cpu-ratio", ["CPU (× Porcupine's)", *scenes], ratios)
 
 
+def two_languages(inputs: Inputs) -> Iterator[Table]:
+    """All run at once on the same speech, each with its capture process and a subscriber."""
+    english, german = ["-k", WAKE_WORD], ["-k", "de:hallo küche"]
+    setups = {
+        "An English keyword": english,
+        "A German keyword": ["--language", "de", *german],
+        "Both, in one room": english + german,
+    }
+    speech = read_speech(inputs, inputs.size(90, 4))
+    with ExitStack() as parts:
+        microphone, families = parts.enter_context(VirtualMicrophone()), []
+        for flags in setups.values():
+            daemon = Daemon(*flags, microphone=microphone, verify=True)
+            parts.callback(daemon.kill)
+            wait_for(lambda: "listening:" in daemon.log)  # noqa: B023
+            in_thread(drain, daemon.subscribe("?events=keyword"), [])
+            families.append(family(daemon.process.pid))
+        parts.callback(Speaker(microphone, Player(speech)).stop)
+        before = np.array([*map(cpu_s, families)])
+        time.sleep(len(speech) / RATE)
+        spent_s = [*map(cpu_s, families)] - before
+        memory = [sum(each.memory_info().rss for each in members) for members in families]
+    rows = [
+        [name, f"{spent / spent_s[0]:.2f}", round(size / 1e6)]
+        for name, spent, size in zip(setups, spent_s, memory, strict=True)
+    ]
+    yield Table("two-languages", ["Listening for", "CPU (× the first)", "Memory (MB)"], rows)
+
+
 def word_end(samples: np.ndarray) -> float | None:
     """The last 10 ms within 30 dB of the loudest, in a clip whose background is quieter still."""
     power = np.square(samples[: len(samples) // 160 * 160]).reshape(-1, 160).mean(axis=1)

@@ -17,7 +17,7 @@ from benchmarks.streams import PLACES, places, read_noises
 from benchmarks.tables import Table, percent
 from benchmarks.turns import short_sentences
 from plosive import Grammar, Pipeline
-from plosive.phrases.home import ANSWERS, sentences_for
+from plosive.phrases.home import answers_of, sentences_for
 from plosive.scoring.whisper.pair import cached_recogniser
 from plosive.service.integrations.wyoming.transcription import transcript_of
 from plosive.turns.question import Question
@@ -30,9 +30,9 @@ PAUSE_S = 0.7
 BLOCK = 1280
 
 
-def spoken(inputs: Inputs, texts: Iterable[str]) -> list[np.ndarray]:
+def spoken(inputs: Inputs, texts: Iterable[str], language: str = "en") -> list[np.ndarray]:
     """Each is said by the next of the voices, in an order that does not follow the intents'."""
-    kokoro, voices = Kokoro(inputs), cycle(random.Random(0).choices(VOICES, k=97))
+    kokoro, voices = Kokoro(inputs, language), cycle(random.Random(0).choices(VOICES, k=97))
     sentences = (f"{text[0].upper()}{text[1:].rstrip('.')}." for text in texts)
     clips = (kokoro.say(text, next(voices)) for text in sentences)
     return [np.pad(_trimmed(clip), (RATE // 2, round(PAUSE_S * RATE))) for clip in clips]
@@ -45,7 +45,8 @@ def _trimmed(clip: np.ndarray) -> np.ndarray:
 def transcribe(samples: np.ndarray, grammar: Grammar) -> tuple[str, float]:
     """Return the text, and the seconds from the audio's end to it."""
     question, clock_s = Question(grammar, is_held=True), 0.0
-    transcriber = Transcriber(question, grammar.model, cached_recogniser("en"), is_live=True)
+    recogniser = cached_recogniser(grammar.model.manifest.language)
+    transcriber = Transcriber(question, grammar.model, recogniser, is_live=True)
     pipeline = Pipeline.of(grammar.model, [transcriber])
     for start in range(0, len(samples) + BLOCK, BLOCK):
         began, block = time.process_time(), samples[start : start + BLOCK]
@@ -89,7 +90,7 @@ def run(inputs: Inputs) -> Iterator[Table]:
     measures = {}
     for name, some in ("Its own replies", said_back), ("Read sentences", read):
         texts = [transcribe(samples, grammar)[0] for samples in some]
-        taken = [text for text in texts if text not in ("", *ANSWERS["en"])]
+        taken = [text for text in texts if text not in ("", *answers_of(inputs.model))]
         print(f"{name} were taken for: {taken}")
         measures[f"{name} taken for a command, of {len(some)}"] = len(taken)
     measures["CPU time to compile the grammar (s)"] = ready_s

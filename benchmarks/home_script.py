@@ -66,8 +66,8 @@ def a_home() -> Home:
 class Assist:
     """Reads a text as Assist does: by hassil, its own matcher, which prefers the longest name."""
 
-    def __init__(self, home: Home) -> None:
-        self.intents = hassil.Intents.from_dict(get_intents("en"))
+    def __init__(self, home: Home, language: str = "en") -> None:
+        self.intents, self._language = hassil.Intents.from_dict(get_intents(language)), language
         names = [(name, name, {"domain": domain}) for name, domain in home.entities]
         self.intents.slot_lists |= {
             "name": TextSlotList.from_tuples(names, allow_template=False),
@@ -77,7 +77,7 @@ class Assist:
 
     def meaning(self, text: str) -> Meaning:
         found = text and hassil.recognize_best(
-            text, self.intents, intent_context=HERE, language="en", best_slot_name="name"
+            text, self.intents, intent_context=HERE, language=self._language, best_slot_name="name"
         )
         if not found:
             return None
@@ -88,13 +88,19 @@ class Assist:
                 slots[name] = self.meaning(words) if name == DELAYED_COMMAND else words
         return found.intent.name, slots
 
-    def commands(self, seed: int) -> Iterator[tuple[str, Meaning]]:
-        """Yield each intent in turn, by any of its templates and any way through that."""
+    def commands(self, seed: int, wildcards: dict = WILDCARDS) -> Iterator[tuple[str, Meaning]]:
+        """Yield each intent in turn, by any of its templates and any way through that.
+
+        A way that needs a wildcard which is not given is passed over.
+        """
         draw = random.Random(seed)
         for name, intent in cycle(sorted(self.intents.intents.items())):
             for _ in range(20):
                 block, sentence = draw.choice([(b, s) for b in intent.data for s in b.sentences])
-                text = say(sentence.expression, self.intents, block, draw, WILDCARDS)
+                try:
+                    text = say(sentence.expression, self.intents, block, draw, wildcards)
+                except KeyError:
+                    continue
                 if (meant := self.meaning(text)) and meant[0] == name:
                     yield text, meant
                     break

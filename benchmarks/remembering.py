@@ -3,13 +3,13 @@
 from functools import cached_property
 
 from plosive import Model
-from plosive.acoustic.network import State, StreamingNetwork
+from plosive.acoustic.network import Network, Output, State
 from plosive.units import Frames
 
 REMEMBERED_CALLS = 512
 """Enough for over a minute of audio."""
 
-Output = tuple[Frames, Frames | None, State]
+Answer = tuple[list[Output], State]
 
 
 class RememberingNetwork:
@@ -18,13 +18,13 @@ class RememberingNetwork:
     The answer includes the next state, so a second pass over a clip is recognised call by call.
     """
 
-    def __init__(self, network: StreamingNetwork) -> None:
-        self.initial = network.initial
+    def __init__(self, network: Network) -> None:
+        self.initial, self.manifests = network.initial, network.manifests
         self._network = network
-        self._calls: dict[tuple[int, bytes], tuple[State, Output]] = {}
+        self._calls: dict[tuple[int, bytes], tuple[State, Answer]] = {}
 
-    def step(self, features: Frames, state: State) -> Output:
-        """Do what `StreamingNetwork.step` does."""
+    def step(self, features: Frames, state: State) -> Answer:
+        """Do what `Network.step` does."""
         key = id(state), features.tobytes()
         if key not in self._calls:
             # The state is kept too, so that no other object can take its id.
@@ -39,4 +39,4 @@ class RememberingModel(Model):
 
     @cached_property
     def network(self) -> RememberingNetwork:
-        return RememberingNetwork(StreamingNetwork(self.folder / "model.onnx", self.manifest))
+        return RememberingNetwork(Model(self.folder).network)

@@ -57,11 +57,15 @@ ACCURACY = [
     Benchmark("long-alignment", "long_alignment.run", READ, "an hour and its faulty transcript"),
     Benchmark("timit", "timit.run", ("timit",), "word edges, bursts and phone boundaries"),
     Benchmark("templates", "templates.run", (*READ, "dev-clean"), "decoding by phone templates"),
-    Benchmark("spanish", "spanish.run", ("spanish",), "the Spanish model"),
+    Benchmark("languages", "languages.run", ("languages",), "keywords in each other language"),
+    Benchmark("enrolled-spanish", "languages.enrolled", ("languages",), "words across voices"),
+    Benchmark("home-abroad", "home_abroad.run", ("kokoro",), "its commands in three languages"),
+    Benchmark("spanish", "spanish.run", ("languages",), "phones of the two Spanish models"),
     Benchmark("letter-to-sound", "letter_to_sound.run", (), "guessing unknown words' phones"),
 ]
 TIMING = [
     Benchmark("cpu", "cost.cpu", STREAMS, "the daemon's CPU and memory, beside Porcupine"),
+    Benchmark("two-languages", "cost.two_languages", READ, "the CPU of a second language"),
     Benchmark("delay", "cost.delay", ("wake-words",), "from a word's end to its alert"),
     Benchmark("room-cost", "room_cost.run", ROOM, "the CPU and delay of cancelling"),
     Benchmark("recognisers", "turns.sizes", TURNS, "each size of Whisper in a turn"),

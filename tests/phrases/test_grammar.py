@@ -48,7 +48,7 @@ def slots(text, said, language="en"):
 
 
 def sentences(template, model):
-    vocabulary = Vocabulary(Definitions(), BuiltIn(model.lexicon, "en"))
+    vocabulary = Vocabulary(Definitions(), BuiltIn(model))
     automaton = Automaton(vocabulary.read(Template(template)))
 
     def onward(state):

@@ -43,7 +43,7 @@ def grammar(home, model):
 
 def transcript(said, grammar):
     """Return what Home Assistant is sent, if the recogniser writes just what was said."""
-    heard = Transcript(said, grammar.model.lexicon, manners_of("en"))
+    heard = Transcript(said, grammar.model.lexicon, manners_of(grammar.model))
     found = by_transcript(heard, heard.cores(frozenset()), grammar, date.today())
     return as_assist_reads(found.meaning.written, found.meaning.slots, grammar) if found else ""
 

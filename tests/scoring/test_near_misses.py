@@ -64,7 +64,7 @@ def test_under_another_voice(model, verifier, sample, sentences):
 
 
 def best_candidate(keyword, samples, model):
-    detector = Detector(Watchlist.of([keyword], model).keywords.typed)
+    detector = Detector(Watchlist.of([keyword], model).keywords.searches[model].typed)
     found = [candidate for step in model.posteriors([samples]) for candidate in detector.push(step)]
     return max(found, key=lambda candidate: candidate.path.score)
 

@@ -90,7 +90,7 @@ def test_the_manuals_examples_load(load, tmp_path):
     examples = [
         text
         for page in (ROOT / "docs").glob("*.md")
-        if page.name != "training.md"  # Its example is a recipe.
+        if page.name not in ("training.md", "languages.md")  # Theirs are a recipe and a language.
         for text in re.findall(r"(?s)```toml\n(.*?)```", page.read_text())
     ]
     assert examples

@@ -8,8 +8,9 @@ from importlib import import_module
 
 import pytest
 
-from plosive import Model
+from plosive import Model, Pipeline
 from plosive.cli.main import COMMANDS as PROGRAMS
+from plosive.lexicon.description import Description
 from plosive.model.calibration import Calibration
 from plosive.search.costs import Costs
 from plosive.service.config import settings
@@ -17,6 +18,7 @@ from plosive.service.rooms.health import State
 from plosive.service.websocket.commands import COMMANDS
 from plosive_client.events import EVENT_TYPES
 from tests.rig import ROOT
+from tests.voices import said_in
 
 
 def first_column(page, heading):
@@ -46,7 +48,24 @@ def test_states_events_and_commands():
     assert named == set(COMMANDS)
 
 
-def test_flags():
+@pytest.fixture
+def finnish(tmp_path, monkeypatch):
+    """The manual's own language folder, in the working folder."""
+    page = (ROOT / "docs/languages.md").read_text()
+    (tmp_path / "fi").mkdir()
+    (tmp_path / "fi/language.toml").write_text(re.search(r"(?s)```toml\n(.*?)```", page)[1])
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_example_language_is_heard_and_its_keys_are_explained(finnish):
+    keywords = ["hyvää huomenta", "sammuta valot"]
+    pipeline = Pipeline(keywords, language="./fi", graph=None, verify=False)
+    assert [alert.keyword for alert in pipeline.run([said_in("fi", keywords[0])])] == keywords[:1]
+    explained = {name.strip("[]") for name in first_column("languages.md", "Adding a language")}
+    assert explained == {item.name for item in fields(Description)}
+
+
+def test_flags(finnish):
     manual = "".join(
         page.read_text() for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
     )
@@ -66,7 +85,7 @@ def test_the_example_recomputes_a_confidence(capsys):
     assert by_hand == pytest.approx(given, abs=2e-6)
 
 
-@pytest.mark.parametrize("name", ["en", "es"])
+@pytest.mark.parametrize("name", ["en", "es", "pooled"])
 def test_every_feature_that_has_a_weight_is_explained(name):
     page, model = (ROOT / "docs/confidence.md").read_text(), Model(name)
     costs = Costs.of(model)

@@ -79,7 +79,7 @@ def test_trainings_confidence_is_the_daemons(
     ],
 )
 def test_false_alarms_are_counted_by_whole_words(model, sample, there, is_false):
-    detector = Detector(Watchlist.of(["kitchen"], model).keywords.typed)
+    detector = Detector(Watchlist.of(["kitchen"], model).keywords.searches[model].typed)
     found = max(proposed(detector, list(model.posteriors([sample]))), key=lambda c: c.path.score)
     words = [Said(text, phones, found.start, found.end) for text, phones in there]
     assert is_false_alarm(found, words) == is_false

@@ -131,8 +131,10 @@ LAYOUTS = {
 SPANISH = [("es", "la ventana"), ("es", "abre mi ventana"), ("es+f3", "una ventana grande")]
 RHYMES = "nation station mention tension candle handle sandal window winter printer".split()
 """Calibration needs words that are said often, and that are sometimes taken for each other."""
-NEED_DOWNLOADS = {"transcribe", "synthesise"}
-"""These steps need the `corpora` extra, and a recogniser or a voice."""
+NEED_DOWNLOADS = {"transcribe", "synthesise", "speak", "languages"}
+"""These steps need the `corpora` extra, and a recogniser, a voice or word lists."""
+FOR_POOLED = {"branch", "pooled-counts", "pooled-tuning", "pooled-calibrate"}
+"""These have a tiny recipe of their own."""
 
 
 def write_table(path, rows):
@@ -212,7 +214,7 @@ def made(verifier, sentences, model, tmp_path_factory):
 
 def test_every_step_ran_and_every_file_is_new(made, model):
     provenance = Provenance.read(made / "model")
-    assert {step["run"] for step in provenance.steps} == KINDS.keys() - NEED_DOWNLOADS
+    assert {step["run"] for step in provenance.steps} == KINDS.keys() - NEED_DOWNLOADS - FOR_POOLED
     assert provenance.differences(made / "model") == []
     assert provenance.started_from == {"en": model.fingerprint}
     for shipped in model.folder.iterdir():

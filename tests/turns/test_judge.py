@@ -114,7 +114,7 @@ def test_a_live_turn_is_judged_in_its_pause_and_again_if_it_goes_on(model, order
 
 
 def test_free_text_is_found_though_the_recogniser_miswrites_the_words_around_it(model, order):
-    utterance = Utterance(order, model, manners := manners_of("en"))
+    utterance = Utterance(order, model, manners := manners_of(model))
     written = Transcript("Glow forwards Tom Peters.", model.lexicon, manners)
     grammar = Grammar("go forward {text}\nstop", model)
     assert by_phones(utterance, grammar, date.today(), written)[0].text == "go forward Tom Peters"
@@ -127,7 +127,7 @@ def test_words_to_skip_stand_for_no_others(turn, order):
 
 
 def test_a_last_word_that_counts_is_found_among_misspellings(model, order, verifier):
-    utterance = Utterance(order[:25_000], model, manners := manners_of("en"))
+    utterance = Utterance(order[:25_000], model, manners := manners_of(model))
     clip, question = (
         cached_recogniser("en").encode(order, "en"),
         Question(Grammar("go forward", model)),
@@ -148,7 +148,7 @@ def test_a_last_word_that_counts_is_found_among_misspellings(model, order, verif
 def test_free_text_does_not_make_any_speech_a_command(
     model, order, verifier, grammar, written, is_contradicted
 ):
-    utterance = Utterance(order, model, manners := manners_of("en"))
+    utterance = Utterance(order, model, manners := manners_of(model))
     said = witness.Testimony(
         cached_recogniser("en").encode(order, "en"), Transcript(written, model.lexicon, manners)
     )
@@ -161,7 +161,7 @@ def test_a_verb_that_only_reports_is_no_command(model, verifier, tmp_path):
         pytest.skip("needs espeak-ng")
     subprocess.run(["espeak-ng", "-w", tmp_path / "a.wav", "watering the roses"], check=True)
     samples = np.pad(read_audio(tmp_path / "a.wav"), RATE // 2)
-    utterance = Utterance(samples, model, manners := manners_of("en"))
+    utterance = Utterance(samples, model, manners := manners_of(model))
     written = Transcript("Watering the roses.", model.lexicon, manners)
     said = witness.Testimony(cached_recogniser("en").encode(samples, "en"), written)
     contest = Contest(utterance, Question(Grammar("water the roses", model)), said)
@@ -230,7 +230,7 @@ def test_recordings_that_once_failed(verifier, tmp_path, name, grammar, text):
     ],
 )
 def test_free_text_does_not_hide_a_retraction(model, order, verifier, written, is_contradicted):
-    utterance = Utterance(order, model, manners := manners_of("en"))
+    utterance = Utterance(order, model, manners := manners_of(model))
     clip = cached_recogniser("en").encode(order, "en")
     said = witness.Testimony(clip, Transcript(written, model.lexicon, manners))
     contest = Contest(utterance, Question(Grammar("go forward {text}", model)), said)

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from plosive import Grammar
-from plosive.turns.manners import manners_of
+from plosive.turns.manners import ENGLISH
 from plosive.turns.proposals import by_transcript
 from plosive.turns.transcript import Transcript, spoken_phrases
 
@@ -17,7 +17,6 @@ play {text:song}
 add {text:item} to my {text:list} list
 spell {letters}
 """
-ENGLISH = manners_of("en")
 
 
 @pytest.fixture(scope="module")

@@ -53,7 +53,8 @@ class Estimator:
         phones = self._manifest.phones
         heads.sort(key=lambda head: network.manifests[head.number].phones != phones)
         self._network, self._heads = network, heads if with_twin else heads[:1]
-        self._state = self._state[: len(network.initial)] + network.initial[len(self._state) :]
+        if len(self._state) != len(network.initial):
+            self._state = self._state[: len(network.initial)] + network.initial[len(self._state) :]
 
     @property
     def frames(self) -> int:

@@ -76,7 +76,7 @@ def calibrate_turns(
         raise PlosiveError("calibration needs the transcriber; run `plosive download`")
     tuning = TuningSet.read(folder)
     audio = {name: read_audio(folder / f"{name}.wav") for name in tuning.said.keys() & UTTERANCES}
-    writer = TurnWriter(tuning, model.lexicon, manners_of(model.manifest.language), without, share)
+    writer = TurnWriter(tuning, model.lexicon, manners_of(model), without, share)
     turns, trials = writer.turns(audio), []
     for number in count():
         if not (batch := list(islice(turns, TURNS_PER_FILE))):
@@ -106,7 +106,7 @@ def fit(trials: Sequence[Trial]) -> Weights:
 
 def _trials(model: Model, turns: Sequence[SpokenTurn], recogniser: Recogniser) -> Iterator[Trial]:
     """Judge every turn against each of its grammars, with the recogniser and without."""
-    judge, manners = Judge(model), manners_of(model.manifest.language)
+    judge, manners = Judge(model), manners_of(model)
     for samples, said, grammars in turns:
         utterance = Utterance(samples, model, manners)
         if not utterance.has_speech:

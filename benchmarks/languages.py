@@ -4,6 +4,8 @@ import random
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -141,10 +143,15 @@ def measure(inputs: Inputs, model: Model) -> list[object]:
     return [len(words), *inside, len(phrases), percent(heard), false]
 
 
+def _row(inputs: Inputs, name: str) -> list[object]:
+    model = Model(name)
+    return [model.description.name + ", `--model es`" * (name == "es"), *measure(inputs, model)]
+
+
 def run(inputs: Inputs) -> Iterator[Table]:
-    models = [Model.for_language(code) for code in shipped_languages()[1:]]
-    rows = [[model.description.name, *measure(inputs, model)] for model in models]
-    rows.append(["Spanish, `--model es`", *measure(inputs, Model("es"))])
+    names = [*(Model.for_language(code).name for code in shipped_languages()[1:]), "es"]
+    with ProcessPoolExecutor() as pool:
+        rows = list(pool.map(partial(_row, inputs), names))
     header = ["Language", "Words", "Heard in sentences (%)", "False alarms per keyword-hour"]
     header += ["Phrases", "Heard alone (%)", "Their false alarms"]
     yield Table("languages", header, rows)

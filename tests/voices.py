@@ -10,7 +10,7 @@ import pytest
 
 from plosive import read_audio
 
-GERMAN = "guten morgen sonnenschein"
+GERMAN = "licht einschalten"
 
 
 @cache

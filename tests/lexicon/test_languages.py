@@ -2,6 +2,8 @@
 
 # ruff: noqa: RUF001 - These are the letters of the International Phonetic Alphabet.
 
+import unicodedata
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -52,7 +54,10 @@ def test_the_shipped_languages():
         ("it", "dell'acqua", "d e l a k w a"),
         ("pt", "não", "n ã u"),
         ("nl", "woonkamer", "w o n k a m ə r"),
+        ("nl", "'t licht", "ə t l ɪ x t"),
+        ("fr", "va-t-il", "v a t i l"),
         ("ca", "llum", "ʎ u m"),
+        ("ca", "col·legi", "k u l ɛ ʒ i"),
         ("es", "cigüeña", "θ i g w e ɲ a"),
         ("es", "guerra", "g e r a"),
         ("pl", "w łóżku", "v w u ʃ k u"),
@@ -75,6 +80,13 @@ def test_pronunciations(code, text, phones):
         ("it", "007", "zero zero sette"),
         ("pl", "12", "dwanaście"),
         ("nl", "7:05", "zeven vijf"),
+        ("nl", "€ 2,50", "twee euro vijftig"),
+        ("de", "10 000", "zehntausend"),
+        ("de", "7:30 Uhr", "sieben uhr dreißig"),
+        ("de", "3. Mai", "dritte mai"),
+        ("de", "-5 °C", "minus fünf grad"),
+        ("fr", "7h30", "sept heures trente"),
+        ("pt", "R$ 5", "cinco reais"),
     ],
 )
 def test_numerals(code, typed, words):
@@ -128,7 +140,8 @@ def test_one_word_can_be_listened_for_in_two_languages(model):
 
 
 def test_letters_that_a_language_lacks_get_advice(model):
-    assert "German" in Target.of(Keyword("küche"), model).warning(model)
+    for text, advice in ("küche", "de:küche"), ("año", "es:año"), ("fr: merci", "de:hallo"):
+        assert f'as in "{advice}"' in Target.of(Keyword.parse(text), model).warning(model)
     assert 'give its language, as in "pl:łóżko"' in Target.of(Keyword("łóżko"), model).warning(
         model
     )
@@ -153,6 +166,31 @@ def test_a_new_language_is_one_file(tmp_path):
     assert " ".join(line["phones"]) == "k e ŋ k ɛ k o l m e"
 
 
+def test_its_letters_may_be_decomposed_or_left_to_the_rules(tmp_path):
+    for text in unicodedata.normalize("NFD", FINNISH), FINNISH.replace("letters =", "# "):
+        assert usual_phones(Model(finnish(tmp_path, text)).lexicon.read("Äö")) == ("ɛ", "ø")
+
+
+def test_a_mark_that_it_does_not_read_gets_a_warning(tmp_path):
+    model = Model(finnish(tmp_path))
+    assert "not read aloud" in Target.of(Keyword("50%"), model).warning(model)
+
+
+def test_its_dictionary_has_variants_and_names_a_bad_line(tmp_path):
+    path = finnish(tmp_path) / "dictionary.txt"
+    path.write_text("talo\t/ˈxɑlo/, /ˈsɑlo/\ntalo iso\ti s o")
+    assert [*map("".join, Model(path.parent).lexicon.known("talo"))] == ["xalo", "salo"]
+    path.write_text("talo t\nkala 1")
+    with pytest.raises(InputError, match="line 2: 'kala' has no phones"):
+        Model(path.parent).lexicon.known("talo")
+
+
+def test_a_keyword_names_one_language():
+    assert Keyword.parse("pt-BR:olá").in_language("pt") == Keyword("olá", language="pt")
+    with pytest.raises(InputError, match="another language"):
+        Keyword.parse("de:lampe").in_language("fr")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_its_dictionary_may_be_any_ipa_as_people_save_it(tmp_path, encoding):
     folder = finnish(tmp_path)
@@ -168,6 +206,8 @@ def test_its_dictionary_may_be_any_ipa_as_people_save_it(tmp_path, encoding):
         ("ä -> ɛ", "(ä) -> ɛ", r"\(\?:…\)"),
         ("ä -> ɛ", "ä* -> ɛ", "at least one letter"),
         ("ä -> ɛ", "[ä -> ɛ", "no regular expression"),
+        ("ä -> ɛ", "ä{99999999999} -> ɛ", "no regular expression"),
+        ("spelling", 'rewrites = ["a -> \\\\1"]\nspelling', "no replacement"),
         ("ä -> ɛ", "ä", "'phones' is missing"),
         ("letters", "leters", "did you mean 'letters'"),
         ('"fi"', '"Finnish"', "ISO 639"),

@@ -24,7 +24,10 @@ def read(template, said, code):
 @pytest.mark.parametrize("code", ["ca", "de", "es", "fr", "it", "nl", "pl", "pt"])
 @given(number=st.integers(0, 999))
 def test_a_number_is_read_back(code, number):
-    assert read("{number}", Numerals(code).cardinals(number)[0], code) == number
+    assert (
+        read("{number}", Numerals(Model.for_language(code).description).cardinals(number)[0], code)
+        == number
+    )
 
 
 @pytest.mark.parametrize(
@@ -34,6 +37,9 @@ def test_a_number_is_read_back(code, number):
         ("de", "{number}", "zwei tausend dreihundert", 2300),
         ("fr", "{number}", "deux mille vingt et un", 2021),
         ("pt", "{number}", "mil e quinhentos", 1500),
+        ("de", "{0..200:n}", "hundertzwanzig", 120),
+        ("fr", "{number}", "nonante deux", 92),
+        ("nl", "{duration}", "anderhalf uur", 5400),
         ("de", "{duration}", "eine halbe stunde", 1800),
         ("de", "{duration}", "zwei einhalb stunden", 9000),
         ("fr", "{duration}", "une heure et demie", 5400),

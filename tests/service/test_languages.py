@@ -58,7 +58,7 @@ def test_a_grammar_is_refused_across_languages_and_a_reload_keeps_a_room_s(start
     assert "different languages" in client.next("error")["detail"]
     (tmp_path / "config.toml").write_text(ROOMS.replace('    language = "de"\n', ""))
     daemon.reload()
-    assert "rooms need a restart" in daemon.log
+    assert "küche keeps its language until a restart" in daemon.log
     assert daemon.subscribe("?room=k%C3%BCche").hello["language"] == "de"
 
 
@@ -85,6 +85,7 @@ def test_recordings_are_aligned_indexed_and_searched(tmp_path):
     assert [(w["word"], w["heard"]) for w in words] == [(each, True) for each in GERMAN.split()]
     index = tmp_path / "i"
     assert not plosive("index", file.parent, "-o", index, "--language", "de", "-j1").returncode
-    [hit, *_] = json_lines(plosive("search", index, "sonnenschein", "--json"))
-    assert hit["start"] == pytest.approx(words[2]["start"], abs=0.1)
-    assert "not in the index's language" in plosive("search", index, "en:sunshine").stderr
+    [hit, *_] = json_lines(plosive("search", index, "einschalten", "--json"))
+    assert hit["start"] == pytest.approx(words[1]["start"], abs=0.1)
+    assert "other phones than the index" in plosive("search", index, "en:sunshine").stderr
+    assert "--language de" in plosive("index", file, "-o", index, "--language", "nl").stderr

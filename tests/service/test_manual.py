@@ -58,7 +58,7 @@ def finnish(tmp_path, monkeypatch):
 
 
 def test_the_example_language_is_heard_and_its_keys_are_explained(finnish):
-    keywords = ["hyvää huomenta", "sammuta valot"]
+    keywords = ["hei tietokone", "sammuta valot"]
     pipeline = Pipeline(keywords, language="./fi", graph=None, verify=False)
     assert [alert.keyword for alert in pipeline.run([said_in("fi", keywords[0])])] == keywords[:1]
     explained = {name.strip("[]") for name in first_column("languages.md", "Adding a language")}

@@ -32,7 +32,7 @@ steps = [
     { run = "pooled-tuning", minutes = 0.8 },
     { run = "candidates", hours = 0.005 },
     { run = "matcher", epochs = 1, resume = true },
-    { run = "pooled-calibrate", enrolled_in = "de" },
+    { run = "pooled-calibrate" },
 ]
 """
 RHYMES = "fliegen liegen siegen wiegen kriegen stunden runden kunden".split()

@@ -1,6 +1,7 @@
 """A language whose rules are data: those of a `language.toml`, in the pooled phones."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 from string import ascii_lowercase
@@ -29,7 +30,7 @@ class DescribedLanguage(Language):
 
     def __init__(self, description: Description, near: Sequence[str] = NEAR_PHONES) -> None:
         self.description = description
-        self.numerals = Numerals(description.code, description.numbers.rule_sets)
+        self.numerals = Numerals(description)
         self.kept_letters = "".join(c for c in description.letters.lower() if not c.isascii())
         self.vowel_letters = description.vowels
         words = {symbol.mark: symbol.words for symbol in description.symbols}
@@ -45,6 +46,12 @@ class DescribedLanguage(Language):
         confusions = (Accent(pair, pair, cost=NEAR_COST) for pair in near)
         self._accents = (*description.accents, *confusions)
         self._variants = lru_cache(4096)(self._variants_between)
+
+    def rewritten(self, text: str) -> str:
+        text = unicodedata.normalize("NFC", text).replace("\u2019", "'")
+        for rewrite in self.description.rewrites:
+            text = rewrite.applied_to(text)
+        return text
 
     def read_numeral(self, numeral: str) -> list[str]:
         parts = re.fullmatch(f"({_WHOLE})(.*)", numeral)

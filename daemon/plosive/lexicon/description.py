@@ -2,7 +2,8 @@
 
 import re
 import tomllib
-from dataclasses import dataclass, field
+import unicodedata
+from dataclasses import MISSING, dataclass, field
 from pathlib import Path
 from typing import Self
 
@@ -18,6 +19,18 @@ EDGE = "#"
 """In an accent's context, the start or the end of a word."""
 
 
+def _compiled(pattern: str) -> re.Pattern[str]:
+    try:
+        return re.compile(pattern)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise InputError(f"{pattern[:60]!r} is no regular expression: {error}") from None
+
+
+def _around_arrow(text: str, before: str, after: str) -> dict[str, str]:
+    left, arrow, right = text.rpartition("->")
+    return {before: left.strip(), after: right.strip()} if arrow else {before: text}
+
+
 @dataclass(frozen=True)
 class Rule:
     """Where the regular expression `letters` matches, these `phones` are said."""
@@ -26,19 +39,53 @@ class Rule:
     phones: str
 
     def __post_init__(self) -> None:
-        try:
-            if re.compile(f"({self.letters})").groups > 1:
-                raise InputError(f"write each group of {self.letters!r} as (?:…)")
-        except re.error as error:
-            raise InputError(f"{self.letters!r} is no regular expression: {error}") from None
-        if re.fullmatch(self.letters, ""):
+        if _compiled(self.letters).groups:
+            raise InputError(f"write each group of {self.letters!r} as (?:…)")
+        if _compiled(f"({self.letters})").fullmatch(""):
             raise InputError(f"{self.letters!r} must match at least one letter")
         pooled_phones(self.phones)
 
     @staticmethod
     def from_text(text: str) -> dict[str, str]:
-        letters, arrow, phones = text.rpartition("->")
-        return {"letters": letters.strip(), "phones": phones} if arrow else {"letters": text}
+        return _around_arrow(text, "letters", "phones")
+
+
+@dataclass(frozen=True)
+class Rewrite:
+    """Each match of the regular expression `written` becomes `said`, as in `re.sub`."""
+
+    written: str
+    said: str
+
+    def __post_init__(self) -> None:
+        try:
+            _compiled(self.written).sub(self.said, "")
+        except (re.error, IndexError) as error:
+            raise InputError(f"{self.said[:60]!r} is no replacement: {error}") from None
+
+    @staticmethod
+    def from_text(text: str) -> dict[str, str]:
+        return _around_arrow(text, "written", "said")
+
+    def applied_to(self, text: str) -> str:
+        """Return a text with each match replaced."""
+        return re.sub(self.written, self.said, text)
+
+
+@dataclass(frozen=True)
+class Duration:
+    """Words that stand for a length of time by themselves, such as "a quarter of an hour"."""
+
+    words: str
+    seconds: int = schema.ranged(MISSING, 1, 10**9)
+
+    @staticmethod
+    def from_text(text: str) -> dict[str, object]:
+        words, _, seconds = text.rpartition("->")
+        return {
+            "words": words.strip(),
+            "seconds": int(seconds) if re.fullmatch(r" *\d{1,9} *", seconds) else seconds,
+        }
 
 
 @dataclass(frozen=True)
@@ -81,6 +128,9 @@ class Numbers:
 
     rule_sets: tuple[str, ...] = ()
     """Those of `unicode-rbnf` by which a number is read. The default is all its cardinals."""
+    also_said: tuple[Rewrite, ...] = ()
+    """Each gives a number another form, as "hundert" for "einhundert"."""
+    durations: tuple[Duration, ...] = ()
     minus: str = ""
     point: str = ""
     thousand: str = ""
@@ -129,6 +179,8 @@ class Description:
     """Words that are written before an apostrophe, each with its phones, as in `l' l, qu' k`."""
     experimental: str = ""
     """How well it is heard, if that falls short. It is shown wherever the language is offered."""
+    rewrites: tuple[Rewrite, ...] = ()
+    """They change a text before it is read, as "7h30" to "7 heures 30"."""
     spelling: tuple[Rule, ...] = ()
     accents: tuple[Accent, ...] = ()
     symbols: tuple[Symbol, ...] = ()
@@ -138,6 +190,9 @@ class Description:
     def __post_init__(self) -> None:
         if not re.fullmatch("[a-z]{2,3}", self.code):
             raise InputError(f"code must be an ISO 639 code, such as de, not {self.code[:20]!r}")
+        in_rules = (c for rule in self.spelling for c in rule.letters if not c.isascii())
+        letters = dict.fromkeys([*self.letters.lower(), *filter(str.islower, in_rules)])
+        object.__setattr__(self, "letters", "".join(letters))
         if len(names := listed(self.letter_names)) not in (0, 26):
             raise InputError(f"letter_names has {len(names)} names; give those of a to z")
         for ipa in *names, *(entry.partition("'")[2] for entry in listed(self.elisions)):
@@ -148,7 +203,7 @@ class Description:
         """Read and check a language folder's file."""
         path = folder / NAME
         try:
-            table = tomllib.loads(read_text(path, SIZE_LIMIT))
+            table = tomllib.loads(unicodedata.normalize("NFC", read_text(path, SIZE_LIMIT)))
             if type(table.get("format")) is int and table["format"] > FORMAT:
                 raise schema.SchemaError((), "its format is newer than this Plosive; upgrade")
             return schema.load(cls, table)

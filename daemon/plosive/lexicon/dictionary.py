@@ -48,6 +48,13 @@ class Dictionary:
                 entries[re.sub(r"\(\d+\)$", "", word).encode(), spoken.encode()] = None
         return cls(b"".join(b"%s\t%s\n" % entry for entry in sorted(entries, key=lambda e: e[0])))
 
+    def corrected_by(self, other: Self) -> Self:
+        """Return it with the other's words too, whose pronunciations take the place of its own."""
+        theirs, ours = (each.lines.splitlines(keepends=True) for each in (other, self))
+        replaced = set(map(_word_of, theirs))
+        kept = (line for line in ours if _word_of(line) not in replaced)
+        return type(self)(b"".join(sorted([*theirs, *kept], key=_word_of)))
+
     def __iter__(self) -> Iterator[tuple[str, Pronunciation]]:
         for line in self.lines.decode().splitlines():
             word, *phones = line.split()
@@ -69,14 +76,28 @@ class Dictionary:
         return tuple(found)
 
 
+def _word_of(line: bytes) -> bytes:
+    return line.partition(b"\t")[0]
+
+
 def _in_pooled_phones(text: str, path: Path) -> str:
-    """Rewrite a dictionary whose phones are any IPA. A number, such as a weight, is left out."""
-    lines = []
+    """Rewrite a dictionary whose phones are any IPA."""
+    entries: list[str] = []
     for number, line in enumerate(unicodedata.normalize("NFC", text).splitlines(), start=1):
-        word, *fields = re.split("#|;;;", line)[0].split() or [""]
         try:
-            phones = pooled_phones(" ".join(field for field in fields if not field[0].isdigit()))
+            entries += _entries_of(re.split("#|;;;", line)[0].strip())
         except InputError as error:
             raise InputError(f"{path}, line {number}: {error}") from None
-        lines.append(" ".join([word, *phones]))
-    return "\n".join(lines)
+    return "\n".join(entries)
+
+
+def _entries_of(line: str) -> Iterator[str]:
+    """Commas separate variants. A number, such as a weight, is left out, and so is a phrase."""
+    word, *fields = line.split() or [""]
+    if not word or ("\t" in line and " " in line.partition("\t")[0].strip()):
+        return
+    variants = " ".join(field for field in fields if not field[0].isdigit()).split(",")
+    said = [phones for phones in map(pooled_phones, variants) if phones]
+    if not said:
+        raise InputError(f"{word[:40]!r} has no phones")
+    yield from (" ".join([word, *phones]) for phones in said)

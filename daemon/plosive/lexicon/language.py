@@ -20,6 +20,10 @@ class Language:
     elisions: Mapping[str, Pronunciation] = {}
     """The phones of the words that lose their vowel to an apostrophe, as in "l'heure"."""
 
+    def rewritten(self, text: str) -> str:
+        """Return a text with its abbreviations and the like as they are said."""
+        return text
+
     def read_numeral(self, numeral: str) -> list[str]:
         """Return the ways to say a match of `numeral`, the usual one first."""
         return []
@@ -51,3 +55,10 @@ class Language:
     def for_labelling(self) -> "Language":
         """Return the accents that training's labels may follow."""
         return Language()
+
+
+class NoLanguage(Language):
+    """That of the pooled model by itself, which takes phones and voices but no text."""
+
+    def advice(self, word: str) -> str:
+        return "the pooled model has many languages, so choose one with --language"

@@ -84,7 +84,13 @@ class Lexicon:
     def dictionary(self) -> Dictionary:
         if not self._dictionary_path:
             return Dictionary(b"")
-        return Dictionary.open(self._dictionary_path, isinstance(self.language, DescribedLanguage))
+        if not isinstance(self.language, DescribedLanguage):
+            return Dictionary.open(self._dictionary_path)
+        dictionary = Dictionary.open(self._dictionary_path, is_ipa=True)
+        corrections = self._dictionary_path.with_suffix(".txt")
+        if corrections != self._dictionary_path and corrections.exists():
+            return dictionary.corrected_by(Dictionary.open(corrections, is_ipa=True))
+        return dictionary
 
     @cached_property
     def _guesser(self) -> Guesser | None:
@@ -116,9 +122,8 @@ class Lexicon:
         """Return what is said for `text`. Capitals mark no acronym where all of it is `shouted`."""
         if shouted is None:
             shouted = text.isupper() and len(re.findall(r"[^\W_]+", text)) > 1
-        return [
-            token for chunk in self._fold(text).split() for token in self._chunk(chunk, shouted)
-        ]
+        chunks = self._fold(self.language.rewritten(text)).split()
+        return [token for chunk in chunks for token in self._chunk(chunk, shouted)]
 
     def known(self, word: str) -> tuple[Pronunciation, ...]:
         """Return a word's pronunciations if they need no guess: the dictionary's, or by rule.
@@ -181,7 +186,9 @@ class Lexicon:
 
     def _phrases(self, readings: Sequence[str], written: str) -> Token:
         if not readings:
-            raise InputError(f"this model can't read {written!r}; write it in words")
+            raise InputError(
+                f"this language has no numerals to read {written!r}; write it in words"
+            )
         return tuple(tuple(map(self._word, reading.split())) for reading in readings)
 
     def _spelling(self, text: str, shouted: bool, in_code: bool) -> Token:

@@ -1,11 +1,11 @@
 """Numbers in words, in any language that the Unicode CLDR's rules cover."""
 
 import re
-from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 from plosive.errors import InputError
+from plosive.lexicon.description import Description
 
 if TYPE_CHECKING:
     from unicode_rbnf import RbnfEngine
@@ -15,10 +15,11 @@ MOST_WAYS = 7
 
 
 class Numerals:
-    """`rule_sets` are names such as `spellout-cardinal-feminine`. With none, all are used."""
+    """One language's. Its `numbers` may choose among the rule sets, and add other forms."""
 
-    def __init__(self, language: str, rule_sets: Sequence[str] = ()) -> None:
-        self._language, self._rule_sets = language, list(rule_sets)
+    def __init__(self, language: Description) -> None:
+        self._language, self._rule_sets = language.code, list(language.numbers.rule_sets)
+        self._also_said = language.numbers.also_said
         self.cardinals = lru_cache(4096)(self._cardinals)
 
     @cached_property
@@ -39,7 +40,9 @@ class Numerals:
             return []
         said = self._engine.format_number(number, ruleset_names=self._rule_sets or None)
         ways = [said.text_by_ruleset.get(name, "") for name in self._rule_sets]
-        return _as_words([*ways, said.text, *said.text_by_ruleset.values()])
+        ways = _as_words([*ways, said.text, *said.text_by_ruleset.values()])
+        others = (rewrite.applied_to(ways[0]) for rewrite in self._also_said)
+        return list(dict.fromkeys([*ways, *others]))
 
     def ordinals(self, number: int) -> list[str]:
         """Return the ways to say "third" and the like, if the language has rules for them."""

@@ -18,6 +18,7 @@ from plosive.errors import InputError
 from plosive.lexicon.described import DescribedLanguage
 from plosive.lexicon.description import Description
 from plosive.lexicon.ipa import SYMBOLS
+from plosive.lexicon.language import NoLanguage
 from plosive.lexicon.lexicon import Lexicon
 from plosive.model.forecast import FORECAST, Forecast
 from plosive.model.languages import (
@@ -127,6 +128,8 @@ class Model:
         """What turns text into phones."""
         dictionary = self.file("dictionary.gz") or self.file("dictionary.txt")
         own = self._own_description
+        if self.manifest.trunk and not own:
+            return Lexicon(NoLanguage(), None, None)
         language = DescribedLanguage(own) if own else self.manifest.language
         return Lexicon(language, dictionary, self.file("guesser.npz"), self.file("common.txt"))
 

@@ -19,7 +19,7 @@ def _any(entries: str) -> str:
 
 def wording_of(language: Description) -> values.SlotWording | None:
     """Return a language's slots, if it has numerals. One is left out if it lacks its words."""
-    words, numerals = language.numbers, Numerals(language.code, language.numbers.rule_sets)
+    words, numerals = language.numbers, Numerals(language)
     if not numerals.cardinals(1):
         return None
     given = {
@@ -42,7 +42,11 @@ def wording_of(language: Description) -> values.SlotWording | None:
         "digits": (groups, values.digits),
     }
     if given.keys() - {"sign", "thousand"} <= lists.keys():
-        slots["duration"] = _duration(language), values.duration
+        lists["fixed"] = {_any(each.words): each.seconds for each in words.durations}
+        slots["duration"] = (
+            _duration(language) + " | {fixed:unit}" * bool(words.durations),
+            values.duration,
+        )
     return values.SlotWording(
         numerals.cardinals,
         lists,

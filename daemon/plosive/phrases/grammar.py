@@ -149,7 +149,7 @@ class Grammar:
         if not is_in(source.language, language):
             raise InputError(
                 f"its language is {source.language!r}, but the model's is {language!r}; "
-                "choose another with --model"
+                "choose another with --language"
             )
         built_in = BuiltIn(self.model)
         sentences, lacking = _read_sentences(source, built_in)

@@ -146,7 +146,7 @@ def search(
         )
         for target in targets:
             if target.keyword.heard_by(store.model).phones != store.model.phones:
-                raise InputError(f"{target.keyword.typed!r} is not in the index's language")
+                raise InputError(f"{target.keyword.typed!r} has other phones than the index")
             if target.looks_like_a_grammar:
                 log.warning('"%s" is one term; give each choice as a term', target.keyword.text)
         finder, most = Finder(store, costs), limit and limit + SPARE_PLACES

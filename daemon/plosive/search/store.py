@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from plosive.errors import InputError, PlosiveError
 from plosive.model import Model, ModelLike
+from plosive.model.languages import POOLED
 from plosive.search.chunks import Chunk
 
 FORMAT = 1
@@ -178,6 +179,9 @@ def _checked_model(database: sqlite3.Connection, path: Path, given: ModelLike | 
         raise InputError(f"{path}: format {version} is newer than this Plosive; upgrade")
     name, phones = database.execute("SELECT name, phones FROM model").fetchone()
     model = Model.of(given or name)
+    made_for = name.partition("/")[2] if name.startswith(f"{POOLED}/") else None
+    if made_for and made_for != model.manifest.language:
+        raise InputError(f"{path} is in another language; give --language {made_for}, or none")
     if model.phones != json.loads(phones):
         raise InputError(
             f'{path} was made with the model "{name}", whose phones differ; use that one'

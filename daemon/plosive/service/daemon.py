@@ -153,12 +153,14 @@ class Daemon:
 def _kept(old: Settings, new: Settings) -> Settings:
     """Return the new settings, with the old ones that only a restart can change."""
     languages = {room.name: room.language for room in old.rooms}
-    rooms = (replace(each, language=languages.get(each.name, each.language)) for each in new.rooms)
+    rooms = [replace(each, language=languages.get(each.name, each.language)) for each in new.rooms]
+    for room in (kept for kept, asked in zip(rooms, new.rooms, strict=True) if kept != asked):
+        log.warning("%s keeps its language until a restart", room.name)
+    new = replace(new, rooms=tuple(rooms))
     kept = replace(
         new,
         model=old.model,
         language=old.language,
-        rooms=tuple(rooms),
         verify=old.verify,
         recogniser=old.recogniser,
         wyoming=old.wyoming,

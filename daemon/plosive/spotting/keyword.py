@@ -16,7 +16,7 @@ from plosive.lexicon.lexicon import Lexicon, Token, Word, usual_phones
 from plosive.model import Model
 from plosive.model.forecast import Outlook
 from plosive.model.languages import language_code, shipped_languages
-from plosive.spotting.advice import foreign_advice
+from plosive.spotting.advice import spelling_advice
 from plosive.spotting.enrolled.templates import WordTemplates
 from plosive.spotting.spelling import plain_text, spellings_of
 from plosive.units import SILENCE
@@ -89,7 +89,7 @@ class Keyword:
     @classmethod
     def parse(cls, typed: str) -> Self:
         """Read `text`, `text=phones` or `text=phones|phones`. `de:text` names a language."""
-        prefix = re.match(r"\s*([A-Za-z]{2}):(?=\S)", typed)
+        prefix = re.match(r"\s*([A-Za-z]{2})(?:[-_][A-Za-z]{2})?:(?=\S)", typed)
         language = prefix[1].lower() if prefix and prefix[1].lower() in shipped_languages() else ""
         text, equals, phones = (typed.partition(":")[2] if language else typed).partition("=")
         return cls(text, tuple(phones.split("|")) if equals else (), language=language)
@@ -99,6 +99,12 @@ class Keyword:
         """Read a file that `plosive enroll` or `plosive teach` wrote."""
         voice = WordTemplates.read(Path(path))
         return replace(cls.parse(voice.typed) if voice.typed else cls(voice.name), voice=voice)
+
+    def in_language(self, language: str) -> Self:
+        """Return it with this language, if one is given. It must not name another itself."""
+        if language and self.language not in ("", language_code(language)):
+            raise InputError(f"{self.typed!r} names another language than {language!r}")
+        return replace(self, language=language) if language else self
 
     @property
     def typed(self) -> str:
@@ -204,7 +210,7 @@ class Target:
         text, outlook = self.keyword.text, self.outlook(model)
         if self.keyword.ignore:
             return None
-        if self.spellings and (advice := foreign_advice(text, model)):
+        if self.spellings and (advice := spelling_advice(text, model)):
             return advice
         if self.looks_like_a_grammar:
             spoken = " ".join(word.text for token in self.tokens for word in token[0])
@@ -233,7 +239,7 @@ def _read(text: str, lexicon: Lexicon) -> tuple[Token, ...]:
     """Read a hyphen as a space, unless the dictionary says it otherwise, as it does "wi-fi"."""
     tokens: list[Token] = []
     shouted = text.isupper() and len(plain_text(text).split()) > 1
-    for chunk in text.split():
+    for chunk in lexicon.language.rewritten(text).split():
         as_typed, spaced = (lexicon.read(each, shouted) for each in (chunk, plain_text(chunk)))
         tokens += spaced if usual_phones(spaced) == usual_phones(as_typed) else as_typed
     return tuple(tokens)

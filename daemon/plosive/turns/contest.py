@@ -33,6 +33,8 @@ MOST_TEXT_LEAD = 20.0
 """In nats. A sentence that is further behind the recogniser's own text is simply another."""
 FREE_WORD_COST = 12.0
 """A free word is one of thousands, so the grammar's own are likelier where they fit as well."""
+ENDING_MARGIN = 3.0
+"""How much better the phones must fit another ending of a word, for a sentence to be refused."""
 NO_RIVAL = -10.0
 """The lead of a rival that does not exist."""
 
@@ -198,11 +200,14 @@ class Contest:
         is_confirmed = bool(extra) and phone_lead > ASIDE_COST
         guarded = self._manners.guarded - {word.text for word in proposal.words}
         is_contradicted = not guarded.isdisjoint(extra) and phone_lead > 0
+        if not proposal.is_transcript:
+            is_contradicted |= self._has_lost_word(best)
         if proposal.free_words:
             cores = transcript.cores(self._wake_words)
             is_contradicted |= any(map(transcript.is_retracted, cores))
         if not agrees:
             is_contradicted |= self._has_outer_word(best, theirs, guarded)
+            is_contradicted |= self._has_other_ending(best, theirs)
             # Free text fits anything, so the phones must clearly want the few words around it.
             is_contradicted |= bool(proposal.free_words) and phone_lead > -ASIDE_COST
         return {
@@ -233,6 +238,35 @@ class Contest:
         accounts = (self._account(words, best.proposal.span) for words in longer)
         return any(account and account.score > best.account.score for account in accounts)
 
+    def _has_other_ending(self, best: Entry, theirs: Sequence[Word]) -> bool:
+        """Whether the recogniser and the phones have another form of our first or last word."""
+        ours = best.proposal.words
+        for place in {0, len(ours) - 1} if self._manners.has_verb_endings else ():
+            for other in theirs if ours[place] not in theirs else ():
+                if _is_other_form(ours[place].text, other.text):
+                    changed = [*ours[:place], other, *ours[place + 1 :]]
+                    account = self._account(changed, best.proposal.span)
+                    if account and account.score > best.account.score + ENDING_MARGIN:
+                        return True
+        return False
+
+    def _has_lost_word(self, best: Entry) -> bool:
+        """Whether the sentence is likelier with a guarded word that the recogniser did not write.
+
+        The phones say which word and where, and the recogniser then scores that text too.
+        """
+        proposal = best.proposal
+        if not self._manners.easily_lost:
+            return False
+        words = self._utterance.with_unheard(proposal.words, self._manners.easily_lost)
+        account = self._account(words, proposal.span) if len(words) > len(proposal.words) else None
+        if not account:
+            return False
+        text = " ".join(word.text for word in words).replace("' ", "'")
+        its, ours = self._fits([(proposal, [text]), (proposal, [proposal.text])])
+        lead = account.score - best.account.score + self._rescoring(its) - self._rescoring(ours)
+        return lead > 0
+
     def _against_past_tense(self, best: Entry) -> Features:
         """A recogniser seldom writes the "-ed" of "turned off", so that is put to it."""
         proposal = best.proposal
@@ -258,6 +292,12 @@ def past_tense(words: Sequence[Word], model: Model) -> Word | None:
         if any(each[: len(stem)] == stem for each in said for stem in verb.pronunciations):
             return Word(text, said)
     return None
+
+
+def _is_other_form(ours: str, theirs: str) -> bool:
+    """Whether two words share a stem, which is all but the last two letters of ours."""
+    stem = ours[: max(len(ours) - 2, 3)]
+    return len(ours) > 3 and theirs != ours and theirs.startswith(stem)
 
 
 def _differences(ours: Sequence[Word], theirs: Sequence[Word]) -> tuple[list[str], list[str], bool]:

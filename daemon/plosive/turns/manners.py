@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from plosive.lexicon.description import listed
 from plosive.lexicon.english import cardinal
+from plosive.lexicon.lexicon import Word
 from plosive.lexicon.numerals import Numerals
 from plosive.model import Model
 
@@ -45,6 +46,10 @@ class Manners:
     articles: frozenset[str] = frozenset()
     guarded: frozenset[str] = frozenset()
     """Words that negate, ask, report, postpone, retract or count. None is ever passed over."""
+    easily_lost: tuple[Word, ...] = ()
+    """Guarded words that the phones are asked about, since the recogniser may garble them."""
+    has_verb_endings: bool = False
+    """Whether any other ending on a sentence's first or last word may make it no command."""
     past_forms: Callable[[str], Iterable[str]] = lambda _: ()
     """The ways in which a verb's past might be spelled. The dictionary picks among them."""
     participle_forms: Callable[[str], Iterable[str]] = lambda _: ()
@@ -100,12 +105,15 @@ def manners_of(model: Model) -> Manners:
         read = (model.lexicon.read(entry) for entry in listed(entries))
         return frozenset(tuple(word.text for token in each for word in token[0]) for each in read)
 
-    numerals = Numerals(model.description.code, model.description.numbers.rule_sets)
+    numerals = Numerals(model.description)
     counted = (
         way
         for number in (*range(2, 20), *range(20, 100, 10))
         for way in numerals.cardinals(number)[:1]
     )
+    whole = [entry for entry in listed(talk.guarded) if not entry.endswith("'")]
+    said, elisions = model.lexicon.read(" ".join(whole)), model.lexicon.language.elisions
+    elided = (Word(f"{e}'", (elisions[e],)) for e in elisions if f"{e}'" in listed(talk.guarded))
     return Manners(
         fillers=frozenset(listed(talk.fillers)),
         openers=phrases(talk.openers),
@@ -113,5 +121,7 @@ def manners_of(model: Model) -> Manners:
         retractions=phrases(talk.retractions),
         greetings=words(talk.greetings),
         articles=words(talk.articles),
-        guarded=words(talk.guarded) | words(" ".join(counted)),
+        guarded=words(" ".join(whole)) | words(" ".join(counted)),
+        easily_lost=(*(word for token in said for word in token[0]), *elided),
+        has_verb_endings=True,
     )

@@ -24,6 +24,8 @@ MARGIN_FRAMES = 30
 """What is kept on each side of the speech, whose first and last sounds are often weak."""
 ASIDE_COST = 12.0
 """For a hesitation or a restart that no recogniser wrote. With none, it could hide a word."""
+UNHEARD_COST = 6.0
+"""For a word that is put in to see if it was said. With none, one would fit into any pause."""
 MOST_RESTARTED_WORDS = 4
 ASIDE = -2
 """The tag of words that are passed over."""
@@ -131,6 +133,20 @@ class Utterance:
         unexplained = sum(float(self._prominent[pause].sum()) for pause in pauses)
         return Account(path, unexplained, self._scores[np.arange(len(path.states)), path.states])
 
+    def with_unheard(self, words: Sequence[Word], others: Sequence[Word]) -> list[Word]:
+        """Return the words, with any of the `others` put in wherever the phones then fit better."""
+        network, nodes = self._network([((word,),) for word in words])
+        for place, node in enumerate(nodes):
+            for number, other in enumerate(others):
+                tag = len(words) + place * len(others) + number
+                _add_loop(network, node, [((other,),)], UNHEARD_COST, tag)
+        path = self._best_path(network, nodes[-1:])
+        tags = (tag for tag, _ in groupby(arc.tag for arc in path.arcs)) if path else ()
+        said = (tag for tag in tags if tag >= 0)
+        return [
+            words[n] if n < len(words) else others[(n - len(words)) % len(others)] for n in said
+        ]
+
     def middles(self, tokens: Sequence[Token]) -> list[int]:
         """Return the frame at the middle of each token, or none if they can't be aligned."""
         network, nodes = self._network(tokens)
@@ -169,10 +185,12 @@ def _word_spans(path: Path) -> list[tuple[int, int]]:
     return [(run[0][1], run[-1][2]) for run in (list(run) for _, run in runs)]
 
 
-def _add_loop(network: WordNetwork, node: int, tokens: Sequence[Token], cost: float) -> None:
+def _add_loop(
+    network: WordNetwork, node: int, tokens: Sequence[Token], cost: float, tag: int = ASIDE
+) -> None:
     """Add words that lead from a node back to it."""
     first = len(network.arcs)
-    last = network.add_tokens(entry := network.node(), tokens, ASIDE)
+    last = network.add_tokens(entry := network.node(), tokens, tag)
     network.arcs[first:] = [
         PhoneArc(
             node if arc.source == entry else arc.source,

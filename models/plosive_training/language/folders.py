@@ -39,10 +39,11 @@ def _entries(words: Iterable[str], language: str, small: int = 0) -> Iterator[st
 
 def _needed_words(language: Description) -> list[str]:
     """Return the numerals and the words of its own file, which must not be left to a guess."""
-    numerals = Numerals(language.code, language.numbers.rule_sets)
+    numerals = Numerals(language)
     texts = [way for n in range(HIGHEST_NUMERAL) for way in numerals.cardinals(n)]
     texts += [way for n in range(1, 32) for way in numerals.ordinals(n)]
-    texts += [*astuple(language.numbers)[1:], *astuple(language.talk)]
+    entries = *astuple(language.numbers), *astuple(language.talk)
+    texts += [entry for entry in entries if isinstance(entry, str)]
     texts += [way for symbol in language.symbols for way in symbol.words]
     return re.findall(r"[^\W\d_]+(?:'[^\W\d_]+)*", " ".join(texts))
 

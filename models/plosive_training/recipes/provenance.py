@@ -49,8 +49,17 @@ class Provenance:
 def digests(folder: Path) -> dict[str, str]:
     """Return the SHA-256 of each of a model folder's files, other than its provenance.
 
-    A `language.toml` is left out too, since people write it.
+    A language's own description and corrections are left out too, since people write them.
     """
     paths = sorted([*folder.glob("[!.]*"), *folder.glob("[!.]*/[!.]*")])
-    kept = (path for path in paths if path.is_file() and path.name not in (NAME, description.NAME))
+    kept = (
+        path
+        for path in paths
+        if path.is_file() and path.name != NAME and not _is_written_by_people(path)
+    )
     return {str(path.relative_to(folder)): digest(path) for path in kept}
+
+
+def _is_written_by_people(path: Path) -> bool:
+    is_in_language = path.with_name(description.NAME).exists()
+    return is_in_language and path.name in (description.NAME, "dictionary.txt")

@@ -59,14 +59,17 @@ def ask_verifier(
     recogniser: Recogniser,
     model: Model,
 ) -> None:
-    """Add the verifier's features to the wanted rows. The prior helps only without a matcher."""
-    scorer = KeywordScorer(model)
+    """Add the verifier's features to the wanted rows.
+
+    The text's prior costs a pass for each keyword, and English's own matcher has no need of it.
+    """
+    scorer, with_prior = KeywordScorer(model), bool(model.manifest.trunk or not model.has_matcher)
 
     def features_of(number: int) -> Features:
         row = table.rows[number]
         assert row.candidate
         cut = cutter(audio[row.recording])
-        return scorer.verifier_features(row.candidate, recogniser, cut, not model.has_matcher)
+        return scorer.verifier_features(row.candidate, recogniser, cut, with_prior)
 
     numbers = [number for number in np.flatnonzero(wanted).tolist() if table.rows[number].candidate]
     with ThreadPoolExecutor(os.cpu_count()) as pool:

@@ -31,6 +31,8 @@ class Limits:
     """The share of the near misses in quiet that lack one of the keyword's sounds."""
     inside: float = 0.085
     """The same for those in which the keyword is inside a longer word."""
+    normalisation: float = 0.5
+    """At 1, every keyword has the same false alarms, and short ones are missed far more often."""
 
     def are_passed_by(self, table: CandidateTable, fires: Array) -> bool:
         """Return whether these rows are too many false alarms."""
@@ -48,8 +50,6 @@ COMMAND_EXPONENT = 1.5
 """A near miss counts as its words to this power: that of a command may well be its opposite."""
 UNMATCHED_NEAR_MISS_COUNT = 0.3
 """Without a matcher there is no veto, so the detection learns a little from near misses."""
-NORMALISATION = 0.5
-"""At 1, every keyword has the same false alarms, and short ones are missed far more often."""
 IMPOSTOR_RANKS = slice(2, 10)
 """A keyword's impostor level is the mean score of its false alarms of these ranks."""
 LOWEST_IMPOSTOR = -10.0
@@ -98,7 +98,8 @@ def fit_matched(
     limits: Limits = USUAL_LIMITS,
 ) -> Weights:
     """Return `weights` with new unverified tables, or with `verify`, new verified ones."""
-    tables, fires = _regress(table, verify, impostor_level), _firing(table, weights, verify)
+    level = {name: limits.normalisation * weight for name, weight in impostor_level.items()}
+    tables, fires = _regress(table, verify, level), _firing(table, weights, verify)
     is_over: dict[str, Callable[[Array], bool]] = {
         "word_veto": lambda fired: table.share_fired(fired, [INSIDE], "quiet") > limits.inside,
         "veto": lambda fired: table.share_fired(fired, DIFFERING, "quiet") > limits.differing,
@@ -121,10 +122,11 @@ def _regress(table: CandidateTable, verify: bool, impostor_level: Features) -> T
     """Fit each table to what was said, against its own kind of wrong candidate."""
     is_said, against_talk, near_misses = _counts(table, verify)
     columns, said = table.columns, is_said & (against_talk > 0)
-    names = VERIFIED_DETECTION if verify else DETECTION
+    prior = ["text_prior", "text_logp"] if "text_prior" in columns else []
+    names = VERIFIED_DETECTION + prior if verify else DETECTION
     detection = fit_columns(columns, names, is_said, against_talk)
     for name, weight in impostor_level.items():
-        detection[name] = round(detection.get(name, 0) - NORMALISATION * weight, 4)
+        detection[name] = round(detection.get(name, 0) - weight, 4)
     differing = near_misses * (table.kinds != INSIDE)
     counts = said + differing * np.exp(columns["log_words"]) ** COMMAND_EXPONENT
     veto = fit_columns(columns, VERIFIED_VETO if verify else VETO, is_said, counts)

@@ -129,7 +129,7 @@ def _is_plain(words: Sequence[Said]) -> bool:
     """Whether they follow each other with no pause, and can stand in a grammar as they are."""
     is_unbroken = all(b.start - a.end < PAUSE_FRAMES for a, b in pairwise(words))
     is_clear = words[0].place != UNDER_TALK
-    return is_unbroken and is_clear and all(re.fullmatch("[a-z' ]+", w.text) for w in words)
+    return is_unbroken and is_clear and all(re.sub("[' ]", "", w.text).isalpha() for w in words)
 
 
 def _stretches(said: Sequence[Said]) -> Iterator[Sequence[Said]]:

@@ -56,7 +56,7 @@ class KeywordSettings:
         typed = Keyword.parse(self.text)
         phones = typed.pronunciations + self.pronunciations
         cooldown = cooldown if self.cooldown is None else self.cooldown
-        language = self.language or typed.language
+        language = typed.in_language(self.language).language
         return Keyword(typed.text, phones, self.threshold, cooldown, language=language)
 
 

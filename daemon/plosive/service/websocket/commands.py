@@ -39,7 +39,9 @@ class AddKeyword:
         typed = Keyword.parse(self.keyword)
         phones = typed.pronunciations + self.pronunciations
         settings = self.threshold, self.cooldown, self.ignore
-        return Keyword(typed.text, phones, *settings, language=self.language or typed.language)
+        return Keyword(
+            typed.text, phones, *settings, language=typed.in_language(self.language).language
+        )
 
 
 @dataclass(frozen=True)

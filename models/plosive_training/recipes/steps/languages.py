@@ -183,9 +183,10 @@ class PooledTuning(Step):
 
 @dataclass(frozen=True)
 class PooledCalibrate(Step):
-    """Learns the confidences of typed and enrolled keywords, for all languages at once."""
+    """Learns the confidence of a typed keyword, for all languages at once."""
 
-    enrolled_in: str = "en"
+    verified_in: list[str] = field(default_factory=list)
+    """The tuning languages that the verifier knows about as well as the shipped ones."""
 
     makes = (Product.MODEL,)
 
@@ -196,7 +197,7 @@ class PooledCalibrate(Step):
         from plosive_training.scoring.calibrate_pooled import calibrate_pooled
 
         folder = context.latest(Product.TUNING) / "set"
-        calibrate_pooled(context.model(), folder, self.enrolled_in)
+        calibrate_pooled(context.model(), folder, self.verified_in)
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,10 @@ class _Service:
             wake=[WakeProgram("plosive", credit, True, "Any typed phrase", __version__, words)]
         )
         if languages := self.sentences.languages or own * config.settings.wyoming.open:
-            model = AsrModel("sentences", credit, True, "The listed sentences", None, languages)
+            caveat = "; experimental in all but English" * (languages != ["en"])
+            model = AsrModel(
+                "sentences", credit, True, f"The listed sentences{caveat}", None, languages
+            )
             info.asr = [AsrProgram("plosive", credit, True, "Commands", __version__, [model])]
         return info
 

@@ -1,5 +1,7 @@
 """A turn in a language that the recogniser often garbles."""
 
+from dataclasses import replace
+
 import pytest
 import soundfile
 
@@ -52,3 +54,9 @@ def test_a_german_command_is_taken_without_the_recogniser(tmp_path):
     flags = "--turn", "--language", "de", "--grammar", tmp_path / "g.txt", "--no-verify", "--json"
     [turn] = json_lines(plosive("phrase", tmp_path / "a.wav", *flags))
     assert turn["slots"] == {"duration": 900}
+
+
+def test_a_model_of_one_s_own_needs_to_know_none_of_the_shipped_words(model, tmp_path):
+    replace(model.manifest, language="de").write(tmp_path)
+    (tmp_path / "dictionary.txt").write_text("nicht n ih sh t")
+    assert manners_of(Model(tmp_path)).guarded == {"nicht"}

@@ -1,12 +1,14 @@
 """What people say around a command: which words may be passed over, and which never."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
+from plosive.errors import InputError
 from plosive.lexicon.description import listed
 from plosive.lexicon.english import cardinal
-from plosive.lexicon.lexicon import Word
+from plosive.lexicon.lexicon import Reading, Word
 from plosive.lexicon.numerals import Numerals
 from plosive.model import Model
 
@@ -98,12 +100,19 @@ def manners_of(model: Model) -> Manners:
         return ENGLISH if model.manifest.language == "en" else Manners()
     talk = model.description.talk
 
+    def spoken(entries: str) -> list[Reading]:
+        """An entry is left out if the model's own lexicon can't say it."""
+        readings = []
+        for entry in listed(entries):
+            with suppress(InputError):
+                readings.append(tuple(w for token in model.lexicon.read(entry) for w in token[0]))
+        return readings
+
     def words(entries: str) -> frozenset[str]:
-        return frozenset(word.text for token in model.lexicon.read(entries) for word in token[0])
+        return frozenset(word.text for reading in spoken(entries) for word in reading)
 
     def phrases(entries: str) -> Phrases:
-        read = (model.lexicon.read(entry) for entry in listed(entries))
-        return frozenset(tuple(word.text for token in each for word in token[0]) for each in read)
+        return frozenset(tuple(word.text for word in reading) for reading in spoken(entries))
 
     numerals = Numerals(model.description)
     counted = (
@@ -111,8 +120,8 @@ def manners_of(model: Model) -> Manners:
         for number in (*range(2, 20), *range(20, 100, 10))
         for way in numerals.cardinals(number)[:1]
     )
-    whole = [entry for entry in listed(talk.guarded) if not entry.endswith("'")]
-    said, elisions = model.lexicon.read(" ".join(whole)), model.lexicon.language.elisions
+    whole = ",".join(entry for entry in listed(talk.guarded) if not entry.endswith("'"))
+    elisions = model.lexicon.language.elisions
     elided = (Word(f"{e}'", (elisions[e],)) for e in elisions if f"{e}'" in listed(talk.guarded))
     return Manners(
         fillers=frozenset(listed(talk.fillers)),
@@ -121,7 +130,7 @@ def manners_of(model: Model) -> Manners:
         retractions=phrases(talk.retractions),
         greetings=words(talk.greetings),
         articles=words(talk.articles),
-        guarded=words(" ".join(whole)) | words(" ".join(counted)),
-        easily_lost=(*(word for token in said for word in token[0]), *elided),
+        guarded=words(whole) | words(",".join(counted)),
+        easily_lost=(*(word for reading in spoken(whole) for word in reading), *elided),
         has_verb_endings=True,
     )

@@ -53,7 +53,7 @@ export class KeywordList {
     slider.value = row.tried ?? entry.threshold;
     part("text").textContent = entry.keyword;
     part("whose").textContent = whose(entry);
-    part("phones").textContent = (alphabet.ipa ? entry.ipa : entry.phones).join(" ");
+    part("phones").textContent = ((alphabet.ipa && entry.ipa) || entry.phones).join(" ");
     part("warning").textContent = entry.warning ?? "";
     part("threshold").textContent = (isPreview ? entry.threshold : slider.valueAsNumber).toFixed(2);
     part("preview").textContent = isPreview ? `Previewing ${row.tried.toFixed(2)}, until you keep it.` : "";

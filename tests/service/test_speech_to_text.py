@@ -91,7 +91,9 @@ def test_it_follows_the_homes_names_and_keeps_them_while_the_home_is_away(
     daemon = serving(start, home)
     satellite = Satellite(daemon)
     satellite.send(Describe())
-    assert Info.from_event(satellite.next()).asr[0].models[0].languages == ["en", "es"]
+    [offered] = Info.from_event(satellite.next()).asr[0].models
+    assert offered.languages == ["en", "ca", "de", "es", "fr", "it", "nl", "pl", "pt"]
+    assert "experimental" in offered.description
     wait_for(lambda: "hearing 3 names" in daemon.log)
     assert "can't be heard" in daemon.log
     assert satellite.transcribe(command) == ""

@@ -122,7 +122,7 @@ def test_a_shipped_model_is_as_its_recipe_wrote_it():
         ('"templates"', '"train"\nhours = 1\nstart = "checkpoint"', "needs a training run"),
         ('"templates"', '"lexicon"\ndictionary = "lost.txt"', "lost.txt: No such file"),
         ('"align"', '"align"\ncorpora = ["book"]', "no speech is prepared as 'book'"),
-        ('"start"', '"fr"', 'no model "fr"'),
+        ('"start"', '"xx"', 'no model "xx"'),
         ('"books"', '"films"', "no corpus 'films'"),
         ('"books"', '"more"', "'more' is listed twice"),
         ("held_out = true", "tempo = 3", "speech, item 2: tempo must be from 0.5 to 2"),

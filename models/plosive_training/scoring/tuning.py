@@ -136,7 +136,7 @@ def _isolated(
     spoken: Sequence[Spoken],
     place: Callable[[], str],
     random: np.random.Generator,
-    count: int = ISOLATED_SCENES,
+    count: int,
 ) -> Iterator[Scene]:
     lengths = np.array([len(words) + 2 for _, _, words in spoken])
     for number in random.choice(len(spoken), count, p=lengths / lengths.sum()):
@@ -202,7 +202,7 @@ def add_rooms(work: Path, earlier: Path, folder: Path, lexicon: Lexicon) -> None
         os.link(earlier / f"{name}.wav", folder / f"{name}.wav")
     scenes = {
         ROOM_RUNNING: _running(studio, sentences, place),
-        ROOM_ISOLATED: _isolated(studio, spoken, place, random),
+        ROOM_ISOLATED: _isolated(studio, spoken, place, random, ISOLATED_SCENES),
     }
     for name, some in scenes.items():
         tuning.said[name], tuning.trials[name] = _record(folder / f"{name}.wav", some)

@@ -9,8 +9,6 @@ from plosive.phrases import values
 from plosive.phrases.expression import Heard
 from plosive.phrases.syntax import escaped
 
-_MOST_GROUPS = 12
-
 
 def _any(entries: str) -> str:
     """Return a template for any of the entries, or none if there are none."""
@@ -36,10 +34,9 @@ def wording_of(language: Description) -> values.SlotWording | None:
         name: {_any(entries): value} for name, (entries, value) in given.items() if _any(entries)
     }
     lists["group"] = {numerals.cardinals(n)[0]: str(n) for n in range(100)}
-    groups = "{group}" + " [{group}" * (_MOST_GROUPS - 1) + "]" * (_MOST_GROUPS - 1)
     slots: dict[str, tuple[str, Callable[[Heard], Any]]] = {
         "number": (_number(language), values.number),
-        "digits": (groups, values.digits),
+        "digits": (values.DIGIT_GROUPS, values.digits),
     }
     if given.keys() - {"sign", "thousand"} <= lists.keys():
         lists["fixed"] = {_any(each.words): each.seconds for each in words.durations}

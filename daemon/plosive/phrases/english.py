@@ -8,7 +8,6 @@ _MONTHS = """january february march april may june july august september october
 _WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday".split()
 _DIGITS = {"(zero|oh)": 0} | {cardinal(n): n for n in range(1, 10)}
 _PAIRS = {f"oh {cardinal(n)}": n for n in range(1, 10)} | {cardinal(n): n for n in range(10, 100)}
-_MOST_GROUPS = 12
 
 
 def _numerals(number: int) -> list[str]:
@@ -75,7 +74,7 @@ WORDING = values.SlotWording(
     },
     rules={
         "below_million": "({1..999:thousands}|{a:thousands}) thousand [[and] {1..999:units}]",
-        "groups": "{group}" + " [{group}" * (_MOST_GROUPS - 1) + "]" * (_MOST_GROUPS - 1),
+        "groups": values.DIGIT_GROUPS,
         "amount": "({1..120:amount} [{more:amount}]|{one:amount}|{fraction:amount})",
         "and_minutes": "[and] {1..59:amount} {minutes:unit}",
         "and_seconds": "[and] {1..59:amount} {seconds:unit}",

@@ -6,7 +6,6 @@ from plosive.phrases import values
 _MONTHS = """enero febrero marzo abril mayo junio julio agosto (septiembre|setiembre) octubre
     noviembre diciembre""".split()
 _WEEKDAYS = "lunes martes miércoles jueves viernes sábado domingo".split()
-_MOST_GROUPS = 12
 
 WORDING = values.SlotWording(
     genders,
@@ -47,7 +46,7 @@ WORDING = values.SlotWording(
     },
     rules={
         "below_million": "({2..999:thousands} mil|{mil:thousands}) [{1..999:units}]",
-        "groups": "{group}" + " [{group}" * (_MOST_GROUPS - 1) + "]" * (_MOST_GROUPS - 1),
+        "groups": values.DIGIT_GROUPS,
         "amount": "({1..120:amount}|{fraction:amount})",
         "and_seconds": "[y] {1..59:amount} {seconds:unit}",
         "day": "({1..31:day}|{first:day})",

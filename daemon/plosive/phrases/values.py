@@ -11,6 +11,9 @@ from plosive.phrases.expression import Heard
 HALF_DAY = 12 * 60
 YEARS_AHEAD = 15
 """A year of two digits is at most this far in the future, or else in the past."""
+_MOST_GROUPS = 12
+DIGIT_GROUPS = "{group}" + " [{group}" * (_MOST_GROUPS - 1) + "]" * (_MOST_GROUPS - 1)
+"""The template for a run of digits, from a language's list `group`."""
 
 
 @dataclass(frozen=True)

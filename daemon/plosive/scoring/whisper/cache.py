@@ -52,6 +52,12 @@ def cached_verifier(name: str = DEFAULT_VERIFIER) -> Whisper | None:
         return _opened.get(folder) or _open(folder, name)
 
 
+def release_idle() -> None:
+    """Have each Whisper that is not being used give its memory back."""
+    for whisper in list(_opened.values()):
+        whisper.release_if_idle()
+
+
 def _open(folder: Path, name: str) -> Whisper | None:
     if not cache_problem(folder):
         _opened[folder] = Whisper(folder)

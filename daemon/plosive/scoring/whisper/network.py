@@ -1,6 +1,7 @@
 """Whisper's networks. They score given texts against a clip in one pass, or write their own."""
 
 import os
+import time
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from plosive.acoustic.features import LogMel
-from plosive.acoustic.runtime import CORES, open_session
+from plosive.acoustic.runtime import MappedSession
 from plosive.scoring.recogniser import Fit
 from plosive.scoring.whisper.tokeniser import Tokeniser, Tokens
 from plosive.scoring.whisper.vocabulary import special_tokens
@@ -21,6 +22,8 @@ SHORTEST_AUDIO = 400
 """In frames, of the 3,000 that Whisper was trained on. Less is faster, and confuses it more."""
 LONGEST_AUDIO = 3000
 MOST_TOKENS = 224
+IDLE_S = 20.0
+"""It keeps its memory so long after a use, since one command is often followed by another."""
 
 _FRONT_END = LogMel(BANDS, floor=1e-10)
 
@@ -29,8 +32,9 @@ class Whisper:
     """One size of Whisper as a `Recogniser`. Threads can share one."""
 
     def __init__(self, folder: Path) -> None:
-        self._encoder = open_session(folder / "encoder.onnx", arena=False)
-        self._decoder = open_session(folder / "decoder.onnx", arena=False)
+        self._encoder = MappedSession(folder / "encoder.onnx")
+        self._decoder = MappedSession(folder / "decoder.onnx")
+        self._last_used = time.monotonic()
         self._embeddings = os.open(folder / "embeddings.npy", os.O_RDONLY)
         self._first_row = np.load(folder / "embeddings.npy", mmap_mode="r").offset
         self._positions = np.load(folder / "positions.npy")
@@ -50,15 +54,25 @@ class Whisper:
     def encode(self, clip: Samples, language: str, padded_frames: int = 0) -> "WhisperClip":
         """Run the encoder on a clip, with silence after it up to so many frames."""
         features = _features(clip, min(max(padded_frames, SHORTEST_AUDIO), LONGEST_AUDIO))
-        names = [output.name for output in self._encoder.get_outputs()]
-        with CORES:
-            outputs = self._encoder.run(names, {"features": features[None]})
+        names = self._encoder.outputs
+        outputs = self._encoder.run(names, {"features": features[None]})
         return WhisperClip(self, dict(zip(names, outputs, strict=True)), language)
 
     def decode(self, names: Sequence[str], feed: dict[str, Array]) -> list[Array]:
         """Run the decoder, and return the outputs that have these names."""
-        with CORES:
-            return list(self._decoder.run(names, feed))
+        self._last_used = time.monotonic()
+        return self._decoder.run(names, feed)
+
+    def prepare(self) -> None:
+        """Get ready to write, which runs the decoder once for each token."""
+        self._last_used = time.monotonic()
+        self._decoder.pack()
+
+    def release_if_idle(self) -> None:
+        """Give the networks' memory back, unless they were used in the last IDLE_S."""
+        if time.monotonic() - self._last_used > IDLE_S:
+            self._encoder.release()
+            self._decoder.release()
 
     def embed(self, tokens: Sequence[int], places: Sequence[int]) -> Array:
         """Return the decoder's input for tokens that stand at these places in their texts."""
@@ -111,6 +125,7 @@ class WhisperClip:
 
     def transcribe(self, most_tokens: int) -> str:
         """Return what Whisper writes, taking the likeliest token each time."""
+        self._whisper.prepare()
         tokens, known, past = list(self._prompt), 0, self._no_past
         names = ["next", *(f"all_{part}" for part in self._parts)]
         for _ in range(min(most_tokens, MOST_TOKENS)):

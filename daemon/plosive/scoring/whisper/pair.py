@@ -42,10 +42,19 @@ class WhisperPair:
 
     def encode(self, clip: Samples, language: str, padded_frames: int = 0) -> EncodedClip:
         """Have the transcriber hear a clip."""
-        whisper = self._load(Roles.of(self._size, language).transcriber, language)
-        whisper = whisper or self._verifier(language)
+        whisper = self._transcriber(language)
         assert whisper
         return whisper.encode(clip, language, padded_frames)
+
+    def prepare(self, language: str) -> None:
+        """Get the transcriber ready, so that a turn which is being said need not wait for that."""
+        whisper = cached_verifier(Roles.of(self._size, language).transcriber)
+        if whisper:
+            whisper.prepare()
+
+    def _transcriber(self, language: str) -> Whisper | None:
+        name = Roles.of(self._size, language).transcriber
+        return self._load(name, language) or self._verifier(language)
 
     def _verifier(self, language: str) -> Whisper | None:
         return self._load(Roles.of(self._size, language).verifier, language)

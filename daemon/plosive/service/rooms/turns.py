@@ -11,6 +11,7 @@ from plosive.deciding import Bid
 from plosive.events import Event, Turn
 from plosive.model import Model
 from plosive.scoring.verifier import Verifier
+from plosive.scoring.whisper.pair import WhisperPair
 from plosive.service.rooms.own_keywords import Private
 from plosive.service.rooms.publisher import Decision, Publisher
 from plosive.service.rooms.sources import STALL_S
@@ -69,6 +70,8 @@ class Turns:
             await asyncio.wait(self._judging, return_when=asyncio.FIRST_COMPLETED)
 
     async def _watch(self) -> None:
+        if isinstance(self._verifier.recogniser, WhisperPair):
+            _JUDGES.submit(self._verifier.recogniser.prepare, self._model.manifest.language)
         while self._stage.is_under_way:
             await asyncio.sleep(WATCH_S)
             for turn in self._stage.listening:

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from plosive.audio.reference import AUTO
 from plosive.audio.sound_server import ServerDevice, default_monitor, server_devices
 from plosive.errors import PlosiveError
 
+AUTO = "auto"
+"""As a reference, it stands for the monitor of the sound server's default output."""
 VIRTUAL_CHANNELS = 32
 """A device that offers this many is a sound server's plug-in, which mixes to any number."""
 SERVER_PLUG_INS = "default", "pulse", "pipewire"

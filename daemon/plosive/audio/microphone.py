@@ -2,9 +2,10 @@
 
 Capture has a process of its own because PortAudio reads the device list only once, and can hang
 for ever on a device that was unplugged. A process can be killed and started afresh.
+
+It loads NumPy, which would be a third of its memory, only if there is a reference to pair.
 """
 
-import itertools
 import json
 import os
 import signal
@@ -12,11 +13,10 @@ import struct
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from typing import BinaryIO, NamedTuple
-
-import numpy as np
+from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 from plosive.audio.devices import (
+    AUTO,
     Device,
     NoPortAudioError,
     device_to_play,
@@ -25,17 +25,15 @@ from plosive.audio.devices import (
     reference_to_record,
     sounddevice,
 )
-from plosive.audio.reference import AUTO, ReferenceBuffer
-from plosive.audio.sound_server import ServerRecording, default_monitor
+from plosive.audio.sound_server import ServerRecording
 from plosive.errors import PlosiveError
-from plosive.frontend.wiring import SIDES, sides_of
-from plosive.units import Array
+
+if TYPE_CHECKING:
+    from plosive.audio.reference import ReferenceBuffer
 
 BLOCK_S = 0.02
 BUFFER_S = 0.16
-LONGEST_BLOCK_S = 0.4
-DEFAULT_CHECK_S = 10.0
-"""How often the sound server is asked whether its default output is still the same."""
+LONGEST_BLOCK_S = 0.5
 HEADER = struct.Struct("<cI")
 """Each message to the parent is a kind, a length, and that many bytes."""
 OPENED, AUDIO, AFTER_OVERFLOW, FAILED, NO_LIBRARY = b"O", b"A", b"V", b"F", b"L"
@@ -98,23 +96,18 @@ def _samples_wanted() -> int:
     return 0
 
 
-def _open_reference(device: Device, follows_default: bool) -> ReferenceBuffer:
+def _open_reference(device: Device, follows_default: bool) -> "ReferenceBuffer":
+    from plosive.audio.reference import recorded_reference
+
     channels = 2 if device.is_plug_in else device.channels
     read, block = _open(device, channels), round(device.rate * BLOCK_S)
-    counts = itertools.count(1)
-
-    def read_sides() -> Array:
-        is_due = follows_default and next(counts) % round(DEFAULT_CHECK_S / BLOCK_S) == 0
-        if is_due and default_monitor() not in (None, device.name):
-            raise PlosiveError("the default output has changed")
-        return sides_of(np.frombuffer(read(block)[0], np.float32).reshape(-1, channels))
-
-    return ReferenceBuffer(read_sides, device.rate)
+    return recorded_reference(lambda: read(block)[0], channels, device, follows_default)
 
 
-def _open_speaker(out: BinaryIO, order: Order, rate: int) -> ReferenceBuffer | None:
+def _open_speaker(out: BinaryIO, order: Order, rate: int) -> "ReferenceBuffer | None":
     """A missing loudspeaker must not make the room deaf."""
-    from plosive.audio.speaker import Speaker  # Most rooms have no use for its resampler.
+    from plosive.audio.reference import ReferenceBuffer
+    from plosive.audio.speaker import Speaker
 
     assert order.sounds is not None
     try:
@@ -145,7 +138,7 @@ def _record(out: BinaryIO, order: Order) -> None:
     ):  # A reference that the user named has other programs' sounds too.
         reference = reference or own
     read, block = _open(device, channels), round(device.rate * BLOCK_S)
-    opened = name, device.rate, channels + SIDES * bool(reference), bool(reference)
+    opened = name, device.rate, channels + (reference.sides if reference else 0), bool(reference)
     _send(out, OPENED, json.dumps(opened).encode())
     os.set_blocking(0, False)
     while True:
@@ -157,7 +150,7 @@ def _record(out: BinaryIO, order: Order) -> None:
         if own:
             own.check()
         if reference:
-            data = reference.pair(np.frombuffer(data, np.float32).reshape(-1, channels)).tobytes()
+            data = reference.pair_bytes(data, channels)
         _send(out, AFTER_OVERFLOW if overflowed else AUDIO, data)
 
 

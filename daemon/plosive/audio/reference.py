@@ -6,12 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from plosive.audio.devices import Device
+from plosive.audio.sound_server import default_monitor
 from plosive.errors import PlosiveError
-from plosive.frontend.wiring import SIDES
+from plosive.frontend.wiring import SIDES, sides_of
 from plosive.units import Array
 
-AUTO = "auto"
-"""Stands for the monitor of the sound server's default output."""
+DEFAULT_CHECK_S = 10.0
+"""How often the sound server is asked whether its default output is still the same."""
 MICROPHONE_DELAY_S = 0.04
 """The microphone is held back so long, since an echo can't be cancelled before its reference."""
 MOST_SPARE_S, USUAL_SPARE_S = 0.05, 0.02
@@ -27,6 +29,8 @@ class ReferenceBuffer:
 
     `read` waits for the reference's next samples × SIDES, and is called on a thread of its own.
     """
+
+    sides = SIDES
 
     def __init__(self, read: Callable[[], Array], rate: int) -> None:
         self._rate = rate
@@ -48,6 +52,10 @@ class ReferenceBuffer:
         joined = np.concatenate([self._held_back, heard], dtype=np.float32)
         self._held_back = joined[len(heard) :]
         return np.column_stack([joined[: len(heard)], self._take(len(heard))])
+
+    def pair_bytes(self, heard: bytes, channels: int) -> bytes:
+        """The same for interleaved float32."""
+        return self.pair(np.frombuffer(heard, np.float32).reshape(-1, channels)).tobytes()
 
     def check(self) -> None:
         """Raise whatever has stopped the reference."""
@@ -90,3 +98,22 @@ class ReferenceBuffer:
         """Drop samples or add silence, so that USUAL_SPARE_S is left in place of `spare`."""
         excess = spare - round(USUAL_SPARE_S * self._rate)
         self._samples = np.pad(self._samples[max(0, excess) :], ((max(0, -excess), 0), (0, 0)))
+
+
+def recorded_reference(
+    read: Callable[[], bytes], channels: int, device: Device, follows_default: bool
+) -> ReferenceBuffer:
+    """Return the reference that `read` gives as float32, which may have to stay the default's."""
+    unchecked = 0
+
+    def read_sides() -> Array:
+        nonlocal unchecked
+        if follows_default and unchecked >= DEFAULT_CHECK_S * device.rate:
+            unchecked = 0
+            if default_monitor() not in (None, device.name):
+                raise PlosiveError("the default output has changed")
+        block = np.frombuffer(read(), np.float32).reshape(-1, channels)
+        unchecked += len(block)
+        return sides_of(block)
+
+    return ReferenceBuffer(read_sides, device.rate)

@@ -13,9 +13,6 @@ from pathlib import Path
 from plosive.errors import PlosiveError
 from plosive.events import Arcs, Event, Status
 from plosive.model import Model
-from plosive.search.chunks import chunks_of
-from plosive.search.costs import Costs
-from plosive.search.store import Stamp, open_store
 from plosive.service.config.settings import DAY_S
 from plosive.service.rooms.house import House
 from plosive.service.rooms.room import Room
@@ -106,6 +103,11 @@ class LiveIndex:
                         complaints[path] = str(error)
 
     def write(self, path: Path, days: float, stretches: Sequence[_Stretch]) -> None:
+        # Most daemons have no index, and are spared the memory of these.
+        from plosive.search.chunks import chunks_of
+        from plosive.search.costs import Costs
+        from plosive.search.store import Stamp, open_store
+
         configs = (room.config for room in self._house.rooms.values())
         models = [each.model for each in configs if each.settings.index.path == path]
         model = next(iter([stretch.model for stretch in stretches] + models), None)

@@ -1,14 +1,12 @@
 """Prometheus metrics, read from the daemon's parts at each scrape."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from weakref import WeakKeyDictionary
+from collections.abc import Callable, Iterator, Mapping
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from plosive.events import Alert, Event
 from plosive.service.rooms.health import State
 from plosive.service.rooms.house import House
 from plosive.service.rooms.room import Room
@@ -51,21 +49,14 @@ _OF_A_ROOM: list[
 ]
 
 
-class Metrics(Collector):
+class HouseCollector(Collector):
     """With `[[rooms]]`, each figure of a room has the label `room`."""
 
-    def __init__(self, house: House) -> None:
-        self._house = house
-        self._alerts: WeakKeyDictionary[Room, Counter[str]] = WeakKeyDictionary()
+    def __init__(self, house: House, alerts: Mapping[Room, Counter[str]]) -> None:
+        self._house, self._alerts = house, alerts
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
-
-    def observe(self, room: Room, event: Event) -> None:
-        if isinstance(event, Alert) and any(
-            t.keyword.text == event.keyword for t in room.config.targets
-        ):
-            self._alerts.setdefault(room, Counter())[event.keyword] += 1
 
     def render(self) -> bytes:
         return generate_latest(self._registry)

@@ -35,7 +35,8 @@ class Client:
     daemon's first. `events` are the types wanted, by default all but `level`, `score`, `speech`
     and `voice`. `keywords` are listened for on this client's behalf alone. With
     `reconnect`, it waits for the daemon and resumes where it left off; without, iteration ends
-    with the connection. Commands may be given at any time, from any thread.
+    with the connection. Commands may be given at any time, from any thread. `batch_ms` lets arcs
+    come up to so much later, which saves the daemon's CPU.
 
     `ask` and `request` wait for their answers on a connection of their own, so they can be called
     inside the loop, or with no loop at all.
@@ -51,11 +52,14 @@ class Client:
         reconnect: bool = True,
         ssl: SSLContext | None = None,
         room: str | None = None,
+        batch_ms: int = 0,
     ) -> None:
         self._address = Address(url, token, ssl)
         self._query = dict(self._address.query)
         if room:
             self._query["room"] = room
+        if batch_ms:
+            self._query["batch_ms"] = str(batch_ms)
         self._places: dict[str | None, tuple[str, int]] = {}
         """Each room's instance and last `seq`, where there are several to resume."""
         if events is not None:

@@ -67,6 +67,8 @@ export interface Options {
   room?: string;
   /** The types wanted. Default: all but `level`, `score`, `speech` and `voice`. */
   events?: string[];
+  /** Lets arcs come up to so many milliseconds later, which saves the daemon's CPU. */
+  batchMs?: number;
   /** Listened for on this client's behalf alone. */
   keywords?: string[];
   token?: string;

@@ -39,7 +39,8 @@ export class Plosive {
     this.#url = new URL(String(url).replace(/^http/, "ws"));
     this.#url.hash = "";
     if (options.audio) this.#url.pathname = this.#url.pathname.replace(/\/?$/, "/audio");
-    const query = { events: options.events?.join(","), token: options.token, room: options.room, ...options.audio };
+    const query = { events: options.events?.join(","), token: options.token, room: options.room,
+      batch_ms: options.batchMs, ...options.audio };
     for (const [name, value] of Object.entries(query)) {
       if (value !== undefined) this.#url.searchParams.set(name, String(value));
     }

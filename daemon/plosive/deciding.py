@@ -140,6 +140,11 @@ class Decider:
         """Whether an action is waiting for a rival that is still being said."""
         return any(bid.reaches_threshold for bid in self._waiting)
 
+    @property
+    def has_bids(self) -> bool:
+        """Whether any bid is waiting, however poor."""
+        return bool(self._waiting)
+
     def turns_away(self, bid: Bid) -> bool:
         """Return whether a bid loses. One that loses at confidence 1 needs no scoring."""
         acted = (earlier for earlier in self._decided if earlier.reaches_threshold)
@@ -186,6 +191,10 @@ class SeparateDeciders(Decider):
     @property
     def is_waiting(self) -> bool:
         return any(each.is_waiting for each in self._of_text.values())
+
+    @property
+    def has_bids(self) -> bool:
+        return any(each.has_bids for each in self._of_text.values())
 
     def turns_away(self, bid: Bid) -> bool:
         return self._of_text[bid.text].turns_away(bid)

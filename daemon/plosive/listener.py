@@ -22,6 +22,7 @@ from plosive.scoring.phrases import PhraseScorer
 from plosive.scoring.scorer import Scored
 from plosive.scoring.verifier import Verifier
 from plosive.spotting.candidate import CONTEXT, Candidate
+from plosive.spotting.detector import TypedKeywords
 from plosive.spotting.keyword import key_of
 from plosive.spotting.keyword_set import KeywordSet
 from plosive.step import Step
@@ -69,6 +70,21 @@ class Listener:
     def is_under_way(self) -> bool:
         """Whether a keyword or a phrase may end soon."""
         return self._decider.is_waiting or any(each.is_under_way for each in self._proposers)
+
+    @property
+    def sought(self) -> list[TypedKeywords] | None:
+        """Its keywords, unless it has a voice's templates or an open grammar, which need more."""
+        watchlist = self.watchlist
+        searches = watchlist.keywords.searches.values()
+        is_always_open = watchlist.phrases and not watchlist.phrases.after
+        if is_always_open or any(each.enrolled for each in searches):
+            return None
+        return [each.typed for each in searches if each.typed]
+
+    @property
+    def is_following(self) -> bool:
+        """Whether a candidate is yet to be decided, or a keyword has opened the grammar."""
+        return self._decider.has_bids or any(each.is_following for each in self._proposers)
 
     @property
     def both_outputs(self) -> Network | None:

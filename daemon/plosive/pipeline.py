@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from plosive.acoustic.network import Network
 from plosive.acoustic.posteriors import Posteriors
 from plosive.audio.recent import RecentAudio
+from plosive.cascade import Cascade
 from plosive.errors import InputError
 from plosive.events import Event
 from plosive.frontend.chain import LONGEST_SOUND, FrontEnd, Sound
@@ -38,6 +39,7 @@ class Pipeline:
     `rate` is the sample rate in hertz. `graph` sets the graph's thresholds, or is None for no
     arcs. With `verify`, candidates get a second check if `plosive download` has been run.
     `language` is a code such as `de`, or a language folder, and takes the place of `model`.
+    With `scout`, and no graph, the full network hears only the speech that may hold a keyword.
     With a `grammar`, its sentences are heard: always, or for a few seconds `after` those keywords.
 
     Several channels are used as an array, unless `channel` picks one. `reference_channel` is the
@@ -58,6 +60,7 @@ class Pipeline:
         channel: int | None = None,
         reference_channel: int | None = None,
         language: str | None = None,
+        scout: bool = True,
     ) -> None:
         model = self._model = Model.of(model, language)
         targets = targets_for([keywords] if isinstance(keywords, str) else keywords, model)
@@ -65,6 +68,7 @@ class Pipeline:
             raise InputError("the grammar was compiled for another model than the pipeline's")
         openers = check_openers([after] if isinstance(after, str) else after, targets)
         self.rate, self.wiring = rate, Wiring(channel, reference_channel)
+        self.scout = scout
         self.audio = RecentAudio()
         self._played: list[RecentAudio] = []
         self._second: SecondHearing | None = None
@@ -100,7 +104,12 @@ class Pipeline:
     @property
     def is_under_way(self) -> bool:
         """Whether a keyword or a phrase may end soon. If not, audio can wait a little."""
-        return any(stage.is_under_way for stage in self._stages)
+        return self._cascade.is_under_way or any(stage.is_under_way for stage in self._stages)
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether nobody seems to be speaking, so that audio can wait longer."""
+        return self._estimator.is_at_rest
 
     def clip(self, start: int, end: int, said: tuple[int, int]) -> Samples:
         """Return recent audio between two frames: cleaned, if the frames `said` were masked."""
@@ -135,7 +144,7 @@ class Pipeline:
         events = self._hear(self.front_end.finish())
         if self._second:
             self._second.finish()
-        events += self._read(self._estimator.finish())
+        events += self._read(self._estimator.stream_the_rest())
         last = self._step(Posteriors.empty(self.frames))
         flushed: list[Event] = []
         for stage in self._stages:
@@ -153,16 +162,21 @@ class Pipeline:
     def _start(self, frame: int) -> None:
         self.front_end = FrontEnd(self.rate, self.wiring, self._model.manifest.front_end.margin)
         self._estimator = self._model.estimator(start=frame)
+        self._estimator.cascade = self._cascade = Cascade(self._model.manifest, self._is_masked)
         self._both_outputs: Network | None = None
         self._first_frame, self._pushed, self._received = frame, 0, 0
 
     def _follow_stages(self) -> None:
-        """Run the network's second output only while a stage has a keyword for it."""
+        """Run the network, and its second output, only while a stage has a use for them."""
+        self._cascade.serve(self._stages if self.scout else None)
         asked = (getattr(stage, "both_outputs", None) for stage in self._stages)
         network = next(filter(None, asked), None)
         if network is not self._both_outputs:
             self._both_outputs = network
             self._estimator.switch(network or self._model.network, with_twin=bool(network))
+
+    def _is_masked(self, frames: int) -> bool:
+        return bool(self._second and self._second.is_hearing_at(self._first_frame + frames))
 
     def _forget_audio(self, sides: int) -> None:
         self.audio.restart(self._first_frame)
@@ -186,10 +200,10 @@ class Pipeline:
             plain = np.concatenate([sound.plain for sound in piece])
             self._received += len(plain)
             self.audio.push(plain)
-            events += self._read(self._estimator.push(plain))
+            events += self._read(self._estimator.stream(plain))
         return events
 
-    def _read(self, steps: list[Posteriors]) -> list[Event]:
+    def _read(self, steps: Iterable[Posteriors]) -> list[Event]:
         events: list[Event] = []
         for posteriors in steps:
             step, of_step = self._step(posteriors), list[Event]()

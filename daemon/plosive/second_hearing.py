@@ -1,5 +1,6 @@
 """Runs the network on an array's cleaned signal too, while a voice sounds over a background."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 
@@ -20,6 +21,7 @@ LOOK_BACK_FRAMES = 72
 """It begins this long before the voice was noticed, since a word's first sounds are often weak."""
 HANGOVER_FRAMES = 112
 """It goes on this long after the voice, which outlasts a pause inside a command."""
+_HEARINGS = 4
 
 
 class SecondHearing:
@@ -45,6 +47,8 @@ class SecondHearing:
         self._activities: deque[tuple[int, Activity]] = deque()
         """Those that are not yet due, each with the frame at which its sound ended."""
         self._is_cancelling = False
+        self._hearings: deque[tuple[int, float]] = deque(maxlen=_HEARINGS)
+        """The frames at which the latest began and ended."""
         self.voice: deque[tuple[int, int]] = deque(maxlen=KEPT // STEP)
         """The recent stretches of frames in which a masked voice was noticed."""
 
@@ -74,6 +78,10 @@ class SecondHearing:
             self._waiting += [(step.end, step) for step in self._estimator.finish()]
             self._end()
 
+    def is_hearing_at(self, frame: int) -> bool:
+        """Return whether a hearing was going on once the stream had come so far."""
+        return any(began <= frame <= ended for began, ended in self._hearings)
+
     def take(self, frame: int) -> Cleaned | None:
         """Return what is due once the plain signal's posteriors have reached this frame."""
         heard_until = frame + self._model.manifest.lookahead_frames
@@ -96,6 +104,7 @@ class SecondHearing:
 
     def _begin(self, both_outputs: Network | None) -> Estimator:
         """Begin on the plain signal's grid of steps, so that both finish a step together."""
+        self._hearings.append((self._frame, math.inf))
         step_frames = self._model.manifest.step_frames
         steps_before = max(0, self._frame - LOOK_BACK_FRAMES - self._start) // step_frames
         start = self._start + steps_before * step_frames
@@ -116,4 +125,5 @@ class SecondHearing:
     def _end(self) -> None:
         self._hear()
         self._estimator = None
+        self._hearings[-1] = self._hearings[-1][0], self._frame
         self._waiting.append((self._frame - self._model.manifest.lookahead_frames, None))

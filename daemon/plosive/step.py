@@ -49,7 +49,8 @@ class Step:
 class Stage(Protocol):
     """Follows one stream, step by step, and turns it into events.
 
-    One that reads the posteriors' twin has `both_outputs`: the network that gives it.
+    One that reads the posteriors' twin has `both_outputs`: the network that gives it. One that
+    can do without most speech is a `cascade.ScoutedStage` too.
     """
 
     @property

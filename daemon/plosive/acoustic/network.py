@@ -33,7 +33,7 @@ class Network(Protocol):
         """Take whole steps of frames."""
 
 
-class _Graph:
+class StreamingGraph:
     """An ONNX file: `features` and any state X in; `posteriors`, `cues` and `next_X` out.
 
     `tap` names a value inside it that is wanted too.
@@ -65,7 +65,7 @@ class StreamingNetwork:
 
     def __init__(self, path: Path, manifest: Manifest, tap: str = "") -> None:
         self.manifests: Sequence[Manifest] = (manifest,)
-        self.graph = _Graph(path, tap)
+        self.graph = StreamingGraph(path, tap)
         self.initial = _after_silence(self, self.graph.shapes, path)
 
     def step(self, features: Frames, state: State) -> tuple[list[Output], State]:
@@ -81,7 +81,7 @@ class BranchedNetwork:
 
     def __init__(self, trunk: StreamingNetwork, path: Path, manifest: Manifest) -> None:
         self.manifests: Sequence[Manifest] = (trunk.manifests[0], manifest)
-        self._trunk, self._branch = trunk.graph, _Graph(path)
+        self._trunk, self._branch = trunk.graph, StreamingGraph(path)
         self.initial = _after_silence(self, self._trunk.shapes + self._branch.shapes, path)
 
     def step(self, features: Frames, state: State) -> tuple[list[Output], State]:

@@ -72,7 +72,9 @@ def blocks_with_progress(file: str, args: Namespace) -> Iterator[Samples]:
         yield from _with_progress(audio, iter(audio))
 
 
-def events_in(file: str, args: Namespace, model: Model, stages: Sequence[Stage]) -> Iterator[Event]:
+def events_in(
+    file: str, args: Namespace, model: Model, stages: Sequence[Stage], scout: bool = True
+) -> Iterator[Event]:
     """Yield what some stages make of all a recording's channels, with a progress bar."""
     if args.reference == "auto" and not os.path.exists("auto"):
         raise InputError(
@@ -80,6 +82,7 @@ def events_in(file: str, args: Namespace, model: Model, stages: Sequence[Stage])
         )
     wiring = Wiring(args.channel, APPENDED if args.reference else args.reference_channel)
     pipeline = Pipeline.of(model, stages, wiring=wiring)
+    pipeline.scout = scout
     with AudioFile(file, args.track) as audio:
         blocks = _with_progress(audio, audio.channels())
         for block in with_reference(blocks, args.reference) if args.reference else blocks:

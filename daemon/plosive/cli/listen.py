@@ -65,6 +65,7 @@ _SETTINGS = {
 
 def configure(parser: ArgumentParser) -> None:
     options.add_keywords(parser)
+    options.add_scout(parser)
     options.add_grammar(parser)
     parser.add_argument(
         "--after", action="append", metavar="KEYWORD", help="hear phrases only just after this"
@@ -148,6 +149,8 @@ def config_source(args: Namespace) -> ConfigSource:
     flags = {key: _absolute(value) for key, value in given.items()}
     if args.device or args.no_microphone:
         flags["audio.input"] = ""
+    if args.no_scout:
+        flags["scout"] = False
     if args.no_verify:
         flags["verify"] = False
     if args.no_microphone or args.device or args.input:

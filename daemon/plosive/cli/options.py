@@ -142,6 +142,12 @@ def add_confidence(parser: ArgumentParser) -> None:
     add("--no-verify", action="store_true", help="use the streaming network alone")
 
 
+def add_scout(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--no-scout", action="store_true", help="run the full network on all speech, for more CPU"
+    )
+
+
 def add_recogniser(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--recogniser",

@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE")
     options.add_keywords(parser)
+    options.add_scout(parser)
     options.add_track(parser, channel=False)
     options.add_wiring(parser, "a recording that began at the same time", "FILE")
     options.add_model(parser)
@@ -44,7 +45,8 @@ def run(args: Namespace) -> int:
     model.estimator()  # A bad model is one error, and not one for each file.
 
     def spot(file: str) -> None:
-        for event in events_in(file, args, model, [Listener(watchlist, Verifier(whisper))]):
+        listener = Listener(watchlist, Verifier(whisper))
+        for event in events_in(file, args, model, [listener], scout=not args.no_scout):
             if isinstance(event, Alert):
                 show(event.to_json(file=file) if args.json else f"{file}  {alert_line(event)}")
 

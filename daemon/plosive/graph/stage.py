@@ -11,7 +11,7 @@ from plosive.step import Step
 class GraphStage:
     """Gives `Arcs`, and `Phone`s of the best path. After a time off, they start at a new node."""
 
-    is_under_way = False
+    is_under_way = is_following = False
 
     def __init__(
         self, model: Model, thresholds: Thresholds | None = None, best_path: bool = False
@@ -22,6 +22,11 @@ class GraphStage:
         self._is_on = False
         self._next_frame = 0
         self.configure(thresholds, best_path)
+
+    @property
+    def sought(self) -> tuple[()] | None:
+        """A graph is of all speech."""
+        return None if self._is_on else ()
 
     def configure(self, thresholds: Thresholds | None, best_path: bool) -> None:
         """Take other settings from the next step on. Without thresholds, the stage is off."""

@@ -13,6 +13,7 @@ from plosive.acoustic.estimator import Estimator
 from plosive.acoustic.manifest import NAME, Manifest
 from plosive.acoustic.network import BranchedNetwork, Network, StreamingNetwork
 from plosive.acoustic.posteriors import Posteriors
+from plosive.acoustic.scout import ScoutNetwork
 from plosive.acoustic.weights import read_weights
 from plosive.errors import InputError
 from plosive.lexicon.described import DescribedLanguage
@@ -30,6 +31,7 @@ from plosive.model.languages import (
     shipped_description,
 )
 from plosive.model.phonotactics import Phonotactics
+from plosive.model.scout import SCOUT, SCOUT_THRESHOLD, Scout, WakeThreshold
 from plosive.units import Array, Samples
 
 __all__ = ["Model"]
@@ -124,6 +126,18 @@ class Model:
             return self.network
 
     @cached_property
+    def scout(self) -> Scout | None:
+        """The small network that lets this one sleep, if the folder has one that can be used."""
+        network, threshold = self.file(SCOUT), self.file(SCOUT_THRESHOLD)
+        if not (network and threshold):
+            return None
+        try:
+            return Scout(ScoutNetwork(network, self.manifest), WakeThreshold.read(threshold))
+        except InputError as error:
+            log.warning("%s. Listening without the scout, which takes more CPU", error)
+            return None
+
+    @cached_property
     def lexicon(self) -> Lexicon:
         """What turns text into phones."""
         dictionary = self.file("dictionary.gz") or self.file("dictionary.txt")
@@ -166,6 +180,10 @@ class Model:
         """What foretells how a keyword will do, if the folder has it."""
         path = self.file(FORECAST)
         return Forecast.read(path) if path else None
+
+    def release_forecast(self) -> None:
+        """Give back its memory until it is next needed, which is when a keyword is added."""
+        self.__dict__.pop("forecast", None)
 
     @property
     def has_matcher(self) -> bool:

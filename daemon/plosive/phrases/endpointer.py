@@ -66,6 +66,11 @@ class Endpointer:
         """Whether a whole sentence has been heard, and is waiting to be sure that it is over."""
         return self._search is not None and self._peak[0] > LEAST_SCORE
 
+    @property
+    def is_following(self) -> bool:
+        """Whether a sentence is being said, or may begin."""
+        return self._search is not None or self._is_open(self._frame)
+
     def open(self, start: int, end: int) -> None:
         """Let sentences begin between these frames, the first of which may be past."""
         self._window = start, end

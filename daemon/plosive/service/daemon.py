@@ -14,7 +14,7 @@ from plosive.errors import PlosiveError
 from plosive.events import Alert, Event, Mode, Status
 from plosive.extras import needing
 from plosive.lexicon.lexicon import Lexicon
-from plosive.scoring.whisper.cache import WITHOUT_VERIFIER
+from plosive.scoring.whisper.cache import WITHOUT_VERIFIER, release_idle
 from plosive.service.config.file import Config, ConfigSource
 from plosive.service.config.settings import Settings
 from plosive.service.history.recorder import keeping_history
@@ -125,7 +125,9 @@ class Daemon:
     async def _tidy(self) -> None:
         while True:
             Lexicon.release_all()
-            await asyncio.to_thread(release_freed)
+            for room in self.house.rooms.values():
+                room.config.model.release_forecast()
+            await asyncio.to_thread(_release_memory)
             await asyncio.sleep(TIDY_EVERY_S)
 
     async def _reload_when_wanted(self) -> None:
@@ -148,6 +150,11 @@ class Daemon:
             for room in config.rooms:
                 room.model.phonotactics  # noqa: B018 - Slow to load, so not on a room's thread.
         return _warned_of(config)
+
+
+def _release_memory() -> None:
+    release_idle()
+    release_freed()
 
 
 def _kept(old: Settings, new: Settings) -> Settings:

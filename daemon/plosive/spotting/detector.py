@@ -96,6 +96,11 @@ class Detector:
             return True
         return bool((self._tokens.take(keywords.nodes_near_end) > keywords.promising_scores).any())
 
+    @property
+    def is_following(self) -> bool:
+        """Whether it must hear more before it can propose, or drop, a keyword."""
+        return bool(self._peaks) or self.is_under_way
+
     def switch(self, keywords: TypedKeywords) -> None:
         """Listen for other keywords, without losing one that is being said."""
         earlier, self._keywords = self._keywords, keywords

@@ -66,8 +66,12 @@ class KeywordTree:
         starts = np.arange(0, len(scores), BLOCK)
         best = np.maximum.reduceat(scores, starts) * BLOCK
         by_phone = best.reshape(len(best), len(self._model.phones), -1).max(axis=2)
+        return self.advance_blocks(tokens, by_phone)
+
+    def advance_blocks(self, tokens: Array, by_phone: Array) -> Array:
+        """The same for blocks × phones scores."""
         by_class = (by_phone[:, self._member_phones] - self._member_costs).max(axis=1)
-        ends = np.empty((len(best), len(self.ends)), np.float32)
+        ends = np.empty((len(by_phone), len(self.ends)), np.float32)
         for block, row in enumerate(by_class):
             np.maximum(tokens, tokens.take(self._parents), out=tokens)
             tokens += row.take(self._classes)

@@ -34,6 +34,8 @@ class SpeechFollower:
     would have the background in it, and no pause at which to end.
     """
 
+    sought = ()
+
     def __init__(self, model: Model, longest_s: float = LONGEST_S) -> None:
         self.longest_s = longest_s
         self._model = model
@@ -46,6 +48,8 @@ class SpeechFollower:
     def is_under_way(self) -> bool:
         """Whether speech is being followed."""
         return self._keyword is not None
+
+    is_following = is_under_way
 
     def push(self, step: Step) -> list[Event]:
         """Take a step, and return the next part of the speech if one is due."""

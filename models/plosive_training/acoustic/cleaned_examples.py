@@ -25,7 +25,7 @@ class CleanedExamples(Examples):
     """
 
     isolated_share = 0.4
-    cleaned_share = 1.0
+    cleaned_share = 0.75
     """The other examples are the usual ones."""
 
     def __init__(

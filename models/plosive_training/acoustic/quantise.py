@@ -11,7 +11,7 @@ CLIPPED_SHARE = 2e-6
 """Giving up the rarest peaks buys finer steps for all the rest."""
 
 
-def _inputs(network: Network, speech: Tensor) -> dict[nn.Module, Tensor]:
+def _inputs(network: nn.Module, speech: Tensor) -> dict[nn.Module, Tensor]:
     seen: dict[nn.Module, Tensor] = {}
     linears = (module for module in network.modules() if isinstance(module, nn.Linear))
     hooks = [
@@ -48,6 +48,12 @@ def with_ranges(network: Network, speech: Tensor) -> tuple[Network, dict[str, tu
         _level([layer.out], seen[layer.out], layer.qkv.weight[-WIDTH:], layer.qkv.bias[-WIDTH:])
         _level([layer.qkv], seen[layer.qkv], layer.attention_norm.weight, layer.attention_norm.bias)
         _level([layer.up], seen[layer.up], layer.feed_norm.weight, layer.feed_norm.bias)
+    return network, input_ranges(network, speech)
+
+
+@torch.no_grad()
+def input_ranges(network: nn.Module, speech: Tensor) -> dict[str, tuple[float, float]]:
+    """Return the range of each matrix product's input, by the name of its layer."""
     seen, ranges = _inputs(network, speech), {}
     for name, module in network.named_modules():
         if module in seen:
@@ -56,4 +62,4 @@ def with_ranges(network: Network, speech: Tensor) -> tuple[Network, dict[str, tu
                 -float((-values).topk(rank).values[-1]),
                 float(values.topk(rank).values[-1]),
             )
-    return network, ranges
+    return ranges

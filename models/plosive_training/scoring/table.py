@@ -98,7 +98,7 @@ class CandidateTable:
                 rows.append(Row(*keyword, kind, trial, recording, said, kept))
                 features.append(measured)
 
-        for name, trial, candidates in _tried(model, tuning, steps):
+        for name, trial, candidates in tried(model, tuning, steps):
             for found in candidates[:1] if trial.kind == SAID else candidates:
                 add(found, trial.kind, len(trials), name, trial.said)
             trials[len(trials)] = name, trial
@@ -218,7 +218,7 @@ class CandidateTable:
         return sum(outcomes) / max(1, len(outcomes))
 
 
-def _tried(
+def tried(
     model: Model, tuning: TuningSet, steps: Steps
 ) -> Iterator[tuple[str, Trial, list[Candidate]]]:
     """Yield each trial with its recording's name and its candidates."""

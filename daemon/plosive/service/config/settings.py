@@ -388,6 +388,7 @@ class Settings:
     model: str = "en"
     language: str = ""
     verify: bool = True
+    scout: bool = True
     recogniser: Size | None = None
     share_speech: bool = False
     speech_seconds: float = ranged(LONGEST_S, 1, 120)

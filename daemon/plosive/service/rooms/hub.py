@@ -1,6 +1,7 @@
 """Numbers a stream's events, fans them out, and keeps the latest for those who reconnect."""
 
 import asyncio
+import math
 import secrets
 import time
 from collections import defaultdict, deque
@@ -11,6 +12,8 @@ from plosive.service.rooms.subscriber import Message, Subscriber
 from plosive_client.events import Event, Gap
 
 NUMBERED = frozenset({"arcs", "keyword", "mode", "phone", "phrase", "status", "turn"})
+LOW_LATENCY_EVENTS = frozenset({"arcs", "phone", "level", "voice"})
+"""Audio waits for a batch only as long as every subscriber to these allows."""
 KEPT_PER_TYPE = 256
 KEPT_S = 300.0
 _RETRY_S = 0.1
@@ -26,6 +29,7 @@ class Hub:
         """Whether an observer wants every arc and level."""
         self._wanted: frozenset[str] = frozenset()
         self._graph_wanted_until = 0.0
+        self._batch_s = math.inf
         self.instance = secrets.token_hex(8)
         self.seq = self.dropped = 0
         self.subscribers: set[Subscriber] = set()
@@ -44,11 +48,17 @@ class Hub:
         """A subscriber who has just left may come back, and resume from where it was."""
         return self.wants(_GRAPH) or time.monotonic() < self._graph_wanted_until
 
+    @property
+    def batch_s(self) -> float:
+        """How long audio may wait, for all that the subscribers care."""
+        return 0 if self.shows_graph else self._batch_s
+
     def recount(self) -> None:
         """Take note that the subscribers have changed, or the types that they want."""
         if self.wants(_GRAPH):
             self._graph_wanted_until = time.monotonic() + KEPT_S
         self._wanted = frozenset().union(*{subscriber.types for subscriber in self.subscribers})
+        self._batch_s = min(map(_batch_allowed_by, self.subscribers), default=math.inf)
 
     def leave(self, subscriber: Subscriber) -> None:
         self.subscribers.discard(subscriber)
@@ -75,6 +85,7 @@ class Hub:
         """With `since`, first send what is still kept of the events after that one."""
         self.subscribers.add(subscriber)
         self._wanted |= subscriber.types
+        self._batch_s = min(self._batch_s, _batch_allowed_by(subscriber))
         if since is None:
             return
         for kind in self._kept:
@@ -109,3 +120,7 @@ class Hub:
     def _try_again(self) -> None:
         self._retry = None
         self._send([])
+
+
+def _batch_allowed_by(subscriber: Subscriber) -> float:
+    return math.inf if LOW_LATENCY_EVENTS.isdisjoint(subscriber.types) else subscriber.batch_s

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from plosive.acoustic.network import Network
+from plosive.cascade import Sought
 from plosive.deciding import Bid
 from plosive.events import Event
 from plosive.listener import Listener
@@ -43,6 +44,14 @@ class OwnKeywords:
     def is_under_way(self) -> bool:
         """Whether a keyword may end soon, or speech is being followed."""
         return self.listener.is_under_way or self.speech.is_under_way
+
+    @property
+    def sought(self) -> Sought:
+        return self.listener.sought
+
+    @property
+    def is_following(self) -> bool:
+        return self.listener.is_following or self.speech.is_following
 
     @property
     def both_outputs(self) -> Network | None:

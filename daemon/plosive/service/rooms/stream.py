@@ -32,14 +32,14 @@ MUTED = "the room is muted"
 LEVEL_FRAMES = 8
 BATCH_S = 0.24
 """While no keyword is under way, audio waits this much longer, so that steps share a call."""
+RESTING_BATCH_S = 0.4
+"""The same while nobody speaks. No word could be said, and decided on, in less."""
 CATCH_UP_S = 0.8
 """A backlog is heard in pieces of this length, which cost less than short ones."""
 BEHIND_S = 0.8
 """From this lag on, subscribers' own keywords are skipped, so that the room's are not late."""
 MOST_HELD_FRAMES = 600
 """Audio that comes faster than it was spoken waits for held events, whose clips it would erase."""
-LOW_LATENCY_EVENTS = frozenset({"arcs", "phone", "level", "voice"})
-"""Batching is off while anyone subscribes to these."""
 
 
 class Stream:
@@ -90,14 +90,16 @@ class Stream:
     @property
     def samples_wanted(self) -> int:
         """How many more make it worth waking the worker, which costs more than a step's work."""
-        is_urgent = self.worker.is_under_way or self.hub.wants(LOW_LATENCY_EVENTS)
-        batch = 0 if is_urgent or self.mutes.is_muted else round(BATCH_S * self.pipeline.rate)
+        wait_s = min(RESTING_BATCH_S if self.worker.is_at_rest else BATCH_S, self.hub.batch_s)
+        is_urgent = self.worker.is_under_way or self.mutes.is_muted
+        batch = 0 if is_urgent else round(wait_s * self.pipeline.rate)
         return self.pipeline.shortfall + batch - self._intake.held_samples
 
     def configure(self, config: Config, watchlist: Watchlist) -> None:
         """Take new settings. Nothing that is being said is disturbed."""
         settings = config.settings
         self.config = config
+        self.pipeline.scout = settings.scout
         self.mode = self.mode if self.mode in settings.modes else settings.modes[0]
         phrases = config.phrases_in(self.mode)
         self.stages.listener.watchlist = replace(watchlist, phrases=phrases)

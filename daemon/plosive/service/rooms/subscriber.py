@@ -36,10 +36,16 @@ class Message(NamedTuple):
 
 
 class Subscriber:
-    """A connection that wants events of these `types`."""
+    """A connection that wants events of these `types`, and lets them be up to `batch_s` later."""
 
-    def __init__(self, connection: ServerConnection, types: frozenset[str], limits: Limits) -> None:
-        self.types = types
+    def __init__(
+        self,
+        connection: ServerConnection,
+        types: frozenset[str],
+        limits: Limits,
+        batch_s: float = 0.0,
+    ) -> None:
+        self.types, self.batch_s = types, batch_s
         self._connection, self._limits = connection, limits
         self._queue: deque[Message] = deque()
         self._untold = 0

@@ -87,6 +87,14 @@ class TurnStage:
         """Whether a turn is listening, whose pause should be noticed at once."""
         return bool(self.turns and self.listening)
 
+    is_following = is_under_way
+
+    @property
+    def sought(self) -> tuple[()] | None:
+        """It needs all speech if any may open a turn."""
+        opener = self.openers.get(None)
+        return None if opener and not opener.after else ()
+
     def is_claimed(self, owner: Owner, start: int, end: int) -> bool:
         """Return whether these frames are for a turn, so that no spotted sentence may act on them.
 

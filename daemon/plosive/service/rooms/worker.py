@@ -18,6 +18,8 @@ class Worker:
         self.pipeline = Pipeline.of(model, [])
         self.is_under_way = False
         """Whether, after the last piece of work, an event may be due soon."""
+        self.is_at_rest = False
+        """Whether nobody seemed to be speaking then."""
         self.busy_since: float | None = None
         """When the present piece of work began, as `time.monotonic()`."""
         self.thread = ThreadPoolExecutor(1, "pipeline")
@@ -25,14 +27,14 @@ class Worker:
     async def run(self, stages: Sequence[Stage], work: Callable[[], list[Event]]) -> list[Event]:
         """Give the pipeline these stages, and then do the work."""
 
-        def on_thread() -> tuple[list[Event], bool]:
+        def on_thread() -> tuple[list[Event], bool, bool]:
             self.pipeline.change(stages)
-            return work(), self.pipeline.is_under_way
+            return work(), self.pipeline.is_under_way, self.pipeline.is_at_rest
 
         self.busy_since = time.monotonic()
         try:
-            loop = asyncio.get_running_loop()
-            events, self.is_under_way = await loop.run_in_executor(self.thread, on_thread)
+            done = asyncio.get_running_loop().run_in_executor(self.thread, on_thread)
+            events, self.is_under_way, self.is_at_rest = await done
         finally:
             self.busy_since = None
         return events

@@ -11,7 +11,7 @@ from plosive.service.websocket import commands
 from plosive.spotting.keyword import Keyword
 
 ALL_ROOMS = "*"
-_NUMBERS = "since", "rate", "channels", "channel", "reference_channel"
+_NUMBERS = "since", "rate", "channels", "channel", "reference_channel", "batch_ms"
 
 
 def _whole_number(text: str, name: str) -> int:
@@ -34,6 +34,8 @@ class Request:
     """The last `seq` that it had from each instance, for a subscriber to several rooms."""
     wiring: Wiring | None = None
     """What the channels of its audio are, if it says."""
+    batch_s: float = 0.0
+    """How much later it lets arcs come, so that they cost less."""
 
     @classmethod
     def parse(cls, query: dict[str, list[str]], sends_audio: bool) -> Self:
@@ -60,6 +62,7 @@ class Request:
             last.get("instance"),
             {instance: _whole_number(seq, "resume") for instance, _, seq in places},
             wiring,
+            numbers.get("batch_ms", 0) / 1000,
         )
 
     def resumes_from(self, hub: Hub) -> int | None:

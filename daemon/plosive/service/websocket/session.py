@@ -46,7 +46,7 @@ class Session:
         self._connection, self._request, self._credential = connection, request, credential
         self._house, self._feeder = house, feeder
         self._limits = house.config.settings.limits
-        self._subscriber = Subscriber(connection, request.events, self._limits)
+        self._subscriber = Subscriber(connection, request.events, self._limits, request.batch_s)
         self._streams: list[Stream] = []
         self._keywords = SessionKeywords(house, self._subscriber, self._streams)
         self._tuner = Tuner(house, self._subscriber, self._streams)

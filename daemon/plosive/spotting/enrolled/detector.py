@@ -49,6 +49,9 @@ def _row_weights(template: Frames) -> Array:
 class TemplateDetector:
     """Follows one stream for keywords that have templates."""
 
+    is_following = True
+    """The scout knows no templates, so it needs all speech."""
+
     def __init__(self, keywords: EnrolledKeywords) -> None:
         self._history = RecentPosteriors(_HISTORY_FRAMES)
         self._backpointers: deque[Array] = deque(maxlen=_HISTORY_FRAMES)

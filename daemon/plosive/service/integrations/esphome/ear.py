@@ -36,6 +36,8 @@ class StopHeard(Notice):
 class Ear:
     """The event loop sets `request` and `listens_for_stop`."""
 
+    sought = ()
+
     def __init__(self, stop_words: Watchlist, verifier: Verifier) -> None:
         self.request: Request | None = None
         self.listens_for_stop = False
@@ -50,6 +52,11 @@ class Ear:
         """Whether speech is wanted, or the stop word may be ending."""
         is_wanted = self.request is not self._followed or self._follower.is_under_way
         return is_wanted or bool(self._listener and self._listener.is_under_way)
+
+    @property
+    def is_following(self) -> bool:
+        """Whether speech is wanted, or the stop word is listened for."""
+        return self.is_under_way or self.listens_for_stop
 
     def push(self, step: Step) -> list[Event]:
         """Take a step, and return the speech that is due and any stop word."""

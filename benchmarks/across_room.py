@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from benchmarks.coffee import read_orders
-from benchmarks.engines import FRAME
+from benchmarks.engines import DEFAULT_THRESHOLDS, FRAME, PEERS, SHARED_WORD
 from benchmarks.false_alarms import unsaid_words
 from benchmarks.inputs import Inputs
 from benchmarks.measured_room import MeasuredRoom
@@ -45,8 +45,16 @@ def porcupine_ends(samples: np.ndarray, word: str, sensitivity: float) -> list[f
     return [number * FRAME / RATE for number, frame in frames if engine.process(frame) >= 0]
 
 
+def peer_ends(samples: np.ndarray, engine: str) -> list[float]:
+    """The same for one of the peers that have only the shared word, at its own threshold."""
+    hear, threshold = PEERS[engine]([SHARED_WORD]), DEFAULT_THRESHOLDS[engine]
+    levels = np.int16(32767 * samples[: len(samples) // FRAME * FRAME, 0].clip(-1, 1))
+    frames = enumerate(levels.reshape(-1, FRAME), start=1)
+    return [n * FRAME / RATE for n, frame in frames for _, sure in hear(frame) if sure > threshold]
+
+
 def wake_words(inputs: Inputs) -> Iterator[Table]:
-    outcomes = defaultdict(lambda: defaultdict(list))
+    outcomes, of_shared = defaultdict(lambda: defaultdict(list)), defaultdict(dict)
     for seed, word in enumerate(WAKE_WORDS):
         room = MeasuredRoom(inputs, seed)
         voices, spans = room.voices(spread_clips(inputs, word))
@@ -59,8 +67,15 @@ def wake_words(inputs: Inputs) -> Iterator[Table]:
                 ends[f"Porcupine at {level}"] = porcupine_ends(samples, word, level)
             for label, times in ends.items():
                 outcomes[name][label] += [any(a < t <= b for t in times) for a, b in spans]
+            if word == SHARED_WORD:
+                ends |= {engine: peer_ends(samples, engine) for engine in DEFAULT_THRESHOLDS}
+                del ends[f"Porcupine at {PORCUPINE_SENSITIVITIES[1]}"]
+                for label, times in ends.items():
+                    of_shared[name][label] = [any(a < t <= b for t in times) for a, b in spans]
     rows = [[name, *map(percent, each.values())] for name, each in outcomes.items()]
     yield Table("across-room", ["Heard (%)", *outcomes["Quiet"]], rows)
+    rows = [[name, *map(percent, each.values())] for name, each in of_shared.items()]
+    yield Table("room-peers", [f'"{SHARED_WORD}" heard (%)', *of_shared["Quiet"]], rows)
 
 
 def commands(inputs: Inputs) -> Iterator[Table]:

@@ -9,7 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -22,9 +22,11 @@ from benchmarks.inputs import Inputs
 from benchmarks.streams import WAKE_WORD, clips_of, read_speech
 from benchmarks.tables import Table
 from plosive import Pipeline, read_audio
+from plosive.scoring.whisper.network import IDLE_S
+from plosive.service.daemon import TIDY_EVERY_S
 from plosive.units import HOP, RATE
 from tests.peers import Player, in_thread
-from tests.rig import Daemon, VirtualMicrophone, pcm, wait_for
+from tests.rig import ROOT, Daemon, VirtualMicrophone, pcm, wait_for
 
 PORCUPINE = """
 import sys, numpy, pvporcupine, sounddevice
@@ -33,7 +35,16 @@ with sounddevice.RawInputStream(16000, engine.frame_length, None, 1, "int16") as
     while True:
         engine.process(numpy.frombuffer(stream.read(engine.frame_length)[0], "i2").tolist())
 """
+OTHER_PEER = """
+import sys, numpy, sounddevice
+from benchmarks.engines import FRAME, PEERS, SHARED_WORD
+hear = PEERS[sys.argv[1]]([SHARED_WORD])
+with sounddevice.RawInputStream(16000, FRAME, None, 1, "int16") as stream:
+    while True:
+        list(hear(numpy.frombuffer(stream.read(FRAME)[0], "i2")))
+"""
 PLAYER_LATENCY_S = 0.04
+COSTED_PEERS = "Porcupine", "microWakeWord", "openWakeWord"
 NOISES = {"A fan": "pink-noise", "Rain": "rain", "A busy kitchen": "kitchen"}
 
 
@@ -94,6 +105,19 @@ def drain(subscriber, arrivals: list) -> None:
             arrivals.append((subscriber.next_any(), time.monotonic()))
 
 
+@contextmanager
+def peer(name: str, microphone: VirtualMicrophone) -> Iterator[int]:
+    """Run another engine on the microphone, through sounddevice, and yield its process's number."""
+    script = [PORCUPINE, WAKE_WORD] if name == "Porcupine" else [OTHER_PEER, name]
+    command, environment = [sys.executable, "-c", *script], os.environ | microphone.env
+    with subprocess.Popen(command, cwd=ROOT, env=environment) as process:
+        try:
+            yield process.pid
+            assert process.poll() is None, f"{name} stopped"
+        finally:
+            process.kill()
+
+
 def cpu(inputs: Inputs) -> Iterator[Table]:
     """All run at once, each with its capture process and a subscriber."""
     seconds = inputs.size(120, 4)
@@ -103,18 +127,16 @@ def cpu(inputs: Inputs) -> Iterator[Table]:
     others = [f"-k{word}" for word in unsaid_words(inputs.model, "", 999)]
     setups = {
         "Plosive": ([], "keyword", True),
-        "`--no-verify`": ([], "keyword", False),
+        "`--no-scout`": (["--no-scout"], "keyword", True),
         "With arcs streaming": ([], "keyword,arcs", True),
+        "With arcs, `batch_ms=400`": ([], "keyword,arcs&batch_ms=400", True),
+        "10 keywords": (others[:9], "keyword", True),
         "100 keywords": (others[:99], "keyword", True),
         "1,000 keywords": (others, "keyword", True),
     }
     with ExitStack() as parts:
         microphone = parts.enter_context(VirtualMicrophone())
-        peer = subprocess.Popen(
-            [sys.executable, "-c", PORCUPINE, WAKE_WORD], env=os.environ | microphone.env
-        )
-        parts.callback(peer.kill)
-        pids = {"Porcupine": peer.pid}
+        pids = {name: parts.enter_context(peer(name, microphone)) for name in COSTED_PEERS}
         for name, (more, events, verify) in setups.items():
             daemon = Daemon(*listening(inputs), *more, microphone=microphone, verify=verify)
             parts.callback(daemon.kill)
@@ -128,13 +150,38 @@ def cpu(inputs: Inputs) -> Iterator[Table]:
             time.sleep(len(audio) / RATE)
             shares.append(100 * ([*map(cpu_s, families)] - before) / (time.monotonic() - began))
             speaker.stop()
-        memory = [
-            round(sum(each.memory_info().rss for each in members) / 1e6) for members in families
-        ]
-    rows = [[name, *(share[n] for share in shares), memory[n]] for n, name in enumerate(pids)]
-    yield Table("cpu", ["CPU (% of a core)", *scenes, "Memory (MB)"], rows)
-    ratios = [["Plosive", *(share[1] / share[0] for share in shares)]]
-    yield Table("cpu-ratio", ["CPU (× Porcupine's)", *scenes], ratios)
+    rows = [["Porcupine (% of a core)", *(f"{share[0]:.2f}" for share in shares)]]
+    for number, name in list(enumerate(pids))[1:]:
+        rows.append([name, *(f"{share[number] / share[0]:.2f}" for share in shares)])
+    yield Table("cpu", ["CPU (× Porcupine's)", *scenes], rows)
+
+
+def megabytes(pid: int) -> list[int]:
+    """Return the proportional and the resident set sizes of a process and its children."""
+    sizes = [each.memory_full_info() for each in family(pid)]
+    return [round(sum(getattr(s, kind) for s in sizes) / 1e6) for kind in ("pss", "rss")]
+
+
+def memory(inputs: Inputs) -> Iterator[Table]:
+    """Each engine runs beside Porcupine alone, since processes that share a library split it."""
+    sample, rows = ROOT / "daemon/plosive/sample.flac", []
+    with VirtualMicrophone() as microphone, peer("Porcupine", microphone) as porcupine:
+        for name in COSTED_PEERS[1:]:
+            with peer(name, microphone) as pid:
+                microphone.play(sample)
+                rows.append([name, *megabytes(pid)])
+        command = "-k", "turn on the kitchen lights", "--model", inputs.model_name
+        daemon = Daemon(*command, microphone=microphone, verify=True)
+        wait_for(lambda: "listening:" in daemon.log)
+        subscriber = daemon.subscribe("?events=keyword")
+        microphone.play(sample)
+        subscriber.next("keyword")
+        rows.append(["Plosive, just after an alert", *megabytes(daemon.process.pid)])
+        time.sleep(IDLE_S + TIDY_EVERY_S + 1)
+        rows.append(["Plosive, at rest", *megabytes(daemon.process.pid)])
+        rows.insert(0, ["Porcupine", *megabytes(porcupine)])
+        daemon.kill()
+    yield Table("memory", ["Memory (MB)", "Proportional", "Resident"], rows)
 
 
 def two_languages(inputs: Inputs) -> Iterator[Table]:
@@ -236,7 +283,7 @@ def file_speed(inputs: Inputs) -> Iterator[Table]:
 
 def many_rooms(inputs: Inputs) -> Iterator[Table]:
     """Each room plays its own stretch of speech at real-time pace, for as long as a third of it."""
-    speech, count = read_speech(inputs, inputs.size(120, 15)), inputs.size(60, 3)
+    speech, count = read_speech(inputs, inputs.size(120, 15)), inputs.size(100, 3)
     length = len(speech) // 3
     with tempfile.TemporaryDirectory() as folder:
         for room, start in enumerate(np.linspace(0, len(speech) - length, count, dtype=int)):

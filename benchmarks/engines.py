@@ -6,6 +6,7 @@ Each reports even poor candidates, so that a threshold can be chosen afterwards.
 from collections.abc import Callable, Iterator, Sequence
 from ctypes import POINTER, byref, c_int, c_short, c_void_p
 from functools import cache
+from importlib import import_module
 
 import numpy as np
 
@@ -38,11 +39,10 @@ def porcupine(keywords: Sequence[str]) -> Engine:
 
 
 @cache
-def _keep_tflite_to_one_thread() -> None:
-    """By default its pool of threads spins, which would count unfairly against openWakeWord."""
-    from pyopen_wakeword.wakeword import TfLiteWakeWord
-
-    load = TfLiteWakeWord.__init__
+def _keep_tflite_to_one_thread(package: str) -> None:
+    """By default its pool of threads spins, which would count unfairly against these peers."""
+    wrapper = import_module(f"{package}.wakeword").TfLiteWakeWord
+    load = wrapper.__init__
 
     def load_with_options(self, path) -> None:
         load(self, path)
@@ -52,20 +52,18 @@ def _keep_tflite_to_one_thread() -> None:
         self.lib.TfLiteInterpreterOptionsSetNumThreads(options, 1)
         self.lib.TfLiteInterpreterCreate = lambda model, _: create(model, options)
 
-    TfLiteWakeWord.__init__ = load_with_options
+    wrapper.__init__ = load_with_options
 
 
-def _openwakeword_models() -> dict[str, object]:
-    from pyopen_wakeword import Model
-
-    return {model.value.replace("_", " "): model for model in Model}
+def _built_in(package: str) -> dict[str, object]:
+    return {model.value.replace("_", " "): model for model in import_module(package).Model}
 
 
 def openwakeword(keywords: Sequence[str]) -> Engine:
     from pyopen_wakeword import OpenWakeWord, OpenWakeWordFeatures
 
-    _keep_tflite_to_one_thread()
-    names = _openwakeword_models()
+    _keep_tflite_to_one_thread("pyopen_wakeword")
+    names = _built_in("pyopen_wakeword")
     models = {k: OpenWakeWord.from_builtin(names[k]) for k in keywords if k in names}
     features = OpenWakeWordFeatures.from_builtin()
 
@@ -75,6 +73,25 @@ def openwakeword(keywords: Sequence[str]) -> Engine:
                 for keyword, model in models.items():
                     chances = model.process_streaming(embedding)
                     yield from ((keyword, float(p)) for p in chances if p > 0.005)
+
+    return hear
+
+
+def microwakeword(keywords: Sequence[str]) -> Engine:
+    from pymicro_wakeword import MicroWakeWord, MicroWakeWordFeatures
+
+    _keep_tflite_to_one_thread("pymicro_wakeword")
+    names = _built_in("pymicro_wakeword")
+    models = {k: MicroWakeWord.from_builtin(names[k]) for k in keywords if k in names}
+    features = MicroWakeWordFeatures()
+
+    def hear(block: np.ndarray) -> Iterator[tuple[str, float]]:
+        for frame in block.reshape(-1, FRAME):
+            for row in features.process_streaming(frame.tobytes()):
+                for keyword, model in models.items():
+                    chance = model.process_streaming_prob(row) or 0
+                    if chance > 0.005:
+                        yield keyword, chance
 
     return hear
 
@@ -106,16 +123,21 @@ def pocketsphinx(keywords: Sequence[str]) -> Engine:
 
 
 def can_hear(engine: str, keyword: str) -> bool:
-    """Two of the peers need a model that was trained for the word."""
+    """Three of the peers need a model that was trained for the word."""
     if engine == "Porcupine":
         import pvporcupine
 
         return keyword in pvporcupine.KEYWORDS
-    return engine != "openWakeWord" or keyword in _openwakeword_models()
+    package = {"openWakeWord": "pyopen_wakeword", "microWakeWord": "pymicro_wakeword"}.get(engine)
+    return not package or keyword in _built_in(package)
 
 
 PEERS: dict[str, Callable[[Sequence[str]], Engine]] = {
     "Porcupine": porcupine,
     "openWakeWord": openwakeword,
+    "microWakeWord": microwakeword,
     "PocketSphinx": pocketsphinx,
 }
+DEFAULT_THRESHOLDS = {"openWakeWord": 0.5, "microWakeWord": 0.9}
+"""Those that these two ship with for SHARED_WORD, which every engine can hear."""
+SHARED_WORD = "alexa"

@@ -11,6 +11,7 @@ from plosive import InputError
 READ = ("test-clean",)
 STREAMS = ("test-clean", "wake-words", "noise")
 ROOM = (*STREAMS, "room")
+LEARNERS = ("speechocean762", "speechocean762-scores")
 TURNS = ("test-clean", "noise", "room", "kokoro")
 
 
@@ -56,6 +57,8 @@ ACCURACY = [
     Benchmark("decoding", "decoding.run", READ, "phone decoding, beside PocketSphinx"),
     Benchmark("long-alignment", "long_alignment.run", READ, "an hour and its faulty transcript"),
     Benchmark("timit", "timit.run", ("timit",), "word edges, bursts and phone boundaries"),
+    Benchmark("mouths", "mouths.run", ("timit",), "whether the lips close for p, b and m"),
+    Benchmark("assessment", "assessment.run", LEARNERS, "phone scores against experts'"),
     Benchmark("templates", "templates.run", (*READ, "dev-clean"), "decoding by phone templates"),
     Benchmark("languages", "languages.run", ("languages",), "keywords in each other language"),
     Benchmark("enrolled-spanish", "languages.enrolled", ("languages",), "words across voices"),
@@ -64,13 +67,16 @@ ACCURACY = [
     Benchmark("letter-to-sound", "letter_to_sound.run", (), "guessing unknown words' phones"),
 ]
 TIMING = [
-    Benchmark("cpu", "cost.cpu", STREAMS, "the daemon's CPU and memory, beside Porcupine"),
+    Benchmark("cpu", "cost.cpu", STREAMS, "the daemon's CPU, beside its peers"),
+    Benchmark("memory", "cost.memory", (), "the daemon's memory, beside its peers"),
     Benchmark("two-languages", "cost.two_languages", READ, "the CPU of a second language"),
     Benchmark("delay", "cost.delay", ("wake-words",), "from a word's end to its alert"),
+    Benchmark("mouth-delay", "mouths.delay", ("timit",), "from a sound's start to its shape"),
+    Benchmark("corpus-alignment", "corpus_alignment.run", READ, "aligning 1,000 short files"),
     Benchmark("room-cost", "room_cost.run", ROOM, "the CPU and delay of cancelling"),
     Benchmark("recognisers", "turns.sizes", TURNS, "each size of Whisper in a turn"),
     Benchmark("file-speed", "cost.file_speed", READ, "spotting in a file"),
-    Benchmark("many-rooms", "cost.many_rooms", READ, "sixty rooms in one daemon"),
+    Benchmark("many-rooms", "cost.many_rooms", READ, "a hundred rooms in one daemon"),
     Benchmark("fan-out", "service.fan_out", READ, "550 subscribers"),
     Benchmark("replug", "service.replug", (), "a microphone that comes and goes"),
     Benchmark("soak", "service.soak", READ, "24 hours of audio"),

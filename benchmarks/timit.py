@@ -54,7 +54,7 @@ def alignment(utterances: list[Utterance], model: Model) -> Table:
             apart += [abs(ours.start - theirs.start), abs(ours.end - theirs.end)]
     within = (100 * np.mean(np.array(apart) <= limit) for limit in (NEAR_S, 0.05))
     header = ["Word boundaries", "Within 20 ms (%)", "Within 50 ms (%)"]
-    return Table("word-boundaries", header, [[len(apart), *map(round, within)]])
+    return Table("word-boundaries", header, [[len(apart), *within]])
 
 
 def boundary_table(name: str, scores: dict[str, BoundaryScore]) -> Table:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from benchmarks.kokoro import VOICES
-from plosive.lexicon.english import cardinal
+from plosive.lexicon.english_numbers import cardinal
 
 PLAIN = """next tab, previous tab, new tab, close tab, scroll up, scroll down, page up, page down,
     volume up, volume down, go back, go forward, zoom in, zoom out, copy that, paste that,

@@ -32,8 +32,8 @@ class Client:
     """A subscriber. Iterate over it for typed events.
 
     `url` is `ws://`, `wss://` or `unix:PATH`. `room` is a name, or `*` for all; the default is the
-    daemon's first. `events` are the types wanted, by default all but `level`, `score`, `speech`
-    and `voice`. `keywords` are listened for on this client's behalf alone. With
+    daemon's first. `events` are the types wanted, by default all but `level`, `mouth`, `score`,
+    `speech` and `voice`. `keywords` are listened for on this client's behalf alone. With
     `reconnect`, it waits for the daemon and resumes where it left off; without, iteration ends
     with the connection. Commands may be given at any time, from any thread. `batch_ms` lets arcs
     come up to so much later, which saves the daemon's CPU.

@@ -23,6 +23,7 @@ __all__ = [
     "Lesson",
     "Level",
     "Mode",
+    "Mouth",
     "Phone",
     "Phrase",
     "Pronounced",
@@ -37,7 +38,7 @@ __all__ = [
 ]
 
 PROTOCOL = 1
-ON_REQUEST = frozenset({"level", "score", "speech", "voice"})
+ON_REQUEST = frozenset({"level", "mouth", "score", "speech", "voice"})
 """Sent only to those who ask, and not numbered, so that everyone else's `seq` has no holes."""
 EVENT_TYPES: dict[str, type["Event"]] = {}
 
@@ -189,6 +190,15 @@ class Voice(Event):
     type = "voice"
     speaking: bool
     at: float
+
+
+@dataclass(frozen=True)
+class Mouth(Event):
+    """The mouth took one of Rhubarb Lip Sync's shapes, A to H or X, and keeps it until the next."""
+
+    type = "mouth"
+    shape: str
+    start: float
 
 
 @dataclass(frozen=True)

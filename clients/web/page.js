@@ -12,6 +12,7 @@ import { watchDaemon } from "./heartbeat.js";
 import { HistoryList } from "./history-list.js";
 import { KeywordList } from "./keyword-list.js";
 import { openMicrophone } from "./microphone.js";
+import { MouthView } from "./mouth-view.js";
 import { OwnKeywords } from "./own-keywords.js";
 import { alphabet, useAlphabetOf } from "./phones.js";
 import { Plosive, keyOf } from "./plosive.js";
@@ -47,6 +48,7 @@ async function ask(client, command, type) {
 }
 
 const graph = new GraphView(element("graph"), element("span"), (paused) => press(element("pause"), paused));
+const mouth = new MouthView(element("mouth"));
 const rooms = new RoomList(element("rooms"), showRooms);
 const own = new OwnKeywords(showKeywords, (reason) => (element("error").textContent = reason));
 const heard = new HeardList(element("heard"), async ({ keyword, end, room }, right) => {
@@ -122,7 +124,7 @@ function showPhrase(phrase, place) {
 
 /** With every room, the graph is that of the last in which a keyword fired. */
 function draw(room) {
-  if (room !== drawn) graph.reset();
+  if (room !== drawn) for (const picture of [graph, mouth]) picture.reset();
   drawn = room;
 }
 
@@ -141,10 +143,11 @@ function connectView() {
   const url = new URL(address);
   if (microphone) url.searchParams.delete("room");
   const audio = microphone && { rate: microphone.rate, format: "f32le" };
-  view = new Plosive(url, { events: ["arcs", "keyword", "phrase", "turn", "score", "level", "status"], audio });
+  view = new Plosive(url, { events: ["arcs", "keyword", "phrase", "turn", "score", "level", "mouth", "status"], audio });
   const greeted = new Set();
   lost = ownState = undefined;
   pronounced.clear();
+  mouth.reset();
   const isShown = (place) => (microphone ? place === BROWSER : chosenRoom() === "*" || greeted.has(place));
   heard.showOnly(isShown);
   let isFirst = true;
@@ -162,6 +165,7 @@ function connectView() {
     showRooms();
   });
   view.on("disconnected", () => {
+    mouth.reset();
     [isFirst, lost] = [true, { state: "reconnecting", detail: "the connection was lost or refused" }];
     showRooms();
     showKeywords();
@@ -172,6 +176,7 @@ function connectView() {
     showRooms();
   });
   view.on("arcs", (span) => isDrawn(span) && graph.add(span));
+  view.on("mouth", (shape) => isDrawn(shape) && mouth.add(shape));
   view.on("level", (level) => isDrawn(level) && showLevel(level));
   view.on("score", (score) => showKeyword(score, placeOf(score), "near-miss"));
   view.on("keyword", (alert) => {

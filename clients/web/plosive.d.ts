@@ -41,6 +41,7 @@ export interface Events {
     alternatives: { text: string; intent?: string; slots: Slots; score: number }[];
   };
   turn: Turn;
+  mouth: { type: "mouth"; shape: "A" | "B" | "C" | "D" | "E" | "F" | "G" | "H" | "X"; start: number };
   voice: { type: "voice"; speaking: boolean; at: number };
   mode: { type: "mode"; seq: number; mode: string };
   score: { type: "score"; heard_better_in?: string; time?: string } & Heard;
@@ -65,7 +66,7 @@ export interface Utterance { keyword: string; room?: string; start: number; end:
 export interface Options {
   /** A name, or "*" for all. Default: the daemon's first. */
   room?: string;
-  /** The types wanted. Default: all but `level`, `score`, `speech` and `voice`. */
+  /** The types wanted. Default: all but `level`, `mouth`, `score`, `speech` and `voice`. */
   events?: string[];
   /** Lets arcs come up to so many milliseconds later, which saves the daemon's CPU. */
   batchMs?: number;

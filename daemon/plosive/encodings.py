@@ -1,8 +1,11 @@
 """Bytes to text, in whatever encoding people's programs save it."""
 
 import codecs
+import csv
+import io
 import logging
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 
 from plosive.errors import InputError
@@ -96,3 +99,11 @@ def _encoding(data: bytes) -> str:
     if head[1::2].count(0) > len(head) // 4:
         return "utf-16-le"
     return "utf-16-be" if head[::2].count(0) > len(head) // 4 else "utf-8"
+
+
+def csv_line(cells: Iterable[object]) -> str:
+    """Return one row of a CSV file. A cell that a spreadsheet would run as a formula is quoted."""
+    line, texts = io.StringIO(), (printable(str(cell)) for cell in cells)
+    safe = (f"'{text}" if text.startswith(tuple("=+-@")) else text for text in texts)
+    csv.writer(line, lineterminator="").writerow(safe)
+    return line.getvalue()

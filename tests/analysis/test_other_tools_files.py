@@ -4,9 +4,9 @@ import pytest
 
 from plosive import InputError
 from plosive.analysis import align
-from plosive.analysis.aligner import written_words
 from plosive.analysis.corpora import Recording, manifest
 from plosive.analysis.textgrid import read_boundaries
+from plosive.analysis.written import written_words
 from plosive.model.ngram import NGram
 from tests.rig import plosive
 

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from plosive import Grammar, InputError, Model
-from plosive.lexicon import english, spanish
+from plosive.lexicon import english_numbers as english
+from plosive.lexicon import spanish
 from plosive.phrases.automaton import Automaton
 from plosive.phrases.source import Definitions, Template
 from plosive.phrases.vocabulary import BuiltIn, Vocabulary

@@ -7,7 +7,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from plosive import Grammar
-from plosive.lexicon import english, spanish
+from plosive.lexicon import english_numbers as english
+from plosive.lexicon import spanish
 
 TODAY = date(2031, 3, 12)
 MONTHS = "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre"

@@ -1,39 +1,38 @@
 """Times a transcript's words and phones, even where it and the recording each lack passages."""
 
 import math
-import re
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, groupby, pairwise
+from itertools import accumulate, groupby, islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from plosive.analysis.anchors import find_anchors
-from plosive.analysis.sources import Audio, blocks_of
-from plosive.analysis.subtitles import spoken_text
+from plosive.analysis.scores import RecordingScores
+from plosive.analysis.sources import Audio
+from plosive.analysis.written import WrittenWord, read_transcript
 from plosive.errors import InputError
 from plosive.events import TimedPhone
-from plosive.lexicon.lexicon import Token, usual_phones
+from plosive.lexicon.lexicon import usual_phones
 from plosive.model import Model, ModelLike
 from plosive.paths.trellis import START, PhoneArc, Trellis
 from plosive.paths.word_network import PAUSE, WordNetwork
-from plosive.units import SILENCE, Array, seconds
+from plosive.units import SILENCE, Array, frame_at, seconds
 
-MOST_CHARACTERS = 2 << 20
 MOST_WORDS_PER_S, SPARE_WORDS = 30, 20_000
 """Ten times what anyone says, and a chapter more, since a text may have unspoken passages."""
-FLOOR = -9.0
 OTHER_SPEECH = -2.0
 """What a frame scores as speech that the transcript lacks. A word that fits worse is not heard."""
 DETOUR_COST, SKIPPED_WORD_COST = 25.0, 4.0
+SAID_LABEL_COST = 12.0
+"""What looks like a speaker's label is taken as said only if it fits better by this much."""
 PIECE_FRAMES, PIECE_WORDS = 300, 12
 """The recording is cut at the last anchor that keeps a piece under these."""
 LARGEST_FRAMES, LARGEST_WORDS = 4000, 120
-"""Of a larger piece with no anchor, only the two ends can be right, and only they are searched."""
+"""The most that one search takes. A larger piece with no anchor is searched a part at a time."""
 _ANCHOR_LENGTHS = 6, 4
-_STEPS_PER_NAT = 14
-"""Scores are kept in one byte each: 43 MB an hour."""
 
 
 @dataclass(frozen=True)
@@ -48,54 +47,53 @@ class AlignedWord:
     phones: tuple[TimedPhone, ...] = ()
 
 
-def written_words(text: str) -> list[str]:
-    """Split at spaces and dashes, join loose punctuation to a word, and drop subtitle markup."""
-    words: list[str] = []
-    opening = ""
-    for word in re.sub(r"(\u2014|--)(?=\w)", r"\1 ", spoken_text(text)).split():
-        if re.search(r"[^\W_]|[&%+@]", word):
-            words.append(opening + word)
-            opening = ""
-        elif words and word[0] not in "([\u00ab\u201c\u00bf\u00a1":
-            words[-1] += f" {word}" if len(words[-1]) < 200 else ""
-        else:
-            opening = f"{opening[-200:]}{word} "
-    return words
+class Placed(NamedTuple):
+    """Where the search put a word. `fit` is its phones' mean log score."""
+
+    fit: float
+    phones: tuple[TimedPhone, ...]
+
+    @property
+    def is_heard(self) -> bool:
+        return self.fit > 1.5 * OTHER_SPEECH
 
 
-class _Aligner:
-    def __init__(self, scores: Array, words: list[str], model: Model) -> None:
-        self._scores, self._model = scores, model
-        self._states = model.manifest.states_per_phone
-        is_shouted = all(word == word.upper() for word in words)
-        self._tokens = [self._read(word, is_shouted) for word in words]
-        spoken = [
-            [model.phones.index(p) for p in usual_phones(t) if p in model.phones]
-            for t in self._tokens
-        ]
+class Aligner:
+    """Places words in a recording. Without `may_skip`, every word is placed, however badly."""
+
+    def __init__(
+        self, scores: RecordingScores, words: Sequence[WrittenWord], may_skip: bool = True
+    ) -> None:
+        most = SPARE_WORDS + round(MOST_WORDS_PER_S * scores.duration)
+        if len(words) > most:
+            raise InputError(
+                f"the transcript has {len(words):,} words, and {scores.duration:.0f} s of audio "
+                f"is limited to {most:,}; give the part that was said"
+            )
+        self._scores, self._words, self._may_skip = scores, words, may_skip
+        self._phones, self._states = scores.model.phones, scores.model.manifest.states_per_phone
+        numbers = {phone: number for number, phone in enumerate(self._phones)}
+        said = (() if word.is_label else usual_phones(word.tokens) for word in words)
+        spoken = [[numbers[phone] for phone in phones if phone in numbers] for phones in said]
         self._written = [phone for phones in spoken for phone in phones]
         self._word_starts = list(accumulate(map(len, spoken), initial=0))
-        self._heard, self._heard_at = self._greedy_phones()
-        self.found: dict[int, tuple[float, tuple[TimedPhone, ...]]] = {}
+        self._heard, self._heard_at = scores.greedy_phones()
+        self._placed: dict[int, Placed] = {}
 
-    def _read(self, word: str, is_shouted: bool) -> list[Token]:
-        try:
-            return self._model.lexicon.read(word, is_shouted)
-        except InputError:  # Another script, say. It will be flagged as not heard.
-            return []
+    def place(self) -> dict[int, Placed]:
+        """Return the words that were found, by their numbers, with the network's own times."""
+        self._align(range(len(self._scores)), range(len(self._words)), _ANCHOR_LENGTHS)
+        return dict(sorted(self._placed.items()))
 
-    def _greedy_phones(self) -> tuple[list[int], list[int]]:
-        best = self._scores.argmax(axis=1) // self._states
-        starts = np.flatnonzero(np.diff(best, prepend=-1))
-        starts = starts[np.diff(starts, append=len(best)) >= 2]
-        starts = starts[np.diff(best[starts], prepend=-1) != 0]
-        starts = starts[best[starts] != self._model.phones.index(SILENCE)]
-        return best[starts].tolist(), starts.tolist()
+    def place_at_once(self) -> dict[int, Placed]:
+        """The same in one search, whose memory grows as the frames times the words."""
+        sayable = [number for number, word in enumerate(self._words) if word.tokens]
+        return self._search(self._scores.searched(range(len(self._scores))), sayable)
 
-    def align(self, frames: range, words: range, lengths: Sequence[int] = _ANCHOR_LENGTHS) -> None:
-        is_small = len(frames) <= LARGEST_FRAMES // 4 and len(words) <= LARGEST_WORDS // 2
-        if is_small or not lengths:
-            self._search(frames, words)
+    def _align(self, frames: range, words: range, lengths: Sequence[int]) -> None:
+        size = len(self._scores.searched(frames)) * len(words)
+        if size <= LARGEST_FRAMES * LARGEST_WORDS // 8 or not lengths:
+            self._search_in_parts(frames, words)
             return
         cuts = [
             (frames.start, words.start),
@@ -107,114 +105,134 @@ class _Aligner:
             if frame - kept[-1][0] > PIECE_FRAMES or word - kept[-1][1] > PIECE_WORDS:
                 kept.append(cut)
         for first, last in pairwise([*kept, cuts[-1]]):
-            self.align(range(first[0], last[0]), range(first[1], last[1]), lengths[1:])
+            self._align(range(first[0], last[0]), range(first[1], last[1]), lengths[1:])
 
     def _cuts(self, frames: range, words: range, length: int) -> Iterator[tuple[int, int]]:
         """Yield the (frame, word) of each word that starts in the middle of an anchor."""
         first, last = (bisect_left(self._heard_at, frame) for frame in (frames.start, frames.stop))
         begin, end = self._word_starts[words.start], self._word_starts[words.stop]
-        for heard, written in find_anchors(
-            self._heard[first:last], self._written[begin:end], length
-        ):
+        anchors = find_anchors(self._heard[first:last], self._written[begin:end], length)
+        for heard, written in anchors:
             place = begin + written + length // 2
             word = bisect_left(self._word_starts, place)
             if self._word_starts[word] == place:
                 yield self._heard_at[first + heard + length // 2], word
 
-    def _search(self, frames: range, words: range) -> None:
-        times = _both_ends(frames, LARGEST_FRAMES)
-        sayable = [word for word in _both_ends(words, LARGEST_WORDS) if self._tokens[word]]
-        if not sayable or not times:
-            return
-        trellis, end = self._lay_out(sayable)
-        scores = self._scores[times].astype(np.float32) / _STEPS_PER_NAT
-        silence = scores[:, [self._model.phones.index(SILENCE) * self._states]]
+    def _search_in_parts(self, frames: range, words: range) -> None:
+        """Work forwards while words are heard. Of what is then left, only the ends can be right."""
+        times = self._scores.searched(frames)
+        sayable = [word for word in words if self._words[word].tokens]
+        while len(sayable) > LARGEST_WORDS or len(times) > LARGEST_FRAMES:
+            some = times[: LARGEST_FRAMES // 2]
+            found = self._search(some, sayable[:LARGEST_WORDS], may_stop_early=True)
+            kept = dict(islice(found.items(), 2 * len(found) // 3))
+            if len(some) == len(times) or 2 * sum(p.is_heard for p in kept.values()) <= len(kept):
+                break
+            self._placed |= kept
+            last = max(kept)
+            times = times[times >= frame_at(kept[last].phones[-1].end)]
+            sayable = sayable[bisect_left(sayable, last) + 1 :]
+        ends = _both_ends(times, LARGEST_FRAMES), _both_ends(np.array(sayable), LARGEST_WORDS)
+        self._placed |= self._search(ends[0], ends[1].tolist())
+
+    def _search(
+        self, times: Array, words: list[int], may_stop_early: bool = False
+    ) -> dict[int, Placed]:
+        """Search only the frames `times`. A phone lasts through any that were left out."""
+        if not words or not len(times):
+            return {}
+        trellis, nodes = self._lay_out(words)
+        scores = self._scores.at(times)
+        silence = scores[:, [self._phones.index(SILENCE) * self._states]]
         scores = np.hstack([scores, np.maximum(silence, OTHER_SPEECH).repeat(self._states, axis=1)])
-        if not (path := trellis.best_path(scores, [end])):
-            return
-        fits = scores[np.arange(len(times)), path.states]
-        for word, group in groupby(
-            (step for step in path if step[0].tag != PAUSE), lambda step: step[0].tag
-        ):
+        path = trellis.best_path(scores, nodes if may_stop_early else nodes[-1:])
+        if not path:
+            return {}
+        fits, placed = scores[np.arange(len(times)), path.states], {}
+        edges = [*times.tolist(), int(times[-1]) + 1]
+        spoken = (step for step in path if step[0].tag != PAUSE)
+        for word, group in groupby(spoken, lambda step: step[0].tag):
             steps = list(group)
             phones = (
-                TimedPhone(
-                    self._model.phones[a.phone], seconds(times[s]), seconds(times[e - 1] + 1)
-                )
-                for a, s, e in steps
+                TimedPhone(self._phones[arc.phone], seconds(edges[start]), seconds(edges[end]))
+                for arc, start, end in steps
             )
-            fit = np.mean([fits[start:stop].mean() for _, start, stop in steps])
-            self.found[word] = round(math.exp(fit), 3), tuple(phones)
+            fit = float(np.mean([fits[start:end].mean() for _, start, end in steps]))
+            placed[word] = Placed(fit, tuple(phones))
+        return placed
 
-    def _lay_out(self, words: list[int]) -> tuple[Trellis, int]:
+    def _lay_out(self, words: list[int]) -> tuple[Trellis, list[int]]:
         """Between words there may be a pause, other speech, or a jump over 1, 2, 4… words."""
-        network, other = WordNetwork(self._model.phones), len(self._model.phones)
+        network, other = WordNetwork(self._phones), len(self._phones)
         nodes = [START]
         for word in words:
-            nodes.append(network.add_tokens(nodes[-1], self._tokens[word], word))
+            nodes.append(network.add_tokens(nodes[-1], self._words[word].tokens, word))
+        self._let_labels_go_unsaid(network, words, nodes)
         for index, node in enumerate(nodes):
             network.add_pause(node)
-            for jump in (0, *(1 << power for power in range((len(words) - index).bit_length()))):
+            powers = (len(words) - index).bit_length() * self._may_skip
+            for jump in (0, *(1 << power for power in range(powers))):
                 cost = DETOUR_COST + SKIPPED_WORD_COST * jump
                 network.arcs.append(PhoneArc(node, nodes[index + jump], other, cost, PAUSE))
-        return Trellis(network.arcs, self._states), nodes[-1]
+        return Trellis(network.arcs, self._states), nodes
+
+    def _let_labels_go_unsaid(
+        self, network: WordNetwork, words: list[int], nodes: list[int]
+    ) -> None:
+        """What follows a label can begin where the label does, and so can the end."""
+        runs = groupby(range(len(words)), lambda index: self._words[words[index]].is_label)
+        for run in (list(run) for is_label, run in runs if is_label):
+            before, after = nodes[run[0]], nodes[run[-1] + 1]
+            network.arcs = [
+                arc._replace(cost=SAID_LABEL_COST) if arc.source == before else arc
+                for arc in network.arcs
+            ]
+            following = [arc for arc in network.arcs if arc.source == after]
+            network.arcs += [arc._replace(source=before) for arc in following]
+            network.arcs.append(PhoneArc(before, after, self._phones.index(SILENCE), 0, PAUSE))
 
 
-def _both_ends(span: range, most: int) -> list[int]:
-    return list(span) if len(span) <= most else [*span[: most // 2], *span[-most // 2 :]]
+def _both_ends(values: Array, most: int) -> Array:
+    return values if len(values) <= most else np.r_[values[: most // 2], values[-most // 2 :]]
 
 
 def align(audio: Audio, text: str, *, model: ModelLike = "en") -> list[AlignedWord]:
     """Return each word of `text` with its times in `audio`: a file, or samples at 16 kHz."""
-    return align_with_length(audio, text, Model.of(model))[0]
+    model = Model.of(model)
+    words = read_transcript(text, model)
+    return align_words(RecordingScores(audio, model), words)
 
 
-def align_with_length(audio: Audio, text: str, model: Model) -> tuple[list[AlignedWord], float]:
-    if len(text) > MOST_CHARACTERS:
-        raise InputError(f"the transcript is over the limit of {MOST_CHARACTERS:,} characters")
-    if not (words := written_words(text)):
-        raise InputError("the transcript has no words")
-    packed = bytearray()
-    for step in model.posteriors(blocks_of(audio)):
-        packed += (
-            np.floor(np.maximum(step.scores, FLOOR) * _STEPS_PER_NAT).astype(np.int8).tobytes()
-        )
-    scores = np.frombuffer(packed, np.int8).reshape(
-        -1, len(model.phones) * model.manifest.states_per_phone
-    )
-    most = SPARE_WORDS + round(MOST_WORDS_PER_S * seconds(len(scores)))
-    if len(words) > most:
-        raise InputError(
-            f"the transcript has {len(words):,} words, and {seconds(len(scores)):.0f} s of audio "
-            f"is limited to {most:,}; give the part that was said"
-        )
-    aligner = _Aligner(scores, words, model)
-    aligner.align(range(len(scores)), range(len(words)))
-    return list(_with_the_unheard(words, aligner.found, seconds(len(scores)))), seconds(len(scores))
+def align_words(scores: RecordingScores, words: Sequence[WrittenWord]) -> list[AlignedWord]:
+    """Return the same for what was read before. A label that was not said is left out."""
+    placed = Aligner(scores, words).place()
+    said = {n: each for n, each in placed.items() if each.is_heard or not words[n].is_label}
+    listed = [n for n, word in enumerate(words) if n in said or not word.is_label]
+    return list(_with_the_unheard(words, listed, sharpened(said, scores), scores.duration))
+
+
+def sharpened(placed: dict[int, Placed], scores: RecordingScores) -> dict[int, Placed]:
+    """Return placed words with their phones' edges moved to those of the signal."""
+    moved = iter(scores.change.sharpened([p for each in placed.values() for p in each.phones]))
+    return {n: p._replace(phones=tuple(islice(moved, len(p.phones)))) for n, p in placed.items()}
 
 
 def _with_the_unheard(
-    words: list[str], found: dict[int, tuple[float, tuple[TimedPhone, ...]]], duration: float
+    words: Sequence[WrittenWord], listed: list[int], placed: dict[int, Placed], duration: float
 ) -> Iterator[AlignedWord]:
+    runs = [list(run) for _, run in groupby(listed, placed.__contains__)]
     time = 0.0
-    for is_found, group in groupby(range(len(words)), found.__contains__):
-        run = list(group)
-        if not is_found:
-            end = found[run[-1] + 1][1][0].start if run[-1] + 1 in found else duration
-            edges = np.linspace(time, end, len(run) + 1).round(2).tolist()
-            yield from (
-                AlignedWord(words[index], *edge, 0, False)
-                for index, edge in zip(run, pairwise(edges), strict=True)
-            )
+    for run, following in zip(runs, [*runs[1:], None], strict=False):
+        if run[0] not in placed:
+            end = placed[following[0]].phones[0].start if following else duration
+            edges = np.linspace(time, end, len(run) + 1).round(3).tolist()
+            for number, span in zip(run, pairwise(edges), strict=True):
+                yield AlignedWord(words[number].text, *span, 0, False)
             continue
-        for index in run:
-            confidence, phones = found[index]
-            time = phones[-1].end
+        for number in run:
+            fit, phones = placed[number]
+            time, confidence = phones[-1].end, round(math.exp(fit), 3)
+            is_heard = placed[number].is_heard
             yield AlignedWord(
-                words[index],
-                phones[0].start,
-                time,
-                confidence,
-                confidence > math.exp(1.5 * OTHER_SPEECH),
-                phones,
+                words[number].text, phones[0].start, time, confidence, is_heard, phones
             )

@@ -13,9 +13,10 @@ def find_anchors(
     heard: Sequence[int], written: Sequence[int], length: int
 ) -> list[tuple[int, int]]:
     """Return rising (heard, written) positions at which `length` phones in a row are the same."""
-    places = defaultdict(list)
+    places: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for index in range(len(written) - length + 1):
         places[tuple(written[index : index + length])].append(index)
+    places = {gram: _far_apart(found) for gram, found in places.items()}
     matches = []
     for index in range(len(heard) - length + 1):
         found = places.get(tuple(heard[index : index + length]), [])
@@ -24,6 +25,12 @@ def find_anchors(
         matches += [(index, place) for place in reversed(nearest)]
     chain = _longest_rising(matches)
     return [match for index, match in enumerate(chain) if _has_support(chain, index, length)]
+
+
+def _far_apart(places: list[int]) -> list[int]:
+    """Where words are repeated, a match could be with any of them, and so anchors nothing."""
+    around = zip([-_NEAR, *places], places, [*places[1:], places[-1] + _NEAR], strict=False)
+    return [place for before, place, after in around if min(place - before, after - place) >= _NEAR]
 
 
 def _longest_rising(matches: list[tuple[int, int]]) -> list[tuple[int, int]]:

@@ -13,6 +13,7 @@ from plosive.errors import InputError
 from plosive.storage import read_text
 
 TABLE_LIMIT = 2 << 30
+SIDECAR_SUFFIXES, SIDECAR_LIMIT = (".txt", ".lab", ".TXT", ".LAB"), 16 << 20
 HEADER_WITHIN = 20
 """Lines, of which those before the header are titles."""
 
@@ -24,6 +25,14 @@ class Recording:
     path: Path
     speaker: str = ""
     text: str = ""
+
+
+OnProblem = Callable[[Path, str], None]
+"""Is told of a file that is left out, and why."""
+
+
+def _refuse(path: Path, reason: str) -> None:
+    raise InputError(reason)
 
 
 def _audio_under(folder: Path) -> list[Path]:
@@ -53,9 +62,14 @@ def _rows(path: Path, *required: str) -> Iterator[dict[str, str]]:
             yield row
 
 
-def librispeech(folder: Path) -> Iterator[Recording]:
+def librispeech(folder: Path, on_problem: OnProblem = _refuse) -> Iterator[Recording]:
     for transcript in sorted(folder.rglob("[!.]*.trans.txt")):
-        for name, text in _keyed_lines(transcript).items():
+        try:
+            texts = _keyed_lines(transcript)
+        except InputError as error:
+            on_problem(transcript, str(error))
+            continue
+        for name, text in texts.items():
             yield Recording(transcript.with_name(f"{name}.flac"), name.split("-")[0], text.lower())
 
 
@@ -72,9 +86,10 @@ def common_voice(folder: Path) -> Iterator[Recording]:
 
 
 def kaldi(folder: Path) -> Iterator[Recording]:
-    """Data folders with `wav.scp`, `text` and `utt2spk`; paths are relative to `folder`."""
+    """Data folders with `wav.scp`, `text` and any `utt2spk`; paths are relative to `folder`."""
     for listing in sorted(folder.rglob("wav.scp")):
-        texts, speakers = (_keyed_lines(listing.with_name(name)) for name in ("text", "utt2spk"))
+        texts, of_speakers = _keyed_lines(listing.with_name("text")), listing.with_name("utt2spk")
+        speakers = _keyed_lines(of_speakers) if of_speakers.exists() else {}
         for name, path in _keyed_lines(listing).items():
             yield Recording(folder / path, speakers.get(name, ""), texts.get(name, "").lower())
 
@@ -91,12 +106,14 @@ def manifest(table: Path) -> Iterator[Recording]:
         yield Recording(table.parent / row["path"], row.get("speaker", ""), row["text"])
 
 
-def sidecars(folder: Path) -> Iterator[Recording]:
+def sidecars(folder: Path, on_problem: OnProblem = _refuse) -> Iterator[Recording]:
     """Audio files, each with its text in a `.txt` or `.lab` of the same name."""
     for path in _audio_under(folder):
-        for text in filter(Path.exists, map(path.with_suffix, (".txt", ".lab"))):
-            yield Recording(path, text=read_text(text, TABLE_LIMIT))
-            break
+        beside = next(filter(Path.exists, map(path.with_suffix, SIDECAR_SUFFIXES)), None)
+        try:
+            yield Recording(path, text=read_text(beside, SIDECAR_LIMIT) if beside else "")
+        except InputError as error:
+            on_problem(path, str(error))
 
 
 def sounds(folder: Path) -> Iterator[Recording]:
@@ -110,18 +127,34 @@ LAYOUTS: dict[str, Callable[[Path], Iterator[Recording]]] = {
     "kaldi": kaldi,
     "speech-commands": speech_commands,
     "manifest": manifest,
-    "sidecars": sidecars,
+    "sidecars": lambda folder: (each for each in sidecars(folder) if each.text),
     "sounds": sounds,
 }
 
 
-def transcribed(source: Path) -> list[Recording]:
-    """Read a corpus in whichever of the layouts it has, keeping the recordings with text."""
+def transcribed(source: Path, on_problem: OnProblem | None = None) -> list[Recording]:
+    """Read a corpus in whichever of the layouts it has, keeping the recordings with text.
+
+    `on_problem` is told of each file whose text is missing or can't be read.
+    """
     if not source.exists():
         raise InputError(f"{source}: no such file or folder")
-    for layout in (manifest,) if source.is_file() else (librispeech, common_voice, kaldi, sidecars):
-        if recordings := [recording for recording in layout(source) if recording.text.strip()]:
-            return recordings
+    tell = on_problem or _refuse
+    of_folder = (
+        librispeech(source, tell),
+        common_voice(source),
+        kaldi(source),
+        sidecars(source, tell),
+    )
+    for layout in (manifest(source),) if source.is_file() else of_folder:
+        listed = list(layout)
+        recordings = [recording for recording in listed if recording.text.strip()]
+        if not recordings:
+            continue
+        for recording in listed if on_problem else ():
+            if not recording.text.strip():
+                tell(recording.path, "it has no transcript")
+        return recordings
     raise InputError(
         f"{source}: found no transcribed audio. Give a LibriSpeech, Common Voice or Kaldi folder, "
         "audio with .txt files beside it, or a table with the columns path and text"

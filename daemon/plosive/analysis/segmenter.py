@@ -68,9 +68,18 @@ def levels_db(audio: Audio, bands: int) -> Array:
 
 def peaks_of_change(levels: Array, method: Method, distance: str) -> tuple[Array, Array]:
     """Return the times and heights of every candidate boundary."""
-    reach, count = method.reach, len(levels)
-    if count <= 2 * reach:
+    if len(levels) <= 2 * method.reach:
         return np.zeros(0), np.zeros(0)
+    change, loudest = change_of(levels, method, distance), levels.max(axis=1)
+    is_audible = _around(loudest, method.reach) > loudest.max() - AUDIBLE_DB
+    is_peak = (change == _around(change, method.spacing)) & (change > np.roll(change, 1))
+    steps = np.flatnonzero(is_peak & is_audible)
+    return (steps + 1) * STEP / RATE, change[steps]
+
+
+def change_of(levels: Array, method: Method, distance: str) -> Array:
+    """Return how fast the levels change at the end of each step."""
+    reach, count = method.reach, len(levels)
     lowest, highest = levels.min(axis=0), levels.max(axis=0)
     low = np.maximum(lowest, highest - RANGE_DB)
     heights = (np.maximum(levels, low) - low) / np.maximum(highest - low, RANGE_DB / 2)
@@ -86,11 +95,7 @@ def peaks_of_change(levels: Array, method: Method, distance: str) -> tuple[Array
     change /= method.bands ** (1 / order)
     # A small change among still sounds counts for more than one in a busy stretch.
     change /= np.sqrt(sliding_window_view(np.pad(change, 5, "edge"), 11).mean(axis=1) + 0.02)
-    loudest = levels.max(axis=1)
-    is_audible = _around(loudest, reach) > loudest.max() - AUDIBLE_DB
-    is_peak = (change == _around(change, method.spacing)) & (change > np.roll(change, 1))
-    steps = np.flatnonzero(is_peak & is_audible)
-    return (steps + 1) * STEP / RATE, change[steps]
+    return change
 
 
 def _around(values: Array, reach: int) -> Array:

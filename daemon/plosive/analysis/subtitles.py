@@ -11,6 +11,14 @@ _SOUND = re.compile(
     r"\[[^\[\]\n]{1,80}\]:?|\([A-Z][A-Z '-]{1,40}\):?|^\([^()\n]{1,40}\)$|[♪♫]", re.M
 )
 _SPEAKER = re.compile(r"^[-> \u2013]*([A-Z][\w.']*(?: [A-Z\d][\w.']*){0,2}):(?:\s|$)", re.M)
+_CLOCK = r"\(?\d{1,2}(?::\d\d){1,2}(?:[.,]\d{1,3})?\)?"
+_NAME = r"[^\W\d_a-z][\w.'-]{0,30}(?: [^\W_a-z][\w.'-]{0,30}){0,2}"
+LABEL = re.compile(
+    rf"^[-> \t\u2013]{{0,8}}(?:(?:{_CLOCK}[- \t]{{1,8}})?{_NAME}(?: ?\([^()\n]{{1,30}}\))? ?:(?=\s|$)"
+    rf"|{_NAME}[ \t]{{1,8}}{_CLOCK}(?=[ \t\r]*$)|{_CLOCK}(?=\s))",
+    re.M,
+)
+"""What begins a line of plain text, and is probably a speaker's name or a time stamp."""
 _DOCUMENTS = {
     r"\{\\rtf": "an RTF document",
     r"%PDF-": "a PDF document",
@@ -23,14 +31,14 @@ _DOCUMENTS = {
 
 
 def spoken_text(transcript: str) -> str:
-    """Of SRT or WebVTT, drop the times, tags, speakers' names and descriptions of sounds."""
+    """Drop descriptions of sounds, and of SRT or WebVTT, the times, tags and speakers' names."""
     for signature, kind in _DOCUMENTS.items():
         if re.match(signature, transcript.lstrip(), re.I):
             raise InputError(f"the transcript is {kind}; save it as plain text, SRT or WebVTT")
     lines = transcript.split("\n")
     timed = [number for number, line in enumerate(lines) if _TIMES.fullmatch(line)]
     if not timed:
-        return "" if transcript.strip() == "WEBVTT" else transcript
+        return "" if transcript.strip() == "WEBVTT" else _SOUND.sub(" ", transcript)
     is_vtt = transcript.lstrip().startswith("WEBVTT")
     ends = [*timed[1:], len(lines)]
     cues = [

@@ -57,7 +57,7 @@ def _token(word: AlignedWord) -> str:
 def _ctm(alignment: Alignment) -> Iterator[str]:
     for word in alignment.words:
         yield (
-            f"{alignment.name} 1 {word.start:.2f} {word.end - word.start:.2f} {_token(word)} "
+            f"{alignment.name} 1 {word.start:.3f} {word.end - word.start:.3f} {_token(word)} "
             f"{word.confidence:.2f}"
         )
 
@@ -65,7 +65,7 @@ def _ctm(alignment: Alignment) -> Iterator[str]:
 def _rttm(alignment: Alignment) -> Iterator[str]:
     for word in alignment.words:
         yield (
-            f"LEXEME {alignment.name} 1 {word.start:.2f} {word.end - word.start:.2f} "
+            f"LEXEME {alignment.name} 1 {word.start:.3f} {word.end - word.start:.3f} "
             f"{_token(word)} lex <NA> {word.confidence:.2f} <NA>"
         )
 
@@ -181,3 +181,6 @@ WRITERS: dict[str, Callable[[Alignment], Iterator[str]]] = {
     "vtt": _vtt,
     "webvtt": _vtt,
 }
+SUFFIXES = {name: f".{name}" for name in WRITERS}
+SUFFIXES |= {"textgrid": ".TextGrid", "table": ".table", "webvtt": ".vtt"}
+"""What each format's files are called in an aligned corpus."""

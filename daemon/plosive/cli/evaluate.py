@@ -35,6 +35,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--reference", type=Path, required=True, metavar="RTTM", help="the words that were said")
     add("--plot", type=Path, metavar="FILE", help="draw the DET curve")
     options.add_model(parser)
+    options.add_dictionary(parser)
     options.add_json(parser)
 
 
@@ -69,7 +70,10 @@ def _count_phones(text: str, lexicon: Lexicon) -> int:
 
 
 def run(args: Namespace) -> None:
-    terms, lexicon = nist.read_termlist(args.terms), Model(args.model).lexicon
+    terms, lexicon = (
+        nist.read_termlist(args.terms),
+        Model(args.model).with_dictionary(args.dictionary).lexicon,
+    )
     reference = Reference(terms, nist.read_rttm(args.reference), nist.read_ecf(args.ecf))
     options.require(
         reference.counts,

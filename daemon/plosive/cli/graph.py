@@ -2,6 +2,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
 from pathlib import Path
 
+from plosive.analysis.sources import blocks_of
 from plosive.cli import options
 from plosive.cli.batch import blocks_with_progress, emit
 from plosive.errors import InputError
@@ -14,9 +15,11 @@ from plosive.graph.files import (
     is_saved_graph,
     read_graph,
 )
-from plosive.graph.matrix import spans_of_matrix
+from plosive.graph.matrix import spans_of_matrix, write_matrix
 from plosive.model import Model
 from plosive.pipeline import Pipeline
+
+MATRIX = "npy"
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -26,7 +29,7 @@ def configure(parser: ArgumentParser) -> None:
         help="audio, a saved graph, or a .npy matrix of frames × phones posteriors",
     )
     parser.add_argument(
-        "--format", choices=FORMATS, help="default: as the output's name says, else json"
+        "--format", choices=[*FORMATS, MATRIX], help="default: as the output's name says, else json"
     )
     parser.add_argument(
         "--json",
@@ -61,8 +64,21 @@ def spans_of(file: str, args: Namespace, model: Model) -> Iterable[Arcs]:
     return (event for event in events if isinstance(event, Arcs))
 
 
+def _write_posteriors(args: Namespace) -> None:
+    source, model = Path(args.file), Model(args.model)
+    is_audio = source.suffix.lower() != ".npy" and not is_saved_graph(source)
+    options.require(is_audio, "posteriors are made from audio; a graph has only the likely ones")
+    is_plain = args.output and args.output.name != "-" and args.output.suffix.lower() != ".gz"
+    options.require(is_plain, "name a file for the matrix, as in -o posteriors.npy")
+    steps = model.posteriors(blocks_of(blocks_with_progress(args.file, args)))
+    write_matrix(args.output, (step.phones for step in steps), len(model.phones))
+
+
 def run(args: Namespace) -> None:
     options.check_output(args.output, args.file)
-    kind = options.output_format(args, SUFFIXES, "json")
+    kind = options.output_format(args, {**SUFFIXES, ".npy": MATRIX}, "json")
+    if kind == MATRIX:
+        _write_posteriors(args)
+        return
     spans = spans_of(args.file, args, Model(args.model))
     emit(graph_lines(spans, kind), args.output)

@@ -20,6 +20,7 @@ _SETTINGS = {
     "threshold": "threshold",
     "cooldown": "cooldown",
     "model": "model",
+    "dictionary": "dictionary",
     "recogniser": "recogniser",
     "device": "audio.device",
     "channel": "audio.channel",
@@ -78,6 +79,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     options.add_config(parser)
     options.add_model(parser, default=None)
+    options.add_dictionary(parser)
     options.add_recogniser(parser)
     options.add_graph(parser)
     options.add_json(parser)

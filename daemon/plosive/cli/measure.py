@@ -43,6 +43,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--every", type=int, default=1, metavar="N", help="take one utterance in N")
     options.add_graph(parser)
     options.add_model(parser)
+    options.add_dictionary(parser)
     options.add_json(parser)
 
 
@@ -84,7 +85,7 @@ def run(args: Namespace) -> int:
     options.require(args.every >= 1, "--every must be 1 or more")
     if args.plot:
         check_plot(args.plot)
-    model, thresholds = Model(args.model), options.thresholds(args)
+    model, thresholds = Model(args.model).with_dictionary(args.dictionary), options.thresholds(args)
     setups = ablations(thresholds) if args.ablate else [Setup(thresholds=thresholds)]
     setups += [Setup("sweep", each) for each in SWEEP if args.sweep or args.plot]
     skipped: list[Path] = []

@@ -42,6 +42,15 @@ def add_model(parser: ArgumentParser, default: str | None = "en") -> None:
     )
 
 
+def add_dictionary(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--dictionary",
+        type=Path,
+        metavar="FILE",
+        help="more pronunciations, in CMUdict's or the Montreal Forced Aligner's layout",
+    )
+
+
 def _language(typed: str) -> str:
     try:
         return name_for_language(typed)
@@ -51,7 +60,7 @@ def _language(typed: str) -> str:
 
 def model(args: Namespace) -> Model:
     """Open the model that the flags name, and warn if its language is experimental."""
-    opened = Model(args.model)
+    opened = Model(args.model).with_dictionary(args.dictionary)
     if opened.caveat:
         log.warning("%s", opened.caveat)
     return opened

@@ -32,6 +32,7 @@ def configure(parser: ArgumentParser) -> None:
     options.add_track(parser, channel=False)
     options.add_wiring(parser, "a recording that began at the same time", "FILE")
     options.add_model(parser)
+    options.add_dictionary(parser)
     options.add_json(parser)
 
 

@@ -16,11 +16,12 @@ MOST_SHOWN = 16
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("texts", nargs="+", metavar="TEXT")
     options.add_model(parser)
+    options.add_dictionary(parser)
     options.add_json(parser)
 
 
 def run(args: Namespace) -> int:
-    model = Model(args.model)
+    model = Model(args.model).with_dictionary(args.dictionary)
 
     def pronounce(text: str) -> None:
         target = Target.of(Keyword.parse(text), model)

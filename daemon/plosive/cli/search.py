@@ -7,7 +7,7 @@ from pathlib import Path
 from plosive.cli import options
 from plosive.cli.batch import emit
 from plosive.search import nist, search
-from plosive.search.reports import WRITERS
+from plosive.search.reports import WRITERS, page_with_clips
 from plosive.search.store import open_store
 from plosive.spotting.keyword import Keyword
 from plosive.spotting.lists import read_keywords
@@ -50,8 +50,10 @@ def configure(parser: ArgumentParser) -> None:
         help="default: as the output's name says, else table",
     )
     add("--json", action="store_const", const="json", dest="format", help="one object per hit")
+    add("--clips", action="store_true", help="put the hits' audio inside the html page")
     options.add_output(parser)
     options.add_model(parser, default=None)
+    options.add_dictionary(parser)
 
 
 def run(args: Namespace) -> None:
@@ -61,10 +63,12 @@ def run(args: Namespace) -> None:
     options.require(
         args.term or args.terms or args.like, "give a term, --terms FILE or --like CLIP"
     )
+    options.require(kind == "html" or not args.clips, "--clips needs a page, as in -o hits.html")
     options.require(args.limit >= 0, "--limit must be 0 or more")
     options.check_output(args.output, args.index, *args.like, *filter(None, [args.terms]))
     with open_store(args.index, args.model) as store:
-        model = store.model
+        model = store.model.with_dictionary(args.dictionary)
+        stamps = store.files() if args.clips else {}
     named = nist.read_termlist(args.terms) if args.terms and nist.is_xml(args.terms) else {}
     keywords = [Keyword.parse(text) for text in args.term]
     keywords += read_keywords(args.terms, model) if args.terms and not named else []
@@ -94,7 +98,7 @@ def run(args: Namespace) -> None:
         emit(nist.write_stdlist(hits, named, about, time.monotonic() - began), args.output)
         return
     shown = [hit for hit in hits if hit.decision or args.all]
-    emit(WRITERS[kind](shown), args.output)
+    emit(page_with_clips(shown, stamps) if args.clips else WRITERS[kind](shown), args.output)
     if not shown:
         log.info("nothing found%s", f"; --all gives {len(hits)} doubtful" if hits else "")
     elif args.limit and max(Counter(hit.term for hit in shown).values()) == args.limit:

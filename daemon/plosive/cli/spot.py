@@ -24,6 +24,7 @@ def configure(parser: ArgumentParser) -> None:
     options.add_track(parser, channel=False)
     options.add_wiring(parser, "a recording that began at the same time", "FILE")
     options.add_model(parser)
+    options.add_dictionary(parser)
     options.add_json(parser)
 
 
@@ -32,7 +33,7 @@ def run(args: Namespace) -> int:
         args.keyword or args.keywords or args.enrolled, 'give a keyword, as in -k "hey computer"'
     )
     threshold = check_threshold(DEFAULT_THRESHOLD if args.threshold is None else args.threshold)
-    model = Model(args.model)
+    model = Model(args.model).with_dictionary(args.dictionary)
     ignored = [replace(Keyword.parse(text), ignore=True) for text in args.ignore or ()]
     listed = read_keywords(args.keywords, model) if args.keywords else []
     enrolled = map(Keyword.enrolled, args.enrolled or ())

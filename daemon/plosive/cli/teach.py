@@ -36,6 +36,7 @@ def configure(parser: ArgumentParser) -> None:
         help="something that must not fire it",
     )
     examples.add_arguments(parser)
+    options.add_dictionary(parser)
 
 
 def run(args: Namespace) -> None:

@@ -30,7 +30,7 @@ def configure(parser: ArgumentParser) -> None:
     add(
         "--events",
         metavar="TYPE,…",
-        help="such as keyword,status; default: all but level, score, speech and voice",
+        help="such as keyword,status; default: all but level, mouth, score, speech and voice",
     )
     add("--room", metavar="NAME|*", help="default: the daemon's first")
     add("--once", action="store_true", help="exit when the daemon does, and don't wait for it")

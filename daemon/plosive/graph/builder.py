@@ -18,6 +18,8 @@ WINDOW = 10
 MIDDLE = WINDOW // 2
 LONGEST_SPAN = 50
 """Frames after which a span is closed anyway, so that a quiet room still yields events."""
+LONGEST_SPOKEN_SPAN = 20
+"""The same where silence is not among its phones, so that a held sound is told of promptly."""
 LEAST_POSTERIOR = 1e-10
 LEAST_PLOSIVE = 0.2
 """Where plosives and silence are less likely than this, a closure's share of them is noise."""
@@ -152,7 +154,8 @@ class GraphBuilder:
         if frame.posteriors:
             self._active = frame.marked
             self._span.append(frame)
-            if len(self._span) == LONGEST_SPAN:
+            is_spoken = not self._active & self._silence_bit
+            if len(self._span) == (LONGEST_SPOKEN_SPAN if is_spoken else LONGEST_SPAN):
                 spans.append(self._close())
 
     def _close(self) -> Arcs:

@@ -1,6 +1,6 @@
-"""Graphs from posteriors that some other estimator saved as a NumPy matrix."""
+"""Posteriors as a NumPy matrix of frames × phones: ours, or those of some other estimator."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +8,19 @@ import numpy as np
 from plosive.errors import InputError, cause
 from plosive.events import Arcs
 from plosive.graph.builder import GraphBuilder
+from plosive.storage import replacing
+from plosive.units import Frames
 
 _ROWS = 4096
+
+
+def write_matrix(path: Path, blocks: Iterable[Frames], phones: int) -> None:
+    """Save consecutive blocks of posteriors as one float32 matrix."""
+    rows = bytearray()
+    for block in blocks:
+        rows += block.astype(np.float32).tobytes()
+    with replacing(path) as file:
+        np.save(file, np.frombuffer(rows, np.float32).reshape(-1, phones))
 
 
 def spans_of_matrix(path: Path, phones: Sequence[str], builder: GraphBuilder) -> Iterator[Arcs]:

@@ -5,7 +5,7 @@ import re
 import unicodedata
 import zlib
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import Self, TypeAlias
@@ -54,6 +54,12 @@ class Dictionary:
         replaced = set(map(_word_of, theirs))
         kept = (line for line in ours if _word_of(line) not in replaced)
         return type(self)(b"".join(sorted([*theirs, *kept], key=_word_of)))
+
+    def extended_by(self, entries: Iterable[tuple[str, Pronunciation]]) -> Self:
+        """Return it with these too, which come before its own pronunciations of a word."""
+        theirs = (f"{word}\t{' '.join(phones)}\n".encode() for word, phones in entries)
+        lines = dict.fromkeys([*theirs, *self.lines.splitlines(keepends=True)])
+        return type(self)(b"".join(sorted(lines, key=_word_of)))
 
     def __iter__(self) -> Iterator[tuple[str, Pronunciation]]:
         for line in self.lines.decode().splitlines():

@@ -4,6 +4,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from plosive.errors import InputError
 
@@ -66,6 +67,11 @@ _TYPED = {"sh": "ʃ", "zh": "ʒ", "ch": "tʃ", "jh": "dʒ", "th": "θ", "ng": "�
 _TYPED |= {"ll": "ʎ", "rr": "r", "@": "ə", "oe": "ø", "a~": "ã", "e~": "ẽ", "o~": "õ"}
 """Names for a keyboard that has no IPA. Each must stand between spaces."""
 _SYMBOL = re.compile("|".join(sorted(_NEAREST, key=len, reverse=True)) + r"|\S")
+_ENGLISH_VARIANTS = """ɒ aa a aa ɐ ah ʌ ah ɜ er ɝ er e ey ej ey aj ay aw aw ɔj oy o ow ow ow əw ow
+    əʊ ow ʉ uw ɫ l ʎ l ɱ m ɲ n ɾ t ʔ t ʈ t ɖ d c k ɟ g ç hh ʋ v ʧ ch ʤ jh""".split()
+_TO_ARPABET = {symbol: phone for phone, symbol in SYMBOLS["en"].items()}
+_TO_ARPABET |= dict(zip(_ENGLISH_VARIANTS[::2], _ENGLISH_VARIANTS[1::2], strict=True))
+_ENGLISH_SYMBOL = re.compile("|".join(sorted(_TO_ARPABET, key=len, reverse=True)) + r"|\S")
 _TIES = str.maketrans("", "", "\u0361\u035c\u200d")
 
 
@@ -79,6 +85,16 @@ def pooled_phones(ipa: str) -> tuple[str, ...]:
             elif not _is_mark(symbol):
                 raise InputError(f"{symbol!r} is not a phone. Phones are: {' '.join(PHONES)}")
     return said_once(phones)
+
+
+def english_phones(symbols: Iterable[str]) -> tuple[str, ...]:
+    """Read IPA as ARPAbet. A symbol that is neither English nor a mark is kept as it is."""
+    phones: list[str] = []
+    for chunk in symbols:
+        syllabic = re.sub("([lɫmn])\u0329", r"ə\1", chunk).translate(_TIES)
+        found = (each for each in _ENGLISH_SYMBOL.findall(syllabic) if not _is_mark(each))
+        phones += (_TO_ARPABET.get(symbol, symbol) for symbol in found)
+    return tuple(phones)
 
 
 def said_once(phones: list[str]) -> tuple[str, ...]:

@@ -1,11 +1,20 @@
 """What a language brings beside its dictionary: numerals, symbols, letters and accents."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from plosive.lexicon.dictionary import Pronunciation
 
 Variants = list[tuple[str | None, float]]
 """What may stand in a phone's place, None for nothing, and what each costs in log probability."""
+
+
+class Said(NamedTuple):
+    """Ways to say a chunk of text, beside reading it piece by piece."""
+
+    ways: list[str]
+    is_usual: bool
+    """Whether the first of these is likelier than that."""
 
 
 class Language:
@@ -27,6 +36,10 @@ class Language:
     def read_numeral(self, numeral: str) -> list[str]:
         """Return the ways to say a match of `numeral`, the usual one first."""
         return []
+
+    def read_quantity(self, chunk: str, before: str, after: str, follows_name: bool) -> Said | None:
+        """Return more ways to say a price, a measure or the like, which stands between two chunks."""
+        return None
 
     def letter_name(self, letter: str) -> str:
         """Return the dictionary's headword for a letter said on its own."""

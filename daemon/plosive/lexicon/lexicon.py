@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import islice, product
 from pathlib import Path
 from weakref import WeakSet
 
@@ -19,6 +20,9 @@ from plosive.storage import read_text
 
 LANGUAGES: dict[str, Language] = {"en": English(), "es": Spanish()}
 LONGEST_WORD = 64
+MOST_PIECEWISE = 16
+"""A quantity keeps so many of the ways to read its digits and letters one after another."""
+_PUNCTUATION = '.,;:!?"()'
 _WITH_GUESSER: "WeakSet[Lexicon]" = WeakSet()
 
 # Letters that Unicode does not take apart into a base and an accent, and curly apostrophes.
@@ -78,6 +82,7 @@ class Lexicon:
             r"|(?P<word>[^\W\d_]+(?:'[^\W\d_]+)*)"
             rf"|[{symbols}]"
         )
+        self._own_words: frozenset[str] = frozenset()
         self._word = lru_cache(4096)(self._look_up_or_guess)
 
     @cached_property
@@ -122,8 +127,43 @@ class Lexicon:
         """Return what is said for `text`. Capitals mark no acronym where all of it is `shouted`."""
         if shouted is None:
             shouted = text.isupper() and len(re.findall(r"[^\W_]+", text)) > 1
-        chunks = self._fold(self.language.rewritten(text)).split()
-        return [token for chunk in chunks for token in self._chunk(chunk, shouted)]
+        return [token for tokens in self.read_each(self.chunks(text), shouted) for token in tokens]
+
+    def chunks(self, text: str) -> list[str]:
+        """Split a text at its spaces, once its abbreviations and accents have been made plain."""
+        return self._fold(self.language.rewritten(text)).split()
+
+    def read_each(self, chunks: Sequence[str], shouted: bool) -> Iterator[list[Token]]:
+        """Yield what is said for each of a text's chunks."""
+        for before, chunk, after in zip(["", *chunks], chunks, [*chunks[1:], ""], strict=False):
+            yield self.read_between(before, chunk, after, shouted)
+
+    def read_between(self, before: str, chunk: str, after: str, shouted: bool) -> list[Token]:
+        """Return what is said for one chunk. Its neighbours matter in "5 kg" or "$2 million"."""
+        bare = chunk.lower().strip(_PUNCTUATION)
+        if bare in self._own_words and not bare.isalpha():
+            return [((self._word(bare),),)]
+        tokens = list(self._chunk(chunk, shouted))
+        follows_name = before.istitle() and before.isalpha() and not self.is_common(before)
+        said = self.language.read_quantity(chunk, before, after, follows_name)
+        if not said or bare in self._own_words:
+            return tokens
+        try:
+            whole = self._phrases(said.ways, chunk)
+        except InputError:  # A small dictionary may lack a unit's name.
+            return tokens
+        pieces = (sum(each, ()) for each in islice(product(*tokens), MOST_PIECEWISE))
+        piecewise = tuple(filter(None, pieces))
+        return [tuple(dict.fromkeys(whole + piecewise if said.is_usual else piecewise + whole))]
+
+    def with_entries(self, entries: Iterable[tuple[str, Pronunciation]]) -> "Lexicon":
+        """Return a lexicon that has these pronunciations too, before its own."""
+        paths = self._dictionary_path, self._guesser_path, self._common_path
+        extended = Lexicon(self.language, *paths)
+        spelled = [(self._fold(word).lower(), phones) for word, phones in entries]
+        extended.dictionary = self.dictionary.extended_by(spelled)
+        extended._own_words = frozenset(word for word, _ in spelled)
+        return extended
 
     def known(self, word: str) -> tuple[Pronunciation, ...]:
         """Return a word's pronunciations if they need no guess: the dictionary's, or by rule.
@@ -160,7 +200,7 @@ class Lexicon:
     def _chunk(self, chunk: str, shouted: bool) -> Iterator[Token]:
         if len(chunk) > 8 * LONGEST_WORD:
             raise InputError(f"{chunk[:20]!r}… has over {8 * LONGEST_WORD} characters and no space")
-        bare = chunk.lower().strip('.,;:!?"()')
+        bare = chunk.lower().strip(_PUNCTUATION)
         if "-" in bare and self.dictionary.lookup(bare):
             yield ((self._word(bare),),)
             return

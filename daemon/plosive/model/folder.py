@@ -1,5 +1,6 @@
 """A model folder: its manifest, network and lexicon, each loaded when first needed."""
 
+import copy
 import hashlib
 import logging
 import os
@@ -21,6 +22,7 @@ from plosive.lexicon.description import Description
 from plosive.lexicon.ipa import SYMBOLS
 from plosive.lexicon.language import NoLanguage
 from plosive.lexicon.lexicon import Lexicon
+from plosive.lexicon.user_dictionary import read_entries
 from plosive.model.forecast import FORECAST, Forecast
 from plosive.model.languages import (
     ENGLISH,
@@ -64,6 +66,7 @@ class Model:
         if self._own_description:
             self.manifest = replace(self.manifest, language=self._own_description.code)
         self.phones = self.manifest.phones
+        self._as_stored = self
 
     @staticmethod
     def for_language(language: str | os.PathLike[str]) -> "Model":
@@ -80,6 +83,16 @@ class Model:
         if self.manifest.trunk:
             return _branched(path, self.fingerprint)
         return StreamingNetwork(path, self.manifest)
+
+    def with_dictionary(self, path: str | os.PathLike[str] | None) -> "Model":
+        """Return it with a file's pronunciations too, in CMUdict's layout or the MFA's.
+
+        They take the place of any that it was given before.
+        """
+        if path is None:
+            return self._as_stored
+        entries = read_entries(Path(path), self.phones, bool(self.manifest.trunk))
+        return _extended(self._as_stored, tuple(entries))
 
     def in_language(self, language: str) -> "Model":
         """Return the model that hears a keyword in this language, in a stream of this model's."""
@@ -239,6 +252,14 @@ class Model:
 @cache
 def _shared(name: str) -> Model:
     return Model(name)
+
+
+@lru_cache(8)
+def _extended(model: Model, entries: tuple[tuple[str, tuple[str, ...]], ...]) -> Model:
+    """While the entries are the same, so is the model, and a reload disturbs no stream."""
+    extended = copy.copy(model)
+    extended.lexicon = model.lexicon.with_entries(entries)
+    return extended
 
 
 def _is_branch(folder: Path) -> bool:

@@ -1,6 +1,6 @@
 """Numbers, durations, dates and times as they are said in English."""
 
-from plosive.lexicon.english import cardinal, in_pairs, ordinal
+from plosive.lexicon.english_numbers import cardinal, in_pairs, ordinal
 from plosive.phrases import values
 
 _MONTHS = """january february march april may june july august september october november

@@ -2,17 +2,9 @@
 
 import logging
 import os
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    Executor,
-    Future,
-    wait,
-)
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from tqdm import tqdm
@@ -26,8 +18,8 @@ from plosive.model import Model, ModelLike
 from plosive.pipeline import Pipeline
 from plosive.search.chunks import Chunk, chunks_of
 from plosive.search.costs import Costs
-from plosive.search.store import Stamp, Store, open_store
-from plosive.search.workers import cluster, processes
+from plosive.search.store import Stamp, open_store
+from plosive.workers import check_jobs, in_workers
 
 log = logging.getLogger(__name__)
 
@@ -56,10 +48,10 @@ def _loaded(name: str) -> tuple[Model, Costs]:
     return (model := Model(name)), Costs.of(model)
 
 
-def chunks_of_file(path: str, track: int | None, model_name: str) -> tuple[list[Chunk], list[str]]:
+def chunks_of_file(model_name: str, job: tuple[str, Stamp]) -> tuple[list[Chunk], list[str]]:
     """A worker's whole job. It also returns what was odd about the file, for the parent to log."""
-    model, costs = _loaded(model_name)
-    with AudioFile(path, track, quiet=True) as audio:
+    (model, costs), (path, stamp) = _loaded(model_name), job
+    with AudioFile(path, stamp.track, quiet=True) as audio:
         events = Pipeline(model=model, graph=GENEROUS).run(audio)
         spans = (event for event in events if isinstance(event, Arcs))
         return list(chunks_of(spans, model, costs)), audio.warnings
@@ -97,42 +89,6 @@ def _is_gone(path: str) -> bool:
     return False
 
 
-def _work(
-    store: Store,
-    todo: deque[str],
-    stamps: dict[str, Stamp],
-    pool: Executor,
-    at_once: int,
-    report: IndexReport,
-    progress: Callable[[int], object],
-) -> list[str]:
-    """Index until `todo` is empty or a worker dies. Return the files that were then in hand."""
-    running: dict[Future[tuple[list[Chunk], list[str]]], str] = {}
-    try:
-        while todo or running:
-            while todo and len(running) < at_once:
-                future = pool.submit(
-                    chunks_of_file, todo[0], stamps[todo[0]].track, store.model.name
-                )
-                running[future] = todo.popleft()
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                path, error = running[future], future.exception()
-                if isinstance(error, BrokenExecutor):
-                    raise error
-                if error:
-                    report.fail(path, cause(error))
-                else:
-                    chunks, warnings = future.result()
-                    for warning in warnings:
-                        log.warning("%s: %s", path, warning)
-                    store.put(path, stamps[path], chunks)
-                    report.added += 1
-                progress(stamps[running.pop(future)].size)
-    except BrokenExecutor:
-        return list(running.values())
-    return []
-
-
 def index(
     folders: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     output: str | os.PathLike[str],
@@ -154,8 +110,7 @@ def index(
     ]
     if missing := [root for root in roots if not root.exists()]:
         raise InputError(f"{missing[0]}: no such file or folder")
-    if jobs is not None and not 1 <= jobs <= 1024:
-        raise InputError(f"jobs must be from 1 to 1024, not {jobs}")
+    check_jobs(jobs)
     report = IndexReport()
     with open_store(Path(output), model, writable=True) as store:
         known, stamps = store.files(), dict[str, Stamp]()
@@ -167,24 +122,19 @@ def index(
             if p not in stamps and any(Path(p).is_relative_to(r) for r in roots) and _is_gone(p)
         ]
         store.drop(gone)
-        todo = deque(path for path, stamp in stamps.items() if known.get(path) != stamp)
+        todo = [(path, stamp) for path, stamp in stamps.items() if known.get(path) != stamp]
         report.dropped, report.unchanged = len(gone), len(stamps) - len(todo)
-        with tqdm(
-            total=sum(stamps[p].size for p in todo),
-            unit="B",
-            unit_scale=True,
-            leave=False,
-            disable=None,
-        ) as bar:
-            while todo:
-                with (
-                    cluster(scheduler)
-                    if scheduler
-                    else processes(jobs or os.cpu_count() or 1) as workers
-                ):
-                    suspects = _work(store, todo, stamps, *workers, report, bar.update)
-                for path in suspects:  # Alone, so that only the file that kills its reader fails.
-                    with processes(1) as workers:
-                        if _work(store, deque([path]), stamps, *workers, report, bar.update):
-                            report.fail(path, "reading it crashed the decoder")
+        results = in_workers(partial(chunks_of_file, store.model.name), todo, jobs, scheduler)
+        size = sum(stamp.size for _, stamp in todo)
+        with tqdm(total=size, unit="B", unit_scale=True, leave=False, disable=None) as bar:
+            for (path, stamp), result in results:
+                bar.update(stamp.size)
+                if isinstance(result, BaseException):
+                    report.fail(path, cause(result))
+                    continue
+                chunks, warnings = result
+                for warning in warnings:
+                    log.warning("%s: %s", path, warning)
+                store.put(path, stamp, chunks)
+                report.added += 1
     return report

@@ -1,16 +1,27 @@
 """Hits as a table, JSON, CSV or a page. Terms and file names stay text in each."""
 
-import csv
-import io
 import json
-from collections.abc import Callable, Iterator, Sequence
+import logging
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, astuple, fields
 from html import escape
 from pathlib import Path
 
-from plosive.encodings import printable
+from plosive.audio.embedding import data_uri
+from plosive.audio.files import excerpt
+from plosive.encodings import csv_line, printable
+from plosive.errors import InputError
+from plosive.search.indexer import stamp_of
 from plosive.search.query import Hit
-from plosive.units import clock
+from plosive.search.store import Stamp
+from plosive.units import RATE, clock
+
+log = logging.getLogger(__name__)
+
+AROUND_S = 1.0
+"""A clip has so much audio on each side of its hit."""
+MOST_CLIPS = 2000
 
 _PAGE = """<!doctype html>
 <html lang="en">
@@ -60,29 +71,51 @@ def _table(hits: Sequence[Hit]) -> Iterator[str]:
 
 
 def _csv(hits: Sequence[Hit]) -> Iterator[str]:
-    for row in [[item.name for item in fields(Hit)], *map(astuple, hits)]:
-        line = io.StringIO()
-        # A spreadsheet would run a cell that starts like a formula.
-        cells = (printable(str(cell)) for cell in row)
-        csv.writer(line, lineterminator="").writerow(
-            f"'{c}" if c.startswith(tuple("=+-@")) else c for c in cells
-        )
-        yield line.getvalue()
+    return map(csv_line, [[item.name for item in fields(Hit)], *map(astuple, hits)])
 
 
 def _html(hits: Sequence[Hit]) -> Iterator[str]:
     yield _PAGE
     for hit in hits:
-        time, kind = clock(hit.start)[:-1], "" if hit.decision else ' class="doubtful"'
-        if Path(hit.file).is_absolute():
-            kind += (
-                f' data-source="{escape(Path(hit.file).as_uri())}" data-start="{hit.start}" '
-                f'data-end="{hit.end}"'
-            )
-            time = f"<button>&#9654; {time}</button>"
-        cells = time, escape(hit.term), f"{hit.confidence:.2f}", escape(printable(hit.file))
-        yield f"<tr{kind}><td>{'<td>'.join(cells)}"
+        source = Path(hit.file).as_uri() if Path(hit.file).is_absolute() else ""
+        yield _row(hit, hit.file, source, hit.start)
     yield "</table>"
+
+
+def page_with_clips(hits: Sequence[Hit], stamps: Mapping[str, Stamp | None]) -> Iterator[str]:
+    """Yield a page that can be sent to someone: it holds each hit's audio, and names no folder."""
+    if len(hits) > MOST_CLIPS:
+        raise InputError(f"a page is limited to {MOST_CLIPS} clips, not {len(hits)}; use --limit")
+    yield _PAGE
+    for hit in hits:
+        first, source = max(0.0, hit.start - AROUND_S), ""
+        try:
+            source = _clip(hit, first, stamps.get(hit.file))
+        except InputError as error:
+            log.warning("no clip of %r at %s: %s", hit.term, clock(hit.start)[:-1], error)
+        yield _row(hit, Path(hit.file).name, source, hit.start - first)
+    yield "</table>"
+
+
+def _clip(hit: Hit, first: float, stamp: Stamp | None) -> str:
+    """A file that has changed may hold other speech there, which must not be sent by mistake."""
+    if not stamp:
+        raise InputError("it was heard live, or indexed with another model")
+    if not os.path.isfile(hit.file) or stamp_of(hit.file, stamp.track) != stamp:
+        raise InputError(f"{hit.file} has moved or changed since it was indexed")
+    samples = round(first * RATE), round((hit.end + AROUND_S) * RATE)
+    return data_uri(excerpt(hit.file, *samples, stamp.track))
+
+
+def _row(hit: Hit, name: str, source: str, start: float) -> str:
+    """The hit begins `start` seconds into the audio at the address `source`, if there is one."""
+    time, kind = clock(hit.start)[:-1], "" if hit.decision else ' class="doubtful"'
+    if source:
+        times = f'data-start="{round(start, 2)}" data-end="{round(start + hit.end - hit.start, 2)}"'
+        kind += f' data-source="{escape(source)}" {times}'
+        time = f"<button>&#9654; {time}</button>"
+    cells = time, escape(hit.term), f"{hit.confidence:.2f}", escape(printable(name))
+    return f"<tr{kind}><td>{'<td>'.join(cells)}"
 
 
 WRITERS: dict[str, Callable[[Sequence[Hit]], Iterator[str]]] = {

@@ -239,8 +239,9 @@ def _read(text: str, lexicon: Lexicon) -> tuple[Token, ...]:
     """Read a hyphen as a space, unless the dictionary says it otherwise, as it does "wi-fi"."""
     tokens: list[Token] = []
     shouted = text.isupper() and len(plain_text(text).split()) > 1
-    for chunk in lexicon.language.rewritten(text).split():
-        as_typed, spaced = (lexicon.read(each, shouted) for each in (chunk, plain_text(chunk)))
+    chunks = lexicon.chunks(text)
+    for chunk, as_typed in zip(chunks, lexicon.read_each(chunks, shouted), strict=True):
+        spaced = lexicon.read(plain_text(chunk), shouted) if " " in plain_text(chunk) else as_typed
         tokens += spaced if usual_phones(spaced) == usual_phones(as_typed) else as_typed
     return tuple(tokens)
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from plosive.errors import InputError
 from plosive.lexicon.description import listed
-from plosive.lexicon.english import cardinal
+from plosive.lexicon.english_numbers import cardinal
 from plosive.lexicon.lexicon import Reading, Word
 from plosive.lexicon.numerals import Numerals
 from plosive.model import Model

@@ -7,7 +7,7 @@ from typing import Self
 from plosive.errors import InputError, cause
 from plosive.storage import read_text
 from plosive_training.corpora.catalogue import Catalogue
-from plosive_training.recipes.steps import languages, network, scoring, speech
+from plosive_training.recipes.steps import languages, network, scoring, scout, speech
 from plosive_training.recipes.steps.base import Product, Sources, Step
 from plosive_training.settings import SettingsError, Table, from_table, read_toml, require
 
@@ -47,6 +47,10 @@ KINDS: dict[str, type[Step]] = {
     "search": scoring.Search,
     "forecast": scoring.Forecast,
     "turns": scoring.Turns,
+    "assessor": scoring.Assessor,
+    "scout-examples": scout.ScoutExamples,
+    "scout": scout.Scout,
+    "scout-threshold": scout.ScoutThreshold,
 }
 
 

@@ -14,7 +14,6 @@ ROOM_SHARE = 0.2
 """Of the examples, these are from across a simulated room. The others are the network's own."""
 ROOM_BACKGROUND_DB = -3, 15
 TALKER_SHARE = 0.25
-FILE_HOURS = 0.5
 
 
 class _Mixtures(Examples):

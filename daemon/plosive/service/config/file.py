@@ -207,7 +207,7 @@ class ConfigSource:
         text = read_text(path, SIZE_LIMIT, strict=False) if path else ""
         try:
             settings = adjust(self._settings(text, path))
-            model = model or self._model(settings, path)
+            model = (model or self._model(settings, path)).with_dictionary(settings.dictionary)
             targets = _targets(settings, model)
             _check_stop_word(settings, model)
             common = Config(
@@ -319,6 +319,7 @@ def _room(common: Config, index: int) -> Config:
         if room.language:
             model = _model_for(room.language, common.path.parent if common.path else None)
             model = common.model if model.name == common.model.name else model
+        model = model.with_dictionary(room.dictionary) if room.dictionary else model
         is_alike = is_alike and model is common.model
         targets = common.targets if is_alike else _targets(settings, model)
         check_openers(settings.phrases.after, targets)
@@ -369,7 +370,7 @@ def _check_indexes(rooms: Sequence[Config]) -> None:
     first_to_use: dict[Path, Config] = {}
     for number, room in enumerate(rooms):
         path = room.settings.index.path
-        if path and first_to_use.setdefault(path, room).model is not room.model:
+        if path and first_to_use.setdefault(path, room).model.name != room.model.name:
             problem = f"{first_to_use[path].name} has this index, in another language; name another"
             raise SchemaError(("rooms", number, "index"), problem)
 

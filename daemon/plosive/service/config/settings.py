@@ -337,6 +337,7 @@ class RoomSettings(AudioSettings):
 
     name: str = ""
     language: str | None = None
+    dictionary: Path | None = None
     keywords: tuple[KeywordSettings, ...] | None = None
     keywords_file: Path | None = None
     enrolled: tuple[Path, ...] | None = None
@@ -387,6 +388,7 @@ class Settings:
     cooldown: float = ranged(0, 0, DAY_S)
     model: str = "en"
     language: str = ""
+    dictionary: Path | None = None
     verify: bool = True
     scout: bool = True
     recogniser: Size | None = None

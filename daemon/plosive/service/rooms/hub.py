@@ -12,7 +12,7 @@ from plosive.service.rooms.subscriber import Message, Subscriber
 from plosive_client.events import Event, Gap
 
 NUMBERED = frozenset({"arcs", "keyword", "mode", "phone", "phrase", "status", "turn"})
-LOW_LATENCY_EVENTS = frozenset({"arcs", "phone", "level", "voice"})
+LOW_LATENCY_EVENTS = frozenset({"arcs", "phone", "level", "mouth", "voice"})
 """Audio waits for a batch only as long as every subscriber to these allows."""
 KEPT_PER_TYPE = 256
 KEPT_S = 300.0

@@ -5,6 +5,7 @@ from functools import partial
 
 from plosive.graph.stage import GraphStage
 from plosive.listener import Listener
+from plosive.mouths.live import MouthStage
 from plosive.scoring.budget import Budget
 from plosive.scoring.recogniser import Recogniser
 from plosive.scoring.verifier import Verifier
@@ -31,6 +32,7 @@ class LiveStages:
         self._graph = GraphStage(self._model)
         self._speech = SpeechFollower(self._model)
         self._voice = VoiceActivity(self._model)
+        self._mouth: MouthStage | None = None
         self.turns = TurnStage(self._model)
         self.listener = self._listener(watchlist)
         self.own: dict[Subscriber, OwnKeywords] = {}
@@ -73,6 +75,8 @@ class LiveStages:
             stages.append(own)
         if hub.wants({"voice"}) or self._voice.is_under_way:
             stages.append(self._voice)
+        self._mouth = (self._mouth or MouthStage(self._model)) if hub.wants({"mouth"}) else None
+        stages += filter(None, [self._mouth])
         return [*stages, *self.extra, self.turns]
 
     def start_afresh(self) -> None:

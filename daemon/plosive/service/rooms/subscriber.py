@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 BUFFER_BYTES = 1 << 14
 """Events wait in our queue, where they can be dropped, once the socket is this far behind."""
-EXPENDABLE = frozenset({"arcs", "level", "score", "phone"})
+EXPENDABLE = frozenset({"arcs", "level", "mouth", "score", "phone"})
 
 
 class Message(NamedTuple):

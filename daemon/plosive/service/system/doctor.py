@@ -22,6 +22,7 @@ from plosive.service.config.settings import AudioSettings, ServerSettings, Setti
 from plosive.service.system.finding import Finding
 from plosive.service.system.input_check import examine_input
 from plosive.service.system.sockets import cannot_listen
+from plosive.service.system.speed import examine_speed
 from plosive.service.websocket.server import tls_context
 
 
@@ -40,6 +41,7 @@ def examine(source: ConfigSource) -> Iterator[Finding]:
         config.model.estimator()
         _ = config.model.cleaned_network
         yield Finding("model", "ok", str(config.model.folder))
+        yield from examine_speed(config)
     except PlosiveError as error:
         yield Finding("model", "failed", f"{error}. Reinstall it, or choose another with --model")
     if config.settings.verify:

@@ -97,7 +97,8 @@ def _read(config: Config) -> set[Path]:
     named += [config.settings.mqtt.ca_file, config.settings.home_assistant.token_file]
     named += [config.settings.esphome.key_file]
     for settings in (each.settings for each in (config, *config.rooms)):
-        named += [settings.keywords_file, settings.phrases.grammar, settings.phrases.examples]
+        named += [settings.keywords_file, settings.dictionary]
+        named += [settings.phrases.grammar, settings.phrases.examples]
         named += [*settings.enrolled, *(keyword.enrolled for keyword in settings.keywords)]
         if settings.audio.input not in ("", "-") and not is_url(settings.audio.input):
             named.append(Path(settings.audio.input))

@@ -24,6 +24,7 @@ class Product(Enum):
     CANDIDATES = "candidates"
     MATCHER = "a matcher"
     TUNING = "a tuning set"
+    SCOUT_EXAMPLES = "the scout's examples"
 
 
 @dataclass(frozen=True)

@@ -194,3 +194,28 @@ class Forecast(Step):
         from plosive_training.scoring.forecast import fit_forecast
 
         fit_forecast(context.corpora, context.latest(Product.TUNING) / "set", context.model())
+
+
+@dataclass(frozen=True)
+class Assessor(Step):
+    """Learns the phone scores of `plosive assess` from those that experts gave."""
+
+    speech: str = "speechocean762"
+    scores: str = "speechocean762-scores"
+
+    makes = (Product.MODEL,)
+
+    def needs(self) -> list[Product]:
+        return [Product.MODEL]
+
+    def published(self) -> list[str]:
+        return [self.speech, self.scores]
+
+    def run(self, context: Context, part: str) -> None:
+        from plosive_training.assessment.expert_scores import scored_sentences
+        from plosive_training.assessment.fit import examples_of, fit_assessor
+        from plosive_training.corpora.store import is_held_out
+
+        sentences = scored_sentences(context.locate(self.speech), context.locate(self.scores))
+        kept = (each for each in sentences if not is_held_out(each.recording.speaker))
+        fit_assessor(list(examples_of(kept, context.model())), context.model())

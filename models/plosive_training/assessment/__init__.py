@@ -1,0 +1,1 @@
+"""Fits the scores of `plosive assess` to those that experts gave."""

@@ -28,7 +28,7 @@ CORE_TESTS = (
     "tests/acoustic/test_scout.py",
     "tests/acoustic/test_mapped.py",
     "tests/scoring/test_matcher.py",
-    "tests/test_deciding.py::test_the_longer_keyword_wins",
+    "tests/test_deciding.py::test_no_two_actions_are_ever_for_one_utterance",
 )
 
 pytestmark = [

@@ -119,6 +119,23 @@ share = 0.05
 [[steps]]
 run = "cleaned-network"
 hours = 0.01
+
+[[steps]]
+run = "assessor"
+speech = "learners"
+scores = "marks"
+
+[[steps]]
+run = "scout-examples"
+hours = 0.005
+
+[[steps]]
+run = "scout"
+hours = 0.1
+
+[[steps]]
+run = "scout-threshold"
+lost_share = 0
 """
 LAYOUTS = {
     "books": "manifest",
@@ -127,6 +144,7 @@ LAYOUTS = {
     "hiss": "sounds",
     "room": "sounds",
     "proverbs": "text",
+    "marks": "expert-scores",
 }
 SPANISH = [("es", "la ventana"), ("es", "abre mi ventana"), ("es+f3", "una ventana grande")]
 RHYMES = "nation station mention tension candle handle sandal window winter printer".split()
@@ -151,6 +169,18 @@ def speak(table, lines):
         soundfile.write(path, np.pad(read_audio(path), 4000), 16000)
         rows.append((path, text, voice))
     write_table(table, rows)
+
+
+def write_marks(data, path, text, model):
+    """Write one sentence as speechocean762 has it, with each word's first phone marked as wrong."""
+    for name in "learners/train", "marks/dev":
+        (data / name).mkdir(parents=True)
+    (data / "learners/train/wav.scp").write_text(f"{path.stem} {path}")
+    (data / "learners/train/text").write_text(f"{path.stem} {text}")
+    said = {word: model.lexicon.known(word)[0] for word in text.split()}
+    marks = {word: f"({first}) {' '.join(rest)}".upper() for word, (first, *rest) in said.items()}
+    words = [{"text": word, "phones": [marks[word]]} for word in text.split()]
+    (data / "marks/dev/utt2score").write_text(f"{path.stem}\t{json.dumps({'words': words})}")
 
 
 def lay_out_data(data, sentences):
@@ -184,7 +214,7 @@ def write_recipe(folder, model, said):
     corpora = [
         f'[corpora.{name}]\ntitle = "{name}"\nauthors = "a test"\nhome = "nowhere"\n'
         f'licence = "none"\npart = "all"\nlayout = "{layout}"\nfolder = "{name}"'
-        for name, layout in LAYOUTS.items()
+        for name, layout in (LAYOUTS | {"learners": "kaldi"}).items()
     ]
     (folder / "corpora.toml").write_text("\n".join(["format = 1", *corpora]))
     (folder / "card.md").write_text("# A tiny model\n\n{corpora}\n")
@@ -201,6 +231,7 @@ def made(verifier, sentences, model, tmp_path_factory):
         pytest.skip("needs espeak-ng, to speak Spanish")
     folder = tmp_path_factory.mktemp("tiny")
     write_recipe(folder, model, lay_out_data(folder / "data", sentences))
+    write_marks(folder / "data", *sentences[2], model)
     with pytest.MonkeyPatch.context() as patch:
         # These suit hours of speech, and a recipe has no setting for them.
         patch.setattr("plosive_training.scoring.tuning.ISOLATED_SCENES", 16)

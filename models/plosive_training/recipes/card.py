@@ -10,6 +10,7 @@ from plosive_training.recipes.recipe import Recipe
 from plosive_training.recipes.steps.base import Context
 from plosive_training.recipes.steps.languages import Speak
 from plosive_training.recipes.steps.network import Counts
+from plosive_training.recipes.steps.scoring import Assessor
 from plosive_training.recipes.steps.speech import (
     SYNTHETIC,
     TRANSCRIBED,
@@ -66,6 +67,8 @@ def _rows(recipe: Recipe, contexts: dict[str, Context]) -> Iterator[Row]:
             yield _row(
                 entry(step.synthesiser), f"synthetic speech: {', '.join(step.minutes)}", used
             )
+        elif isinstance(step, Assessor):
+            yield _row(entry(step.scores), "phone scores, for the assessor", [])
         elif isinstance(step, Counts) and step.text:
             yield _row(entry(step.text), "text, for counts", [])
 

@@ -13,9 +13,9 @@ FILE_HOURS = 0.5
 
 @dataclass(frozen=True)
 class ScoutExamples(Step):
-    """Stores noisy speech with the network's posteriors, half an hour to a file. Each takes 43 MB."""
+    """Stores noisy speech with the network's posteriors, at 85 MB an hour."""
 
-    hours: float = 24.0
+    hours: float = 21.0
 
     makes = (Product.SCOUT_EXAMPLES,)
     resumes = True
@@ -40,7 +40,7 @@ class ScoutExamples(Step):
 class Scout(Step):
     """Distils the scout from those examples. It is not used until it has a threshold."""
 
-    hours: float = 300.0
+    hours: float = 280.0
     """Of examples seen, each of which is changed a little every time."""
 
     makes = (Product.MODEL,)

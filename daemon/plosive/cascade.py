@@ -79,7 +79,7 @@ class Cascade:
     """
 
     def __init__(self, manifest: Manifest, is_masked: Callable[[int], bool]) -> None:
-        """`is_masked` says whether an array hears a masked voice, so many frames into the stream."""
+        """`is_masked` says whether an array hears a masked voice, so many frames in."""
         self.is_on = False
         self.held_frames = 0
         self._step_frames, self._is_masked = manifest.step_frames, is_masked

@@ -25,7 +25,8 @@ log = logging.getLogger(__name__)
 
 
 MOST_JOBS = 1024
-_Job, _Result = TypeVar("_Job"), TypeVar("_Result")
+_Job = TypeVar("_Job")
+_Result = TypeVar("_Result")
 
 
 def check_jobs(jobs: int | None) -> None:

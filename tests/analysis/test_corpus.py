@@ -4,6 +4,7 @@ import shutil
 import numpy as np
 import pytest
 
+from plosive.analysis.corpora import transcribed
 from plosive.analysis.textgrid import read_textgrid
 from tests.rig import json_lines, plosive
 
@@ -21,7 +22,7 @@ def test_a_corpus_with_bad_files_is_aligned_reported_and_resumed(sentences, tmp_
     (corpus / "=broken.wav").write_bytes(b"RIFF")
     (corpus / "=broken.txt").write_text("hello")
     done = plosive("align", "corpus", "-o", "out", "--jobs", 1, cwd=tmp_path)
-    assert (done.returncode, "aligned 2 files; 0 unchanged, 3 failed" in done.stderr) == (2, True)
+    assert (done.returncode, "2 aligned, 0 unchanged, 3 failed" in done.stderr) == (2, True)
     assert [line.split("/")[-1] for line in done.stdout.splitlines()] == ["wrong.wav", "good.wav"]
     rows = list(csv.DictReader((out / "fits.csv").read_text().splitlines()))
     assert [bool(row["error"]) for row in rows] == [True] * 3 + [False] * 2
@@ -34,7 +35,28 @@ def test_a_corpus_with_bad_files_is_aligned_reported_and_resumed(sentences, tmp_
     with (out / ".plosive-align.jsonl").open("a") as journal:
         journal.write('\n{"format": 1, "key')
     again = plosive("align", corpus, "-o", out, "--jobs", 1)
-    assert "aligned 1 files; 1 unchanged" in again.stderr
+    assert "1 aligned, 1 unchanged" in again.stderr
+
+    (out / "ann/good.TextGrid").write_text("corrected in Praat")
+    (tmp_path / "own.dict").write_text("selphish s eh l f ih sh")
+    again = plosive("align", corpus, "-o", out, "--jobs", 1, "--dictionary", tmp_path / "own.dict")
+    assert "1 aligned, 0 unchanged, 4 failed" in again.stderr and "was edited" in again.stderr
+    assert (out / "ann/good.TextGrid").read_text() == "corrected in Praat"
+
+
+def test_a_table_whose_text_has_a_bare_comma(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "path,text,speaker\na.wav,well, no, thanks,Ann\nb.wav,yes,Bo,\n"
+    )
+    read = [(each.text, each.speaker) for each in transcribed(tmp_path / "a.csv")]
+    assert read == [("well, no, thanks", "Ann"), ("yes", "Bo")]
+
+
+def test_the_dictionary_is_never_written_over(word_file, tmp_path):
+    own = tmp_path / "own.json"
+    own.write_text("a ah")
+    done = plosive("align", word_file, "a", "--dictionary", own, "-o", own)
+    assert (done.returncode, own.read_text()) == (2, "a ah")
 
 
 def test_the_posteriors_that_graph_writes_give_the_same_graph(model, word_file, tmp_path):

@@ -42,6 +42,13 @@ def test_labels_and_sound_notes_are_not_speech(model, speech, sentences, label):
     assert align(late, label + text, model=model) == align(late, text, model=model)
 
 
+def test_notes_inside_a_sentence_are_left_out_unless_they_were_said(model, speech, sentences):
+    text = sentences[2][1]
+    noted = text.replace(" and ", " (laughs), *coughs* [door\nslams] and ").replace("ill", "(ill)")
+    plain, found = (align(speech, each, model=model) for each in (text, noted))
+    assert [(w.word.strip("()"), w.start) for w in found] == [(w.word, w.start) for w in plain]
+
+
 def test_what_looks_like_a_label_stays_if_it_was_said(model, speech, sentences):
     words = align(speech, sentences[2][1].replace("unless", "Unless:"), model=model)
     assert (words[0].word, words[0].heard) == ("Unless:", True)

@@ -1,4 +1,4 @@
-"""Plosive on an emulated Cortex-A72, which is a Raspberry Pi 4's core. It shows results, not speed."""
+"""Plosive on an emulated Cortex-A72, a Raspberry Pi 4's core. It shows results, not speed."""
 
 import json
 import os
@@ -121,7 +121,7 @@ def test_the_core_tests_pass(emulated):
     ids=["UMULL of bytes", "UDOT"],
 )
 def test_the_network_runs_on_the_vector_kernels_for_int8(emulated, tmp_path, core, mask, opcode):
-    """qemu logs each instruction when it is first run, and only those kernels have many of these."""
+    """qemu logs each instruction when it is first run, and only those kernels have many such."""
     log = tmp_path / "instructions.log"
     guest = Path(__file__).with_name("guest.py")
     emulated(guest, "network", core=core, options=("-d", "in_asm", "-D", log))

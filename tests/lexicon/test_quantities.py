@@ -34,6 +34,9 @@ def ways(text, model):
         ("MCMLXXXIV", "nineteen eighty four"),
         ("2,500", "twenty five hundred|two thousand five hundred"),
         (".25", "point two five"),
+        ("George VI's", "george the sixth's"),
+        ("$5-$10", "five to ten dollars"),
+        ("6'2\"", "six foot two|six feet two inches"),
         ("5g", "five g|five grams"),
     ],
 )
@@ -74,6 +77,20 @@ def test_a_slip_in_a_dictionary_is_named(model, tmp_path, text, problem):
     (tmp_path / "own.dict").write_text(text)
     with pytest.raises(InputError, match=problem):
         model.with_dictionary(tmp_path / "own.dict")
+
+
+def test_ipa_with_diphthongs_and_with_only_plain_letters(model, tmp_path):
+    (tmp_path / "own.dict").write_text("gho\tɡ oʊ\nwhai\tw aj\nboi\tb ɔj\n")  # noqa: RUF001
+    lexicon = model.with_dictionary(tmp_path / "own.dict").lexicon
+    assert [*map(lexicon.known, ["gho", "whai", "boi"])] == [
+        (("g", "ow"),),
+        (("w", "ay"),),
+        (("b", "oy"),),
+    ]
+
+
+def test_a_drawn_out_spelling_is_its_word(model):
+    assert model.lexicon.read("goooood")[0][0][0].pronunciations[0] == ("g", "uh", "d")
 
 
 def test_a_dictionary_serves_keywords_and_is_read_again_by_a_reload(

@@ -75,7 +75,8 @@ def _table(assessment: Assessment) -> Iterator[str]:
             continue
         yield f"{word.start:7.2f}  {word.word:20} {word.score:.2f}"
         for phone in word.phones:
-            yield f"{phone.start:7.2f}    {phone.phone:18} {phone.score:.2f}  {_note(phone)}".rstrip()
+            line = f"{phone.start:7.2f}    {phone.phone:18} {phone.score:.2f}  {_note(phone)}"
+            yield line.rstrip()
 
 
 def _json(assessment: Assessment) -> Iterator[str]:

@@ -46,7 +46,10 @@ def _keyed_lines(path: Path) -> dict[str, str]:
 
 
 def _rows(path: Path, *required: str) -> Iterator[dict[str, str]]:
-    """Read a table that is separated by tabs, semicolons or commas, from its header on."""
+    """Read a table that is separated by tabs, semicolons or commas, from its header on.
+
+    The second of the `required` columns is the text.
+    """
     text, lacking = io.StringIO(read_text(path, TABLE_LIMIT).lstrip()), set(required)
     for line in islice(text, HEADER_WITHIN):
         delimiter = max("\t;,", key=line.count)
@@ -57,6 +60,9 @@ def _rows(path: Path, *required: str) -> Iterator[dict[str, str]]:
         raise InputError(f"{path}: it has no header with the column {min(lacking)!r}")
     quoting: Literal[0, 3] = csv.QUOTE_NONE if delimiter == "\t" else csv.QUOTE_MINIMAL
     for cells in csv.reader(text, delimiter=delimiter, quoting=quoting, skipinitialspace=True):
+        surplus, at = len(cells) - len(header), header.index(required[1])
+        if surplus > 0 and any(cells[len(header) :]):  # The text has a separator, and no quotes.
+            cells[at : at + surplus + 1] = [f"{delimiter} ".join(cells[at : at + surplus + 1])]
         row = dict.fromkeys(header, "") | dict(zip(header, map(str.strip, cells), strict=False))
         if row[required[0]]:
             yield row
@@ -153,7 +159,10 @@ def transcribed(source: Path, on_problem: OnProblem | None = None) -> list[Recor
             continue
         for recording in listed if on_problem else ():
             if not recording.text.strip():
-                tell(recording.path, "it has no transcript")
+                tell(
+                    recording.path,
+                    "its transcript is missing or empty; one beside it must be a .txt or .lab",
+                )
         return recordings
     raise InputError(
         f"{source}: found no transcribed audio. Give a LibriSpeech, Common Voice or Kaldi folder, "

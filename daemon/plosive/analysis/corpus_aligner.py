@@ -1,33 +1,32 @@
 """Aligns a whole corpus on every core, into a folder that a later run can carry on in."""
 
-import hashlib
 import json
 import logging
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
 from tqdm import tqdm
 
 from plosive.analysis.aligner import align_words
 from plosive.analysis.corpora import Recording, transcribed
+from plosive.analysis.journal import Journal, digest
 from plosive.analysis.scores import RecordingScores
 from plosive.analysis.transcripts import SUFFIXES, WRITERS, Alignment
 from plosive.analysis.written import read_transcript
 from plosive.audio.files import AudioFile
-from plosive.errors import InputError, PlosiveError, cause
+from plosive.errors import PlosiveError, cause
 from plosive.model import Model
-from plosive.storage import write_lines
+from plosive.storage import write_text
 from plosive.workers import in_workers
 
 log = logging.getLogger(__name__)
 
-FORMAT = 1
 JOURNAL = ".plosive-align.jsonl"
-"""One line for each file that is done, added once its result is on disk."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ class Fit:
 
 @dataclass
 class CorpusReport:
-    """`fits` has every file that is aligned, the worst first. `failed` gives each other's reason."""
+    """`fits` has every file that is aligned, the worst first. `failed` says why others aren't."""
 
     fits: list[Fit] = field(default_factory=list)
     unchanged: int = 0
@@ -80,16 +79,21 @@ def _model(name: str, dictionary: Path | None) -> Model:
     return Model(name).with_dictionary(dictionary)
 
 
-def _align_file(recording: Recording, output: Path, settings: Settings) -> tuple[Fit, list[str]]:
-    """A worker's whole job. It also returns what was odd about the file, for the parent to log."""
-    model = _model(settings.model, settings.dictionary)
+class _Result(NamedTuple):
+    text: str
+    fit: Fit
+    warnings: list[str]
+    """What was odd about the file, for the parent to log."""
+
+
+def _align_file(settings: Settings, job: tuple[Recording, Path]) -> _Result:
+    """A worker's whole job."""
+    model, recording = _model(settings.model, settings.dictionary), job[0]
     written = read_transcript(recording.text, model)
     with AudioFile(recording.path, settings.track, settings.channel, quiet=True) as audio:
         scores = RecordingScores(iter(audio), model)
     words = align_words(scores, written)
-    output.parent.mkdir(parents=True, exist_ok=True)
-    alignment = Alignment(str(recording.path), scores.duration, words)
-    write_lines(output, WRITERS[settings.kind](alignment))
+    lines = WRITERS[settings.kind](Alignment(str(recording.path), scores.duration, words))
     unknown = (word for each in written if not each.is_label for word in each.unknown)
     fit = Fit(
         str(recording.path),
@@ -100,43 +104,45 @@ def _align_file(recording: Recording, output: Path, settings: Settings) -> tuple
         scores.duration,
         {word.text: " ".join(word.pronunciations[0]) for word in unknown},
     )
-    return fit, audio.warnings
+    return _Result("".join(f"{line}\n" for line in lines), fit, audio.warnings)
 
 
 def align_corpus(
     source: Path, folder: Path, settings: Settings, jobs: int | None = None
 ) -> CorpusReport:
-    """Write each recording's alignment under `folder`, unless it is there and nothing has changed."""
+    """Write each recording's alignment under `folder`, unless it is there and up to date.
+
+    A file that someone else wrote there, or edited, is never replaced.
+    """
     report = CorpusReport()
     recordings = transcribed(source, report.fail)
-    outputs = _outputs(recordings, source, folder, SUFFIXES[settings.kind])
-    basis, done = _basis(settings), _read_journal(folder / JOURNAL)
+    basis, journal = _basis(settings), Journal(folder / JOURNAL)
     todo: dict[tuple[Recording, Path], str] = {}
-    for recording, output in outputs:
+    for recording, output in _outputs(recordings, source, folder, SUFFIXES[settings.kind]):
         key = _key(recording, output.relative_to(folder), basis)
-        if key in done and output.exists():
-            report.fits.append(Fit(**done[key] | {"file": str(recording.path)}))
-        else:
+        if done := journal.done(key, output):
+            report.fits.append(replace(Fit(**done), file=str(recording.path)))
+        elif journal.may_replace(output):
             todo[recording, output] = key
+        else:
+            report.fail(recording.path, f"{output} is yours, or was edited; move it to align again")
     report.unchanged = len(report.fits)
-    work = partial(_with_settings, settings)
-    with _Journal(folder / JOURNAL) as journal:
-        results = in_workers(work, list(todo), jobs)
-        for job, result in tqdm(results, total=len(todo), unit="file", leave=False, disable=None):
+    results = in_workers(partial(_align_file, settings), list(todo), jobs)
+    for job, result in tqdm(results, total=len(todo), unit="file", leave=False, disable=None):
+        try:
             if isinstance(result, BaseException):
-                report.fail(job[0].path, cause(result))
-                continue
-            fit, warnings = result
-            for warning in warnings:
-                log.warning("%s: %s", fit.file, warning)
-            journal.add(todo[job], fit)
-            report.fits.append(fit)
+                raise PlosiveError(cause(result))
+            journal.add(todo[job], result.text, asdict(result.fit))
+            job[1].parent.mkdir(parents=True, exist_ok=True)
+            write_text(job[1], result.text)
+        except (OSError, UnicodeError, PlosiveError) as error:
+            report.fail(job[0].path, cause(error))
+            continue
+        for warning in result.warnings:
+            log.warning("%s: %s", result.fit.file, warning)
+        report.fits.append(result.fit)
     report.fits.sort(key=lambda each: (each.fit, each.file))
     return report
-
-
-def _with_settings(settings: Settings, job: tuple[Recording, Path]) -> tuple[Fit, list[str]]:
-    return _align_file(*job, settings)
 
 
 def _outputs(
@@ -159,7 +165,7 @@ def _basis(settings: Settings) -> str:
     """Return a digest of what all the results depend on."""
     model = _model(settings.model, settings.dictionary)
     chosen = model.fingerprint, model.name, settings.kind, settings.track, settings.channel
-    return hashlib.sha256(repr(chosen).encode() + model.lexicon.dictionary.lines).hexdigest()
+    return digest(repr(chosen).encode() + model.lexicon.dictionary.lines)
 
 
 def _key(recording: Recording, output: Path, basis: str) -> str:
@@ -168,38 +174,4 @@ def _key(recording: Recording, output: Path, basis: str) -> str:
     except (OSError, ValueError):  # The worker will say why.
         return ""
     stamp = basis, str(output), status.st_size, status.st_mtime_ns, recording.text
-    return hashlib.sha256(json.dumps(stamp).encode()).hexdigest()[:32]
-
-
-def _read_journal(path: Path) -> dict[str, dict[str, object]]:
-    """A line that was cut short by a crash is passed over, and its file is aligned again."""
-    done = {}
-    for line in path.read_bytes().splitlines() if path.is_file() else ():
-        try:
-            entry = json.loads(line)
-            if entry["format"] == FORMAT:
-                done[entry["key"]] = asdict(Fit(**entry["fit"]))
-        except (ValueError, KeyError, TypeError):
-            continue
-    return done
-
-
-class _Journal:
-    def __init__(self, path: Path) -> None:
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = path.open("a", encoding="ascii")
-        except OSError as error:
-            kind = InputError if isinstance(error, FileExistsError) else PlosiveError
-            raise kind(f"can't write in the folder {path.parent}: {cause(error)}") from None
-
-    def __enter__(self) -> "_Journal":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._file.close()
-
-    def add(self, key: str, fit: Fit) -> None:
-        """It begins a new line, in case the last was cut short."""
-        self._file.write("\n" + json.dumps({"format": FORMAT, "key": key, "fit": asdict(fit)}))
-        self._file.flush()
+    return digest(json.dumps(stamp).encode())

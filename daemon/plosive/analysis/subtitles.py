@@ -7,18 +7,18 @@ from plosive.errors import InputError
 
 _TIMES = re.compile(r"\s*[\d:.,]+ *--?> *[\d:.,]+.*|\d+:\d\d:\d\d\.\d+,\d+:\d\d:\d\d\.\d+\s*")
 _TAG = re.compile(r"<rt>[^<]{0,200}</rt>|</?[a-z\d][^<>\n]{0,200}>|\{\\[^{}\n]{0,200}\}", re.I)
-_SOUND = re.compile(
-    r"\[[^\[\]\n]{1,80}\]:?|\([A-Z][A-Z '-]{1,40}\):?|^\([^()\n]{1,40}\)$|[♪♫]", re.M
-)
+_SOUND = re.compile(r"\[[^\[\]]{1,80}\]:?|\([A-Z][A-Z '-]{1,40}\):?|^\([^()\n]{1,40}\)$|[♪♫]", re.M)
 _SPEAKER = re.compile(r"^[-> \u2013]*([A-Z][\w.']*(?: [A-Z\d][\w.']*){0,2}):(?:\s|$)", re.M)
 _CLOCK = r"\(?\d{1,2}(?::\d\d){1,2}(?:[.,]\d{1,3})?\)?"
 _NAME = r"[^\W\d_a-z][\w.'-]{0,30}(?: [^\W_a-z][\w.'-]{0,30}){0,2}"
+_ASIDE = r" ?\([^()\n]{1,30}\)"
 LABEL = re.compile(
-    rf"^[-> \t\u2013]{{0,8}}(?:(?:{_CLOCK}[- \t]{{1,8}})?{_NAME}(?: ?\([^()\n]{{1,30}}\))? ?:(?=\s|$)"
-    rf"|{_NAME}[ \t]{{1,8}}{_CLOCK}(?=[ \t\r]*$)|{_CLOCK}(?=\s))",
+    rf"^[-> \t\u2013]{{0,8}}(?:(?:{_CLOCK}[- \t]{{1,8}})?{_NAME}(?:{_ASIDE})? ?:(?=\s|$)"
+    rf"|{_NAME}[ \t]{{1,8}}{_CLOCK}(?=[ \t\r]*$)|{_CLOCK}(?=\s))"
+    r"|(?<!\S)(?:\([^()\d]{1,30}\)|\*[^*\d]{1,30}\*)[.,;:!?]*(?!\S)",
     re.M,
 )
-"""What begins a line of plain text, and is probably a speaker's name or a time stamp."""
+"""What is probably not said: a name or a time stamp that begins a line, or a short aside."""
 _DOCUMENTS = {
     r"\{\\rtf": "an RTF document",
     r"%PDF-": "a PDF document",

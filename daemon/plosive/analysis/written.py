@@ -25,7 +25,7 @@ class WrittenWord(NamedTuple):
     text: str
     tokens: Sequence[Token]
     is_label: bool = False
-    """Whether it looks like a part of a speaker's label or of a time stamp, which are not said."""
+    """Whether it looks like a part of a speaker's label, a time stamp or a note of a sound."""
 
     @property
     def unknown(self) -> list[Word]:
@@ -52,7 +52,7 @@ def read_transcript(text: str, model: Model) -> list[WrittenWord]:
     words = []
     for index, (word, phones, is_label) in enumerate(spelled):
         given: list[Token] = [((Word(word, (phones,)),),)] if phones else []
-        tokens = given or _read(*texts[index : index + 3], is_shouted, model)
+        tokens = given or _read(texts[index], word, texts[index + 2], is_shouted, model)
         words.append(WrittenWord(word, tokens, is_label))
     return words
 
@@ -63,7 +63,7 @@ def written_words(text: str) -> list[str]:
 
 
 def _labelled(text: str) -> Iterator[tuple[str, bool]]:
-    """Yield the stretches of a text, each with whether it is a label at the start of a line."""
+    """Yield the stretches of a text, each with whether it looks like a label."""
     end = 0
     for label in LABEL.finditer(text):
         yield from ((text[end : label.start()], False), (label[0], True))

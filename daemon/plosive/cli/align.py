@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from plosive.analysis.aligner import align_words
-from plosive.analysis.corpus_aligner import CorpusReport, Settings, align_corpus
+from plosive.analysis.corpus_aligner import JOURNAL, CorpusReport, Settings, align_corpus
 from plosive.analysis.scores import RecordingScores
 from plosive.analysis.transcripts import WRITERS, Alignment
 from plosive.audio.formats import is_recording
@@ -72,13 +72,16 @@ def _align_corpus(source: Path, args: Namespace) -> int:
     options.require(args.output, "name a folder for the corpus's alignments with -o")
     model, kind = options.model(args), args.format or "textgrid"
     settings = Settings(model.name, args.dictionary, kind, args.track, args.channel)
-    options.check_output(args.output / UNKNOWN, *filter(None, [args.dictionary]))
+    options.check_output(args.output / UNKNOWN, args.dictionary)
     options.check_output(args.output / FITS, source)
+    for name in () if (args.output / JOURNAL).exists() else (FITS, UNKNOWN):
+        problem = f"{args.output / name} is not from this command; move it, or name another folder"
+        options.require(not (args.output / name).exists(), problem)
     report = align_corpus(source, args.output, settings, args.jobs)
     write_lines(args.output / FITS, _fit_table(report))
     _list_unknown_words(report, args.output / UNKNOWN)
     counts = len(report.fits) - report.unchanged, report.unchanged, len(report.failed)
-    log.info("aligned %d files; %d unchanged, %d failed", *counts)
+    log.info("files: %d aligned, %d unchanged, %d failed", *counts)
     if report.fits:
         log.info("these fit worst, and %s has them all:", args.output / FITS)
     for each in report.fits[:WORST_SHOWN]:

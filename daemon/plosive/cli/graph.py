@@ -69,7 +69,9 @@ def _write_posteriors(args: Namespace) -> None:
     is_audio = source.suffix.lower() != ".npy" and not is_saved_graph(source)
     options.require(is_audio, "posteriors are made from audio; a graph has only the likely ones")
     is_plain = args.output and args.output.name != "-" and args.output.suffix.lower() != ".gz"
-    options.require(is_plain, "name a file for the matrix, as in -o posteriors.npy")
+    options.require(
+        is_plain, "the matrix needs a file of its own, not compressed, as in -o posteriors.npy"
+    )
     steps = model.posteriors(blocks_of(blocks_with_progress(args.file, args)))
     write_matrix(args.output, (step.phones for step in steps), len(model.phones))
 

@@ -46,7 +46,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     kind = options.output_format(args, {f".{name}": name for name in WRITERS}, "tsv")
     options.require(kind == "dat" or not args.preston_blair, "--preston-blair needs --format dat")
-    options.check_output(args.output, args.audio)
+    options.check_output(args.output, args.audio, args.dictionary)
     style = args.frame_rate, args.extended_shapes
     check_style(*style)
     model = options.model(args)

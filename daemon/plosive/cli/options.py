@@ -266,6 +266,6 @@ def output_format(args: Namespace, by_suffix: Mapping[str, str], default: str) -
     return default
 
 
-def check_output(output: Path | None, *inputs: str | Path) -> None:
-    if output and any(output.resolve() == Path(given).resolve() for given in inputs):
+def check_output(output: Path | None, *inputs: str | Path | None) -> None:
+    if output and any(output.resolve() == Path(given).resolve() for given in inputs if given):
         raise InputError(f"{output} is an input; write the result under another name")

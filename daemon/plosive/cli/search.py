@@ -65,7 +65,7 @@ def run(args: Namespace) -> None:
     )
     options.require(kind == "html" or not args.clips, "--clips needs a page, as in -o hits.html")
     options.require(args.limit >= 0, "--limit must be 0 or more")
-    options.check_output(args.output, args.index, *args.like, *filter(None, [args.terms]))
+    options.check_output(args.output, args.index, *args.like, args.terms, args.dictionary)
     with open_store(args.index, args.model) as store:
         model = store.model.with_dictionary(args.dictionary)
         stamps = store.files() if args.clips else {}

@@ -28,7 +28,7 @@ _FILE_NAME = re.compile(
 
 def read_words(args: Namespace, model: Model) -> list[WrittenWord]:
     """Return the words of `args.text`, and name those that no dictionary has."""
-    options.check_output(args.output, args.audio, args.text)
+    options.check_output(args.output, args.audio, args.text, args.dictionary)
     options.require((args.audio, args.text) != ("-", "-"), "only one can be standard input")
     words = read_transcript(_text(args.text), model)
     unknown = (word.text for each in words if not each.is_label for word in each.unknown)

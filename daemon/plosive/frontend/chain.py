@@ -108,7 +108,23 @@ class FrontEnd:
         samples = np.concatenate([self._held, samples])
         whole = len(samples) - len(samples) % STEP
         self._held = samples[whole:].copy()
-        return [self._step(samples[start : start + STEP], STEP) for start in range(0, whole, STEP)]
+        steps = samples[:whole].reshape(-1, STEP, samples.shape[1])
+        are_copies = (steps[..., 1:] == steps[..., :1]).all(axis=(1, 2)).tolist()
+        return [
+            self._first_only(step) if is_copied and self._is_idle else self._step(step, STEP)
+            for step, is_copied in zip(steps, are_copies, strict=True)
+        ]
+
+    @property
+    def _is_idle(self) -> bool:
+        """Whether there is nothing to cancel, so long as the channels stay identical."""
+        return not (self.echo or self.array or self._padding)
+
+    def _first_only(self, samples: Array) -> Sound:
+        """A sound server gives a mono microphone as identical channels, which must cost nothing."""
+        self._given += STEP
+        self._mixer.forget()
+        return Sound(samples[:, 0])
 
     def _step(self, samples: Array, length: int) -> Sound:
         """Work on a whole step, of which only the first `length` samples may be real."""
@@ -117,7 +133,7 @@ class FrontEnd:
         channels = np.ascontiguousarray(samples.T)
         heard, played = channels[: self._microphones], channels[self._microphones :]
         self.survey.push(heard)
-        if (heard[1:] == heard[0]).all():  # As a sound server gives a mono microphone.
+        if (heard[1:] == heard[0]).all():
             heard = heard[:1]
         if self.echo:
             heard = self.echo.push(heard, played.mean(axis=0))

@@ -92,9 +92,18 @@ def english_phones(symbols: Iterable[str]) -> tuple[str, ...]:
     phones: list[str] = []
     for chunk in symbols:
         syllabic = re.sub("([lɫmn])\u0329", r"ə\1", chunk).translate(_TIES)
-        found = (each for each in _ENGLISH_SYMBOL.findall(syllabic) if not _is_mark(each))
+        found = (
+            each
+            for each in _ENGLISH_SYMBOL.findall(syllabic)
+            if each in _TO_ARPABET or not _is_mark(each)
+        )
         phones += (_TO_ARPABET.get(symbol, symbol) for symbol in found)
     return tuple(phones)
+
+
+def is_english_symbol(symbol: str) -> bool:
+    """Return whether this is one English sound in IPA, with no marks."""
+    return symbol in _TO_ARPABET or (len(symbol) == 1 and symbol in "bdfgklmnprstvwz")
 
 
 def said_once(phones: list[str]) -> tuple[str, ...]:

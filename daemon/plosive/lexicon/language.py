@@ -38,7 +38,7 @@ class Language:
         return []
 
     def read_quantity(self, chunk: str, before: str, after: str, follows_name: bool) -> Said | None:
-        """Return more ways to say a price, a measure or the like, which stands between two chunks."""
+        """Return more ways to say a price, a measure or the like, between two chunks."""
         return None
 
     def letter_name(self, letter: str) -> str:

@@ -257,6 +257,9 @@ class Lexicon:
             raise InputError(f"{text[:20]!r}… is longer than {LONGEST_WORD} letters")
         if found := self.known(text):
             return Word(text, found)
+        drawn_out = (re.sub(r"(\w)\1{2,}", kept, text) for kept in (r"\1\1", r"\1"))
+        if found := sum((self.known(each) for each in drawn_out if each != text), ()):
+            return Word(text, tuple(dict.fromkeys(found)))  # As in "sooo goooood".
         elided, apostrophe, rest = text.partition("'")
         if apostrophe and elided in self.language.elisions:
             head, word = self.language.elisions[elided], self._word(rest)

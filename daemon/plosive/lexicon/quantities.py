@@ -39,8 +39,9 @@ _UNITS = {
 _NUMBER = r"\d{1,3}(?:,\d{3}){1,4}(?:\.\d{1,6})?|\d{1,15}(?:\.\d{1,6})?|\.\d{1,6}"
 _QUANTITY = re.compile(
     rf"(?P<minus>[-\u2212\u2013])?(?:(?:US)?(?P<currency>[{''.join(CURRENCIES)}]))?"
-    rf"(?P<number>{_NUMBER})(?:[-\u2013](?P<upper>{_NUMBER}))?(?P<suffix>\D*)"
+    rf"(?P<number>{_NUMBER})(?:[-\u2013](?P=currency)?(?P<upper>{_NUMBER}))?(?P<suffix>\D*)"
 )
+_HEIGHT = re.compile(r"([1-9])'(\d|1[01])")
 _ROMAN = re.compile(r"M{0,3}(CM|CD|D?C{0,3})(XC|XL|L?X{0,3})(IX|IV|V?I{0,3})")
 _ROMAN_VALUES = dict(zip("IVXLCDM", (1, 5, 10, 50, 100, 500, 1000), strict=True))
 _NUMBERED = "act book chapter class level part phase scene section stage type volume war".split()
@@ -56,9 +57,14 @@ def quantity(chunk: str, before: str, after: str, follows_name: bool) -> Said | 
         return _with_number(found, following in _SCALES.values())
     if earlier and not earlier["suffix"] and (said := _after_number(text.lower(), earlier)):
         return said
+    if height := _HEIGHT.fullmatch(text):
+        feet, inches = ([cardinal(int(number))] for number in height.groups())
+        return Said(_joined(feet, ["foot", "feet"], inches, ["", "inches"]), is_usual=True)
     if "/" in text and text.lower() in _UNITS:
         return Said(_unit(text.lower(), is_one=False), is_usual=True)
-    return _roman(text, follows_name or before.lower() in _NUMBERED)
+    numeral = text.removesuffix("'s")
+    said = _roman(numeral, follows_name or before.lower() in _NUMBERED)
+    return said and Said([way + text[len(numeral) :] for way in said.ways], said.is_usual)
 
 
 def _with_number(found: re.Match[str], has_scale_after: bool) -> Said | None:

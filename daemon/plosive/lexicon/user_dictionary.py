@@ -7,7 +7,7 @@ from pathlib import Path
 
 from plosive.errors import InputError
 from plosive.lexicon.dictionary import SIZE_LIMIT, Pronunciation
-from plosive.lexicon.ipa import english_phones, pooled_phones
+from plosive.lexicon.ipa import english_phones, is_english_symbol, pooled_phones
 from plosive.storage import read_text
 from plosive.units import SILENCE
 
@@ -51,6 +51,8 @@ def _is_a_title(line: str, phones: set[str]) -> bool:
 
 
 def _entry(line: str, phones: set[str], is_pooled: bool) -> list[Entry]:
+    if " " in line.partition("\t")[0].strip() and "\t" in line:
+        raise InputError(f"{line.partition(chr(9))[0][:40]!r} is several words; give each a line")
     found = _ENTRY.fullmatch(line)
     if not found:
         raise InputError(f"{line[:40]!r} has no phones")
@@ -73,7 +75,8 @@ def phones_in(fields: Sequence[str], phones: set[str], is_pooled: bool) -> Pronu
     named = tuple(each if each in phones else each.lower().rstrip("012") for each in fields)
     if phones.issuperset(named):
         return named
-    from_ipa = english_phones(fields) if not "".join(fields).isascii() else ()
+    is_ipa = not "".join(fields).isascii() or all(map(is_english_symbol, fields))
+    from_ipa = english_phones(fields) if is_ipa else ()
     if from_ipa and phones.issuperset(from_ipa):
         return from_ipa
     stranger = next(each for each in named if each not in phones)

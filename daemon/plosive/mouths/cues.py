@@ -20,7 +20,8 @@ SHORTEST_PAUSE_FRAMES = 12
 """In a shorter gap between words, the mouth does not come to rest."""
 GLIDE_SHARE = 0.4
 """Of a diphthong, this much has its second shape."""
-_IN_BETWEENS = {frozenset(pair): between for *pair, between in ("ADC", "BDC", "XDC", "CFE", "DFE")}
+_IN_BETWEENS = {frozenset(pair): shapes.OPEN for pair in ("AD", "BD", "XD")}
+_IN_BETWEENS |= {frozenset(pair): shapes.ROUNDED for pair in ("CF", "DF")}
 """The shape through which a mouth passes between two that are far apart."""
 
 

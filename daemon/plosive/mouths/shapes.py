@@ -6,7 +6,7 @@ from plosive.model import Model
 from plosive.units import SILENCE
 
 SHAPES = "ABCDEFGHX"
-CLOSED, CLENCHED, OPEN, WIDE, ROUNDED, PUCKERED, LIP_BITE, TONGUE_UP, REST = SHAPES
+CLOSED, CLENCHED, OPEN, WIDE, ROUNDED, PUCKERED, LIP_BITE, TONGUE_UP, REST = tuple(SHAPES)
 EXTENDED = LIP_BITE + TONGUE_UP + REST
 STAND_INS = {LIP_BITE: CLOSED, TONGUE_UP: OPEN, REST: CLOSED}
 """The basic shape that is shown for an extended one which a character lacks."""

@@ -3,7 +3,8 @@
 import json
 import logging
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, astuple, fields
 from html import escape
 from pathlib import Path
@@ -87,14 +88,25 @@ def page_with_clips(hits: Sequence[Hit], stamps: Mapping[str, Stamp | None]) -> 
     if len(hits) > MOST_CLIPS:
         raise InputError(f"a page is limited to {MOST_CLIPS} clips, not {len(hits)}; use --limit")
     yield _PAGE
+    names = _distinct_names(hit.file for hit in hits)
     for hit in hits:
         first, source = max(0.0, hit.start - AROUND_S), ""
         try:
             source = _clip(hit, first, stamps.get(hit.file))
         except InputError as error:
             log.warning("no clip of %r at %s: %s", hit.term, clock(hit.start)[:-1], error)
-        yield _row(hit, Path(hit.file).name, source, hit.start - first)
+        yield _row(hit, names[hit.file], source, hit.start - first)
     yield "</table>"
+
+
+def _distinct_names(files: Iterable[str]) -> dict[str, str]:
+    """Return each file's name, with a number if one in another folder had it first."""
+    names, counts = {}, Counter[str]()
+    for file in dict.fromkeys(files):
+        name = Path(file).name
+        counts[name] += 1
+        names[file] = name + f" ({counts[name]})" * (counts[name] > 1)
+    return names
 
 
 def _clip(hit: Hit, first: float, stamp: Stamp | None) -> str:

@@ -43,7 +43,7 @@ class LeadSearch:
         self._tokens = self.keywords.tree.initial()
 
     def margins(self, posteriors: Frames) -> Array:
-        """Take rows, and return rows × keywords: how far each that ends there is over its threshold."""
+        """Take rows, and return rows × keywords: how far over its threshold each ends there."""
         scores = row_scores(posteriors, self._silence)
         return np.asarray(
             self.keywords.tree.advance_blocks(self._tokens, scores) - self._thresholds

@@ -16,7 +16,7 @@ from plosive.units import Array
 
 SIZE_LIMIT = 64 << 20
 _MARKS = {"(": 0.0, "{": 0.5}
-"""A wrong phone is in round brackets, and one with a heavy accent in braces. A right one scores 1."""
+"""A wrong phone is in round brackets, and one with a heavy accent in braces. Others score 1."""
 _OURS = {"ax": "ah", "axr": "er", "oo": "ao", "ao": "aa", "ee": "eh", "ir": "ih r", "ar": "eh r"}
 _OURS |= {"ur": "uh r", "ts": "t s", "dz": "d z", "tr": "t r", "dr": "d r"}
 """The experts' phones that ARPAbet lacks, or that it names otherwise."""
@@ -47,11 +47,17 @@ def scored_sentences(corpus: Path, scores: Path) -> Iterator[ScoredSentence]:
 
 
 def _marked(marks: str) -> Marked:
-    """A phone in square brackets was inserted, and is no part of the word."""
-    phones = []
-    for opening, name in re.findall(r"([({\[]?)([A-Z]+)", marks):
-        ours = _OURS.get(name.lower(), name.lower()).split()
-        phones += [(phone, _MARKS.get(opening, 1.0)) for phone in ours if opening != "["]
+    """Brackets may hold several phones. Those in square ones were inserted, and are left out."""
+    phones: Marked = []
+    opened: list[str] = []
+    for token in re.findall(r"[][(){}]|[A-Z]+", marks):
+        if token in "([{":
+            opened.append(token)
+        elif token in ")]}":
+            opened = opened[:-1]
+        elif "[" not in opened:
+            score = _MARKS[opened[-1]] if opened else 1.0
+            phones += [(ours, score) for ours in _OURS.get(token.lower(), token.lower()).split()]
     return phones
 
 

@@ -12,32 +12,36 @@ from torch.nn import functional
 from plosive.acoustic.weights import write_weights
 from plosive.analysis.assessment import ASSESSOR, Evidence, place_every_word
 from plosive.analysis.scores import RecordingScores
-from plosive.analysis.written import read_transcript
+from plosive.analysis.written import WrittenWord, read_transcript
 from plosive.errors import InputError
+from plosive.lexicon.lexicon import Word
 from plosive.model import Model
-from plosive.units import Array
+from plosive.units import SILENCE, Array
 from plosive_training.assessment.expert_scores import ScoredSentence, mean_scores
 
 log = logging.getLogger(__name__)
 
 WIDTH, EPOCHS, BATCH, RATE, DROPOUT = 64, 12, 256, 4e-3, 0.15
-SWAPPED_SHARE = 0.25
-"""This share of the sentences is seen again with one good phone swapped for another in the text.
-
-The corpus's few wrong phones are in poor speech, and one slip in good speech must be found too.
-"""
-SURELY_OTHER = 0.03
-"""A phone is swapped only for one whose posterior there is under this."""
+CLEAR = 0.5
+"""A phone was well said if the experts found it right, and it has at least this posterior."""
+LIKENESS = 0.5
+"""It is swapped for another as often as that one's posterior there, to this power."""
 
 
 class Example(NamedTuple):
     evidence: Evidence
     scores: Array
-    """The experts' for each phone, or NaN."""
+    """For each phone, or NaN."""
+    is_swapped: bool = False
 
 
 def examples_of(sentences: Iterable[ScoredSentence], model: Model) -> Iterator[Example]:
-    """Yield what `assess` measures in each sentence, with what the experts said of it."""
+    """Yield what `assess` measures in each sentence, with what the experts said of it.
+
+    The corpus's few wrong phones are in poor speech, and one slip in good speech must be found
+    too. So each sentence is yielded again, with one well-said phone swapped in its text.
+    """
+    random = np.random.default_rng(0)
     for recording, marks in sentences:
         try:
             heard = RecordingScores(recording.path, model)
@@ -46,19 +50,29 @@ def examples_of(sentences: Iterable[ScoredSentence], model: Model) -> Iterator[E
             log.warning("skipped %s: %s", recording.path.name, error)
             continue
         scores = [mean_scores([p.phone for p in w.phones], marks[n]) for n, w in placed.items()]
-        yield Example(Evidence.of(heard, placed), np.concatenate(scores))
+        example = Example(Evidence.of(heard, placed), np.concatenate(scores))
+        yield example
+        yield from _swapped(example, heard, random)
 
 
-def _swapped(examples: Sequence[Example], random: np.random.Generator) -> Iterator[Example]:
-    for evidence, scores in examples:
-        good = np.flatnonzero(scores > 0.9)
-        if not len(good) or random.random() >= SWAPPED_SHARE:
-            continue
-        row, expected, wanted = random.choice(good), evidence.expected.copy(), scores.copy()
-        chances = np.sqrt(evidence.mean[row]) * (evidence.mean[row] < SURELY_OTHER)
-        chances[[0, expected[row]]] = 0  # The first phone is silence.
-        expected[row], wanted[row] = random.choice(len(chances), p=chances / chances.sum()), 0
-        yield Example(evidence._replace(expected=expected), wanted)
+def _swapped(
+    example: Example, heard: RecordingScores, random: np.random.Generator
+) -> Iterator[Example]:
+    """The new text is aligned afresh, and only the swapped phone is scored."""
+    evidence, scores, _ = example
+    own = evidence.mean[np.arange(len(scores)), evidence.expected]
+    good = np.flatnonzero((scores > 0.9) & (own >= CLEAR))
+    if not len(good):
+        return
+    row, expected, wanted = random.choice(good), evidence.expected.copy(), scores * np.nan
+    chances = evidence.mean[row].astype(float) ** LIKENESS
+    chances[[heard.model.phones.index(SILENCE), expected[row]]] = 0
+    expected[row], wanted[row] = random.choice(len(chances), p=chances / chances.sum()), 0
+    words = []
+    for number in np.unique(evidence.words):
+        phones = tuple(heard.model.phones[each] for each in expected[evidence.words == number])
+        words.append(WrittenWord("", [((Word("", (phones,)),),)]))
+    yield Example(Evidence.of(heard, place_every_word(heard, words)), wanted, is_swapped=True)
 
 
 class _Assessor(nn.Module):
@@ -83,7 +97,6 @@ def fit_assessor(examples: Sequence[Example], model: Model) -> None:
         raise InputError("no sentence with experts' scores was found")
     torch.manual_seed(0)
     torch.set_num_threads(1)
-    examples = [*examples, *_swapped(examples, np.random.default_rng(0))]
     columns = ((each.evidence.features(), each.evidence.expected, each.scores) for each in examples)
     features, phones, scores = (
         torch.from_numpy(np.concatenate(c)) for c in zip(*columns, strict=True)

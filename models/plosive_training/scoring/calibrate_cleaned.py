@@ -1,10 +1,7 @@
 """Fits the keywords' weights for the cleaned signal, on what `cleaned.onnx` makes of it."""
 
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from plosive.acoustic.posteriors import Posteriors
 from plosive.audio.files import read_audio
@@ -41,7 +38,9 @@ def _posteriors(samples: Samples, model: Model) -> list[Posteriors]:
     return [*estimator.push(samples), *estimator.finish()]
 
 
-def fit_cleaned(table: CandidateTable, shared: Weights, model: Model, keywords: list[str]) -> Weights:
+def fit_cleaned(
+    table: CandidateTable, shared: Weights, model: Model, keywords: list[str]
+) -> Weights:
     """Only the detections are fitted. The vetoes' limits are set in quiet, which this never is."""
     scorer, targets = KeywordScorer(model), targets_for(keywords, model)
     level = fit_impostor_level(table, {t.keyword.text: scorer.keyword_features(t) for t in targets})

@@ -123,7 +123,10 @@ def fit_detection(
 ) -> Weights:
     """The same for the detection alone. The vetoes stay as they are."""
     level = {name: USUAL_LIMITS.normalisation * weight for name, weight in impostor_level.items()}
-    tables, fires = weights.verified if verify else weights.unverified, _firing(table, weights, verify)
+    tables, fires = (
+        weights.verified if verify else weights.unverified,
+        _firing(table, weights, verify),
+    )
     assert tables
 
     def fires_too_often(tried: Features) -> bool:

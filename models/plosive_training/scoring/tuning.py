@@ -199,13 +199,20 @@ def add_rooms(work: Path, earlier: Path, folder: Path, lexicon: Lexicon) -> None
 
 def build_cleaned(work: Path, earlier: Path, folder: Path, lexicon: Lexicon) -> None:
     """Write a set with the keywords of the one in `earlier`, and only cleaned speech."""
-    tuning, random = TuningSet(TuningSet.read(earlier).keywords, {}, {}, 0), np.random.default_rng(2)
+    tuning, random = (
+        TuningSet(TuningSet.read(earlier).keywords, {}, {}, 0),
+        np.random.default_rng(2),
+    )
     folder.mkdir(parents=True, exist_ok=True)
     _record_rooms(tuning, CleanedStudio(work, lexicon, random), folder, lexicon, random)
 
 
 def _record_rooms(
-    tuning: TuningSet, studio: RoomStudio, folder: Path, lexicon: Lexicon, random: np.random.Generator
+    tuning: TuningSet,
+    studio: RoomStudio,
+    folder: Path,
+    lexicon: Lexicon,
+    random: np.random.Generator,
 ) -> None:
     spoken = _held_out(studio, lexicon)
     sentences = [each for each in spoken if len(each[2]) > 1][::ROOM_SHARE]

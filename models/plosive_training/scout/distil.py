@@ -67,7 +67,7 @@ class Batches:
 def _loss(scout: Scout, features: Tensor, posteriors: Tensor) -> Tensor:
     late = LOOKAHEAD_FRAMES // ROW_FRAMES
     logits, wanted = scout(features)[:, late + SETTLING_ROWS :], posteriors[:, SETTLING_ROWS:-late]
-    return -(wanted * logits.log_softmax(-1)).sum(-1).mean()
+    return functional.cross_entropy(logits.flatten(0, 1), wanted.flatten(0, 1))
 
 
 def _optimizers(scout: Scout) -> list[torch.optim.Optimizer]:

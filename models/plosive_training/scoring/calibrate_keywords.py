@@ -118,24 +118,6 @@ def fit_matched(
     return _with(weights, tables, verify)
 
 
-def fit_detection(
-    table: CandidateTable, weights: Weights, verify: bool, impostor_level: Features
-) -> Weights:
-    """The same for the detection alone. The vetoes stay as they are."""
-    level = {name: USUAL_LIMITS.normalisation * weight for name, weight in impostor_level.items()}
-    tables, fires = (
-        weights.verified if verify else weights.unverified,
-        _firing(table, weights, verify),
-    )
-    assert tables
-
-    def fires_too_often(tried: Features) -> bool:
-        return USUAL_LIMITS.are_passed_by(table, fires(replace(tables, detection=tried)))
-
-    detection = with_highest_bias(_regress(table, verify, level).detection, fires_too_often)
-    return _with(weights, replace(tables, detection=detection), verify)
-
-
 def _regress(table: CandidateTable, verify: bool, impostor_level: Features) -> Tables:
     """Fit each table to what was said, against its own kind of wrong candidate."""
     is_said, against_talk, near_misses = _counts(table, verify)

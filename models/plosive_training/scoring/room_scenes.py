@@ -32,9 +32,3 @@ class RoomStudio(Studio):
             under_db = None if place == "distant" else random.uniform(-1, 6)
             heard = mixtures.plain(samples, place == "masked by talk", under_db)
         return self._recorded(heard)
-
-
-class CleanedStudio(RoomStudio):
-    """One that has only what the array's canceller leaves."""
-
-    place_shares = 0.0, 0.0, 0.0, 1.0

@@ -27,7 +27,7 @@ from plosive.storage import write_text
 from plosive.units import FRAMES_PER_SECOND, HOP, RATE, Samples
 from plosive_training.corpora.store import Corpus, Utterance
 from plosive_training.scoring.repeats import Take, foreign, repeated
-from plosive_training.scoring.room_scenes import CleanedStudio, RoomStudio
+from plosive_training.scoring.room_scenes import RoomStudio
 from plosive_training.scoring.scenes import (
     Said,
     Scene,
@@ -77,8 +77,8 @@ class TuningSet:
     @property
     def running_hours(self) -> dict[str, float]:
         """The length of each recording in which false alarms are counted."""
-        lengths = {"running": self.hours, ROOM_RUNNING: self.room_hours}
-        return {name: hours for name, hours in lengths.items() if hours}
+        in_rooms = {ROOM_RUNNING: self.room_hours} if self.room_hours else {}
+        return {"running": self.hours} | in_rooms
 
     def write(self, folder: Path) -> None:
         write_text(folder / "truth.json", json.dumps(asdict(self)))
@@ -189,37 +189,17 @@ def build(
 
 def add_rooms(work: Path, earlier: Path, folder: Path, lexicon: Lexicon) -> None:
     """Write the tuning set in `earlier` again, with its speakers heard from across a room too."""
-    tuning = TuningSet.read(earlier)
-    folder.mkdir(parents=True)
-    for name in tuning.said.keys() - {ROOM_RUNNING, ROOM_ISOLATED}:
-        os.link(earlier / f"{name}.wav", folder / f"{name}.wav")
-    random = np.random.default_rng(1)
-    _record_rooms(tuning, RoomStudio(work, lexicon, random), folder, lexicon, random)
-
-
-def build_cleaned(work: Path, earlier: Path, folder: Path, lexicon: Lexicon) -> None:
-    """Write a set with the keywords of the one in `earlier`, and only cleaned speech."""
-    tuning, random = (
-        TuningSet(TuningSet.read(earlier).keywords, {}, {}, 0),
-        np.random.default_rng(2),
-    )
-    folder.mkdir(parents=True, exist_ok=True)
-    _record_rooms(tuning, CleanedStudio(work, lexicon, random), folder, lexicon, random)
-
-
-def _record_rooms(
-    tuning: TuningSet,
-    studio: RoomStudio,
-    folder: Path,
-    lexicon: Lexicon,
-    random: np.random.Generator,
-) -> None:
+    tuning, random = TuningSet.read(earlier), np.random.default_rng(1)
+    studio = RoomStudio(work, lexicon, random)
     spoken = _held_out(studio, lexicon)
     sentences = [each for each in spoken if len(each[2]) > 1][::ROOM_SHARE]
 
     def place() -> str:
         return str(random.choice(studio.places, p=studio.place_shares))
 
+    folder.mkdir(parents=True)
+    for name in tuning.said.keys() - {ROOM_RUNNING, ROOM_ISOLATED}:
+        os.link(earlier / f"{name}.wav", folder / f"{name}.wav")
     scenes = {
         ROOM_RUNNING: _running(studio, sentences, place),
         ROOM_ISOLATED: _isolated(studio, spoken, place, random, ISOLATED_SCENES),

@@ -21,6 +21,9 @@ LONGEST_S, MOST_WORDS = 120, 300
 """One search places every word, since a learner's speech may agree with its text nowhere."""
 DOUBTFUL = 0.75
 """From this score on, a phone counts as right, and no other is named in its place."""
+CLEARLY_OTHER, CLEAR_LEAD, OTHERS_SCORE = 0.6, 5.0, 0.7
+"""Where another sound has that posterior, and so many times the expected one's, a phone scores no
+more than this. The experts often let one slip in good speech pass, but a teacher wants to see it."""
 _LEAST = 1e-4
 
 
@@ -72,6 +75,12 @@ class Evidence(NamedTuple):
             np.array([number for number, _ in phones]),
         )
 
+    @property
+    def is_clearly_other(self) -> Array:
+        """Whether another sound was plainly said in each phone's place."""
+        own, best = self.mean[np.arange(len(self.mean)), self.expected], self.mean.max(axis=1)
+        return np.asarray((best >= CLEARLY_OTHER) & (best >= CLEAR_LEAD * own))
+
     def features(self) -> Frames:
         """Return each phone's goodness, its neighbours', its word's and the sentence's.
 
@@ -109,7 +118,8 @@ class Assessor:
         hidden = self._linear("first", evidence.features())
         hidden = np.maximum(hidden + self._weights["phones.weight"][evidence.expected], 0)
         logits = self._linear("last", np.maximum(self._linear("second", hidden), 0))[:, 0]
-        return np.asarray((1 + np.tanh(logits / 2)) / 2)
+        scores = (1 + np.tanh(logits / 2)) / 2
+        return np.where(evidence.is_clearly_other, np.minimum(scores, OTHERS_SCORE), scores)
 
     def _linear(self, name: str, inputs: Array) -> Array:
         outputs: Array = inputs @ self._weights[f"{name}.weight"].T + self._weights[f"{name}.bias"]

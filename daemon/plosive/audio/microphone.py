@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 BLOCK_S = 0.02
 BUFFER_S = 0.16
-LONGEST_BLOCK_S = 0.5
+LONGEST_BLOCK_S = 0.6
 HEADER = struct.Struct("<cI")
 """Each message to the parent is a kind, a length, and that many bytes."""
 OPENED, AUDIO, AFTER_OVERFLOW, FAILED, NO_LIBRARY = b"O", b"A", b"V", b"F", b"L"

@@ -7,11 +7,11 @@ from plosive.spotting.detector import TypedKeywords
 from plosive.spotting.tree import BLOCK
 from plosive.units import SILENCE, Array, Frames
 
-LOWEST_ROW_SCORE = -5.0
+LOWEST_ROW_SCORE = -7.0
 """The least that a row can score: the scout often misses a weak phone altogether."""
-BONUS = 0.8
+BONUS = 1.3
 """What a row of speech earns. Without it, a slow word would score worse than a quick one."""
-PROMISING_PER_PHONE = 2.0
+PROMISING_PER_PHONE = 1.0
 """A path this good that is near its end stops audio from being batched. Lower costs more CPU."""
 
 

@@ -32,8 +32,8 @@ MUTED = "the room is muted"
 LEVEL_FRAMES = 8
 BATCH_S = 0.24
 """While no keyword is under way, audio waits this much longer, so that steps share a call."""
-RESTING_BATCH_S = 0.4
-"""The same while nobody speaks. No word could be said, and decided on, in less."""
+RESTING_BATCH_S = 0.48
+"""The same while nobody speaks. Hardly a word could be said, and decided on, in less."""
 CATCH_UP_S = 0.8
 """A backlog is heard in pieces of this length, which cost less than short ones."""
 BEHIND_S = 0.8

@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 
 BLOCK_S = 0.02
 BUFFER_S = 0.16
+"""PortAudio wakes for each quarter of it, if it is left to choose its block. That is half of the
+network's step, so a read that ends with a step waits for nothing more."""
 LONGEST_BLOCK_S = 0.6
 HEADER = struct.Struct("<cI")
 """Each message to the parent is a kind, a length, and that many bytes."""
@@ -66,11 +68,9 @@ def _send(out: BinaryIO, kind: bytes, payload: bytes) -> None:
 def _open(device: Device, channels: int) -> Read:
     if device.is_on_server:
         return ServerRecording(device.name, channels, device.rate, BLOCK_S).read
-    library, block = sounddevice(), round(device.rate * BLOCK_S)
+    library = sounddevice()
     try:
-        stream = library.RawInputStream(
-            device.rate, block, device.index, channels, "float32", BUFFER_S
-        )
+        stream = library.RawInputStream(device.rate, 0, device.index, channels, "float32", BUFFER_S)
         stream.start()
     except library.PortAudioError as error:
         raise PlosiveError(
@@ -145,7 +145,7 @@ def _record(out: BinaryIO, order: Order) -> None:
         data, overflowed = read(block)
         rest = min(_samples_wanted(), round(device.rate * LONGEST_BLOCK_S)) - block
         if rest > 0 and not overflowed:
-            more, overflowed = read(-(-rest // block) * block)
+            more, overflowed = read(rest)
             data += more
         if own:
             own.check()

@@ -78,7 +78,7 @@ def test_the_bundled_sample_says_what_run_claims():
 
 
 @pytest.mark.parametrize(
-    "command", ["graph -o a.npy", "align word -o a.dat", "search word -o a.xlsx"]
+    "command", ["graph -o a.npz", "align word -o a.dat", "search word -o a.xlsx"]
 )
 def test_an_output_name_that_promises_another_format_is_refused(word_file, tmp_path, command):
     name, *rest = command.split()

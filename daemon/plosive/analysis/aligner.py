@@ -12,8 +12,7 @@ import numpy as np
 from plosive.analysis.anchors import find_anchors
 from plosive.analysis.scores import RecordingScores
 from plosive.analysis.sources import Audio
-from plosive.analysis.written import WrittenWord, read_transcript
-from plosive.errors import InputError
+from plosive.analysis.written import WrittenWord, check_transcript, most_words_in, read_transcript
 from plosive.events import TimedPhone
 from plosive.lexicon.lexicon import usual_phones
 from plosive.model import Model, ModelLike
@@ -21,8 +20,6 @@ from plosive.paths.trellis import START, PhoneArc, Trellis
 from plosive.paths.word_network import PAUSE, WordNetwork
 from plosive.units import SILENCE, Array, frame_at, seconds
 
-MOST_WORDS_PER_S, SPARE_WORDS = 30, 20_000
-"""Ten times what anyone says, and a chapter more, since a text may have unspoken passages."""
 OTHER_SPEECH = -2.0
 """What a frame scores as speech that the transcript lacks. A word that fits worse is not heard."""
 DETOUR_COST, SKIPPED_WORD_COST = 25.0, 4.0
@@ -64,12 +61,6 @@ class Aligner:
     def __init__(
         self, scores: RecordingScores, words: Sequence[WrittenWord], may_skip: bool = True
     ) -> None:
-        most = SPARE_WORDS + round(MOST_WORDS_PER_S * scores.duration)
-        if len(words) > most:
-            raise InputError(
-                f"the transcript has {len(words):,} words, and {scores.duration:.0f} s of audio "
-                f"is limited to {most:,}; give the part that was said"
-            )
         self._scores, self._words, self._may_skip = scores, words, may_skip
         self._phones, self._states = scores.model.phones, scores.model.manifest.states_per_phone
         numbers = {phone: number for number, phone in enumerate(self._phones)}
@@ -198,9 +189,9 @@ def _both_ends(values: Array, most: int) -> Array:
 
 def align(audio: Audio, text: str, *, model: ModelLike = "en") -> list[AlignedWord]:
     """Return each word of `text` with its times in `audio`: a file, or samples at 16 kHz."""
-    model = Model.of(model)
-    words = read_transcript(text, model)
-    return align_words(RecordingScores(audio, model), words)
+    check_transcript(text)
+    scores = RecordingScores(audio, Model.of(model))
+    return align_words(scores, read_transcript(text, scores.model, most_words_in(scores.duration)))
 
 
 def align_words(scores: RecordingScores, words: Sequence[WrittenWord]) -> list[AlignedWord]:

@@ -23,7 +23,7 @@ DOUBTFUL = 0.75
 """From this score on, a phone counts as right, and no other is named in its place."""
 CLEARLY_OTHER, CLEAR_LEAD, OTHERS_SCORE = 0.6, 5.0, 0.7
 """Where another sound has that posterior, and so many times the expected one's, a phone scores no
-more than this. The experts often let one slip in good speech pass, but a teacher wants to see it."""
+more than this. The experts often let a lone slip pass, but a teacher wants to see it."""
 _LEAST = 1e-4
 
 
@@ -129,14 +129,12 @@ class Assessor:
 def assess(audio: Audio, text: str, *, model: ModelLike = "en") -> list[AssessedWord]:
     """Return each word of `text`, with a score for each of its phones as they were said."""
     model = Model.of(model)
-    assessor, words = Assessor(model), read_transcript(text, model)
+    assessor, words = Assessor(model), read_transcript(text, model, MOST_WORDS)
     return assess_words(RecordingScores(audio, model, LONGEST_S), words, assessor)
 
 
 def place_every_word(scores: RecordingScores, words: Sequence[WrittenWord]) -> dict[int, Placed]:
     """Return where each word that can be pronounced is, however badly it was said."""
-    if len(words) > MOST_WORDS:
-        raise InputError(f"the text has {len(words):,} words, and the limit is {MOST_WORDS}")
     if not any(word.tokens for word in words):
         raise InputError("no word of the text can be pronounced; give phones, as in sean=sh,ao,n")
     if not scores.greedy_phones()[0]:

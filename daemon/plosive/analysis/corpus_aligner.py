@@ -17,7 +17,7 @@ from plosive.analysis.corpora import Recording, transcribed
 from plosive.analysis.journal import Journal, digest
 from plosive.analysis.scores import RecordingScores
 from plosive.analysis.transcripts import SUFFIXES, WRITERS, Alignment
-from plosive.analysis.written import read_transcript
+from plosive.analysis.written import most_words_in, read_transcript
 from plosive.audio.files import AudioFile
 from plosive.errors import PlosiveError, cause
 from plosive.model import Model
@@ -89,9 +89,9 @@ class _Result(NamedTuple):
 def _align_file(settings: Settings, job: tuple[Recording, Path]) -> _Result:
     """A worker's whole job."""
     model, recording = _model(settings.model, settings.dictionary), job[0]
-    written = read_transcript(recording.text, model)
     with AudioFile(recording.path, settings.track, settings.channel, quiet=True) as audio:
         scores = RecordingScores(iter(audio), model)
+    written = read_transcript(recording.text, model, most_words_in(scores.duration))
     words = align_words(scores, written)
     lines = WRITERS[settings.kind](Alignment(str(recording.path), scores.duration, words))
     unknown = (word for each in written if not each.is_label for word in each.unknown)

@@ -8,7 +8,7 @@ import numpy as np
 from plosive.analysis.aligner import Aligner
 from plosive.analysis.scores import RecordingScores
 from plosive.analysis.sources import Audio
-from plosive.analysis.written import WrittenWord, read_transcript
+from plosive.analysis.written import WrittenWord, most_words_in, read_transcript
 from plosive.events import TimedPhone
 from plosive.model import Model, ModelLike
 from plosive.mouths.cues import FILM_RATE, MouthCue, check_style, cues_for
@@ -37,9 +37,9 @@ def mouth_cues(
     None is shorter than a frame at `frame_rate`. `extended` has those of G, H and X to be used.
     """
     check_style(frame_rate, extended)
-    model = Model.of(model)
-    words = read_transcript(text, model) if text else []
-    return cues_of(RecordingScores(audio, model), words, frame_rate, extended)
+    scores = RecordingScores(audio, Model.of(model))
+    words = read_transcript(text, scores.model, most_words_in(scores.duration)) if text else []
+    return cues_of(scores, words, frame_rate, extended)
 
 
 def cues_of(

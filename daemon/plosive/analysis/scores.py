@@ -24,7 +24,7 @@ class RecordingScores:
     """Each frame's state scores and closure, and where the signal changes."""
 
     def __init__(self, audio: Audio, model: Model, longest_s: float = LONGEST_S) -> None:
-        self.model, self.change = model, SignalChange()
+        self.model, self.change = model, SignalChange(model)
         packed, closures, onsets = bytearray(), bytearray(), [0]
         held: Array = np.zeros(len(model.phones), np.float32)
         for step in model.posteriors(self.change.measuring(blocks_of(audio, longest_s))):

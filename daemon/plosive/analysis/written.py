@@ -14,6 +14,8 @@ from plosive.model import Model
 from plosive.units import SILENCE
 
 MOST_CHARACTERS = 2 << 20
+MOST_WORDS_PER_S, SPARE_WORDS = 30, 20_000
+"""Ten times what anyone says, and a chapter more, since a text may have unspoken passages."""
 MOST_PHONES = 64
 _OPENING_MARKS = "([\u00ab\u201c\u00bf\u00a1"
 _CLOSING_MARKS = '.,;:!?)"\u201d\u00bb'
@@ -35,18 +37,32 @@ class WrittenWord(NamedTuple):
         return [word for token in self.tokens for word in token[0] if word.guessed]
 
 
-def read_transcript(text: str, model: Model) -> list[WrittenWord]:
-    """Return the words of plain text or subtitles. `word=phones` gives a pronunciation."""
+def check_transcript(text: str) -> str:
+    """Return a text, unless it can be refused before any time is spent on its recording."""
     if len(text) > MOST_CHARACTERS:
         raise InputError(f"the transcript is over the limit of {MOST_CHARACTERS:,} characters")
-    parts = [*_labelled(spoken_text(text))]
+    if not written_words(text):
+        raise InputError("the transcript has no words")
+    return text
+
+
+def most_words_in(duration: float) -> int:
+    """Return how long a transcript may be, for so many seconds of audio."""
+    return SPARE_WORDS + round(MOST_WORDS_PER_S * duration)
+
+
+def read_transcript(text: str, model: Model, most_words: int = SPARE_WORDS) -> list[WrittenWord]:
+    """Return the words of plain text or subtitles. `word=phones` gives a pronunciation."""
     spelled = [
         (word, phones, is_label)
-        for part, is_label in parts
+        for part, is_label in _labelled(spoken_text(check_transcript(text)))
         for word, phones in _with_pronunciations(_split(part), model)
     ]
-    if not spelled:
-        raise InputError("the transcript has no words")
+    if len(spelled) > most_words:
+        raise InputError(
+            f"the transcript has {len(spelled):,} words, and for this recording it is limited to "
+            f"{most_words:,}; give the part that was said"
+        )
     texts = ["", *(word for word, _, _ in spelled), ""]
     is_shouted = all(word == word.upper() for word in texts)
     words = []

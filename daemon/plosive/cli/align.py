@@ -11,6 +11,7 @@ from plosive.analysis.aligner import align_words
 from plosive.analysis.corpus_aligner import JOURNAL, CorpusReport, Settings, align_corpus
 from plosive.analysis.scores import RecordingScores
 from plosive.analysis.transcripts import WRITERS, Alignment
+from plosive.analysis.written import most_words_in
 from plosive.audio.formats import is_recording
 from plosive.cli import options, transcript
 from plosive.cli.batch import blocks_with_progress, emit, show
@@ -57,9 +58,9 @@ def run(args: Namespace) -> int:
 def _align_one(args: Namespace) -> int:
     by_suffix = {f".{name}": name for name in WRITERS} | {".jsonl": "json"}
     writer, model = WRITERS[options.output_format(args, by_suffix, "table")], options.model(args)
-    written = transcript.read_words(args, model)
+    text = transcript.text_of(args)
     scores = RecordingScores(blocks_with_progress(args.audio, args), model)
-    words = align_words(scores, written)
+    words = align_words(scores, transcript.words_of(text, model, most_words_in(scores.duration)))
     if unheard := [word for word in words if not word.heard]:
         first = ", ".join(f"{word.word!r} at {word.start:.2f} s" for word in unheard[:3])
         log.warning("could not hear %d of %d words, first %s", len(unheard), len(words), first)

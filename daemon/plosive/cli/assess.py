@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 import numpy as np
 
-from plosive.analysis.assessment import LONGEST_S, Assessor, assess_words
+from plosive.analysis.assessment import LONGEST_S, MOST_WORDS, Assessor, assess_words
 from plosive.analysis.assessment_reports import WRITERS, Assessment
 from plosive.analysis.scores import RecordingScores
 from plosive.analysis.sources import blocks_of
@@ -32,7 +32,8 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     by_suffix = {f".{name}": name for name in WRITERS} | {".jsonl": "json", ".htm": "html"}
     writer, model = WRITERS[options.output_format(args, by_suffix, "table")], options.model(args)
-    assessor, words = Assessor(model), transcript.read_words(args, model)
+    assessor = Assessor(model)
+    words = transcript.words_of(transcript.text_of(args), model, MOST_WORDS)
     blocks = blocks_of(blocks_with_progress(args.audio, args), LONGEST_S)
     samples = np.concatenate([np.zeros(0, np.float32), *blocks])
     assessed = assess_words(RecordingScores(samples, model), words, assessor)

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from plosive.analysis.lip_sync import cues_of
 from plosive.analysis.scores import RecordingScores
+from plosive.analysis.written import most_words_in
 from plosive.cli import options, transcript
 from plosive.cli.batch import blocks_with_progress, emit
 from plosive.mouths.cues import FILM_RATE, check_style
@@ -50,6 +51,8 @@ def run(args: Namespace) -> None:
     style = args.frame_rate, args.extended_shapes
     check_style(*style)
     model = options.model(args)
-    words = [] if args.text is None else transcript.read_words(args, model)
-    cues = cues_of(RecordingScores(blocks_with_progress(args.audio, args), model), words, *style)
+    text = None if args.text is None else transcript.text_of(args)
+    scores = RecordingScores(blocks_with_progress(args.audio, args), model)
+    words = transcript.words_of(text, model, most_words_in(scores.duration)) if text else []
+    cues = cues_of(scores, words, *style)
     emit(WRITERS[kind](Animation(args.audio, cues, *style, args.preston_blair)), args.output)

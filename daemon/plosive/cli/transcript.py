@@ -8,7 +8,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from plosive.analysis.written import MOST_CHARACTERS, WrittenWord, read_transcript
+from plosive.analysis.written import MOST_CHARACTERS, WrittenWord, check_transcript, read_transcript
 from plosive.cli import options
 from plosive.encodings import decode_text
 from plosive.model import Model
@@ -26,11 +26,16 @@ _FILE_NAME = re.compile(
 """What is plainly meant as a file, and must not be aligned as words when it is missing."""
 
 
-def read_words(args: Namespace, model: Model) -> list[WrittenWord]:
-    """Return the words of `args.text`, and name those that no dictionary has."""
+def text_of(args: Namespace) -> str:
+    """Return the transcript that `args.text` gives or names."""
     options.check_output(args.output, args.audio, args.text, args.dictionary)
     options.require((args.audio, args.text) != ("-", "-"), "only one can be standard input")
-    words = read_transcript(_text(args.text), model)
+    return check_transcript(_text(args.text))
+
+
+def words_of(text: str, model: Model, most_words: int) -> list[WrittenWord]:
+    """Return its words, and name those that no dictionary has."""
+    words = read_transcript(text, model, most_words)
     unknown = (word.text for each in words if not each.is_label for word in each.unknown)
     log_unknown(list(dict.fromkeys(unknown)), "give their phones with --dictionary")
     return words

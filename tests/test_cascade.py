@@ -7,9 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from plosive import Alert, Grammar, Model, Phrase, Pipeline
+from plosive import Alert, Grammar, Model, Phrase, Pipeline, Thresholds
+from plosive.events import Voice
+from plosive.graph.stage import GraphStage
 from plosive.listener import Listener
-from plosive.watchlist import Watchlist
+from plosive.mouths.live import MouthStage
+from plosive.turns.voice import VoiceActivity
+from plosive.watchlist import Phrases, Watchlist
 
 KEYWORD = "hey computer"
 
@@ -72,6 +76,26 @@ def test_a_keyword_that_is_added_while_it_is_being_said_is_heard(model, speech):
     assert not pipeline.push(speech[: int(3.3 * 16000)])
     stage.watchlist = Watchlist.of(["rather selfish"], model)
     assert [a.keyword for a in pipeline.run([speech[int(3.3 * 16000) :]])] == ["rather selfish"]
+
+
+def test_what_is_added_never_hears_what_was_over_by_then(model, speech):
+    """The scout holds back 3.5 s for the first keyword. "Cold hearted" ends at 2.2 s."""
+    stage = listener(model, "please open the garage door for me")
+    pipeline = Pipeline.of(model, [stage])
+    assert not pipeline.push(speech[: int(3.3 * 16000)])
+    stage.watchlist = Watchlist.of(["cold hearted", "rather selfish"], model)
+    phrases = Watchlist.of_phrases(Phrases(Grammar("unless to be rather cold hearted", model)))
+    others = [listener(model, "unless"), Listener(phrases), MouthStage(model)]
+    pipeline.change([stage, *others, GraphStage(model, Thresholds()), VoiceActivity(model)])
+    events = list(pipeline.run([speech[int(3.3 * 16000) :]]))
+    assert [event.keyword for event in events if isinstance(event, Alert)] == ["rather selfish"]
+    others = [event for event in events if not isinstance(event, Alert)]
+    assert min(event.at if isinstance(event, Voice) else event.start for event in others) > 2.8
+
+
+def test_a_keyword_at_the_very_start_of_a_stream(model, speech):
+    cut = speech[int(2.38 * 16000) : int(3.7 * 16000)]
+    assert list(Pipeline(["rather selfish"], model=model, graph=None, verify=False).run([cut]))
 
 
 def test_a_stage_that_needs_all_speech_gets_what_was_held_back(model, speech):

@@ -93,7 +93,9 @@ class Cascade:
         self._step = -1
         self._searched = 0
         """The number of the first step that the searches have not had."""
-        self._last_speech = self._last_lead = -MOST_HELD_FRAMES
+        self._last_speech = 0
+        """The gate knows nothing of the room at first, so a stream begins as if with speech."""
+        self._last_lead = -MOST_HELD_FRAMES
 
     @property
     def is_under_way(self) -> bool:

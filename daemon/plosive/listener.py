@@ -65,6 +65,9 @@ class Listener:
         self._cleaned_audio: RecentAudio | None = None
         self._open_frames = 0, 0
         """Those in which a sentence may begin, after the last keyword that opens the grammar."""
+        self._added_at: dict[str, int] = {}
+        self._grammar_added_at = 0
+        """What was added while audio was held back is not sought in what was over by then."""
 
     @property
     def is_under_way(self) -> bool:
@@ -93,7 +96,7 @@ class Listener:
 
     def push(self, step: Step) -> list[Event]:
         """Take a step, and return the events of the utterances that nothing can now change."""
-        self._in_use = self.watchlist
+        self._take_up(self.watchlist, step)
         self._propose(self._plain, step.posteriors, step)
         self._hear_cleaned(step)
         return self._decide(step, may_wait=True)
@@ -112,6 +115,15 @@ class Listener:
     @property
     def _proposers(self) -> list[Proposer]:
         return self._plain.all + (self._cleaned.all if self._cleaned else [])
+
+    def _take_up(self, watchlist: Watchlist, step: Step) -> None:
+        earlier, self._in_use = self._in_use, watchlist
+        if watchlist is earlier or not step.was_held_back:
+            return
+        known = {target.keyword.key for target in earlier.targets}
+        keys = (target.keyword.key for target in watchlist.targets)
+        self._added_at = {k: self._added_at.get(k, 0) if k in known else step.past for k in keys}
+        self._grammar_added_at = step.past
 
     def _hear_cleaned(self, step: Step) -> None:
         if not step.cleaned:
@@ -150,6 +162,8 @@ class Listener:
         self, candidates: list[Candidate], model: Model, proposer: Proposer, step: Step
     ) -> None:
         for candidate in candidates:
+            if candidate.end < self._added_at.get(candidate.target.keyword.key, 0):
+                continue
             scored: Scored | None = Scored(confidence=1)
             if self._decider.turns_away(keyword_bid(candidate, Scored(1), self._in_use)):
                 continue
@@ -167,7 +181,8 @@ class Listener:
             ranked, scored = self._phrase_scorer.score(sentence, self._verifier, step.audio.cut)
             bid = phrase_bid(ranked, scored, self._in_use)
             words = [((timed.word,),) for timed in ranked.alignment.hypothesis.words]
-            if not self._is_echo(bid, words, self._in_use.model, step):
+            is_news = bid.end >= self._grammar_added_at
+            if is_news and not self._is_echo(bid, words, self._in_use.model, step):
                 self._decider.offer(replace(bid, proposer=proposer))
 
     def _is_echo(self, bid: Bid, words: Sequence[Token], model: Model, step: Step) -> bool:

@@ -164,10 +164,11 @@ class Pipeline:
         self._estimator = self._model.estimator(start=frame)
         self._estimator.cascade = self._cascade = Cascade(self._model.manifest, self._is_masked)
         self._both_outputs: Network | None = None
-        self._first_frame, self._pushed, self._received = frame, 0, 0
+        self._first_frame, self._pushed, self._received, self._past = frame, 0, 0, 0
 
     def _follow_stages(self) -> None:
         """Run the network, and its second output, only while a stage has a use for them."""
+        self._past = self._estimator.overdue
         self._cascade.serve(self._stages if self.scout else None)
         asked = (getattr(stage, "both_outputs", None) for stage in self._stages)
         network = next(filter(None, asked), None)
@@ -214,7 +215,7 @@ class Pipeline:
 
     def _step(self, posteriors: Posteriors) -> Step:
         cleaned = self._second.take(posteriors.end) if self._second else None
-        return Step(posteriors, self.audio, (), cleaned, self._played)
+        return Step(posteriors, self.audio, (), cleaned, self._played, self._past)
 
 
 def _pieces(sounds: list[Sound]) -> Iterator[list[Sound]]:

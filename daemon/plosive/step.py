@@ -44,6 +44,13 @@ class Step:
     cleaned: Cleaned | None = None
     played: Sequence[RecentAudio] = ()
     """What the loudspeaker was given, in each of the reference's channels."""
+    past: int = 0
+    """Frames before this were over before the stages last had a chance to change."""
+
+    @property
+    def was_held_back(self) -> bool:
+        """Whether it comes late, for the scout. A stage that is new must not take it for news."""
+        return self.posteriors.first < self.past
 
 
 class Stage(Protocol):

@@ -20,6 +20,12 @@ CHROMIUM = (
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
 expect.set_options(timeout=20_000)
 
+WATCH_MOUTH = """() => {
+    window.shapes = new Set();
+    const mouth = document.getElementById("mouth");
+    const observer = new MutationObserver(() => shapes.add(mouth.dataset.shape));
+    observer.observe(mouth, { attributes: true });
+}"""
 COLOURED_PIXELS = """() => {
     const canvas = document.getElementById("graph");
     const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
@@ -74,8 +80,10 @@ def test_type_a_keyword_say_it_and_read_the_graph_by_keyboard(start, visit, word
     add(page, KEYWORD)
     expect(page.locator(".phones")).to_have_text("ɹ æ ð ɚ s ɛ l f ɪ ʃ")  # noqa: RUF001
     assert page.evaluate(COLOURED_PIXELS) == 0
+    page.evaluate(WATCH_MOUTH)
     daemon.say(word)
     expect(page.locator("#heard .trial")).to_contain_text(KEYWORD)
+    page.wait_for_function("() => shapes.size >= 3")
     assert page.evaluate(COLOURED_PIXELS) > 10_000
     page.locator("#alphabet").press("Enter")
     expect(page.locator(".phones")).to_contain_text("r ae dh er")

@@ -166,19 +166,23 @@ def test_a_reader_that_stays_stalled_is_closed(start, speech):
     client.close()
 
 
+@pytest.mark.parametrize(
+    ("events", "flags"), [("&events=keyword,status", []), ("", ["--no-scout"])], ids=["own", "arcs"]
+)
 def test_a_client_with_its_own_audio_gets_what_spot_would_and_nobody_else_does(
-    start, speech, speech_file
+    start, speech, speech_file, events, flags
 ):
     daemon = start("--no-microphone", "-k", KEYWORD)
     bystander, other = daemon.subscribe(), daemon.subscribe("audio?rate=8000")
-    sender = daemon.subscribe("audio?rate=16000&format=f32le&channels=2")
+    sender = daemon.subscribe(f"audio?rate=16000&format=f32le&channels=2{events}")
     data = np.repeat(speech, 2).tobytes()
     for at in range(0, len(data), 7001):
         sender.socket.send(data[at : at + 7001])
     sender.send("finish")
     sender.next("status", state="stopped")
     [alert] = sender.of("keyword")
-    [spotted] = json_lines(plosive("spot", speech_file, "-k", KEYWORD, "--json", "--no-verify"))
+    spot = "spot", speech_file, "-k", KEYWORD, "--json", "--no-verify"
+    [spotted] = json_lines(plosive(*spot, *flags))
     assert all(alert[key] == spotted[key] for key in ("start", "end", "confidence", "phones"))
     assert daemon.get("/healthz")[0] == 200
     daemon.stop(15)

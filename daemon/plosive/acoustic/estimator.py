@@ -94,6 +94,12 @@ class Estimator:
         return self._received + self._span - len(self._samples)
 
     @property
+    def overdue(self) -> int:
+        """Only a cascade holds back frames that are earlier than this."""
+        manifest = self._manifest
+        return self.frames - manifest.lookahead_frames - manifest.step_frames - UNDECIDED_FRAMES
+
+    @property
     def is_at_rest(self) -> bool:
         """Whether the network sleeps, and nobody seems to be speaking."""
         return bool(self._undecided) and self._quiet_frames > QUIET_FRAMES

@@ -40,7 +40,7 @@ class GraphStage:
     def push(self, step: Step) -> list[Event]:
         """Take a step, and return the spans and phones that became final."""
         posteriors = step.posteriors
-        if not self._is_on:
+        if not self._is_on or step.was_held_back:
             return []
         if posteriors.first != self._next_frame:
             self._builder.skip_to(posteriors.first)

@@ -42,6 +42,8 @@ class MouthStage:
     def push(self, step: Step) -> list[Event]:
         """Take a step, and return the shapes that began in it."""
         events: list[Event] = []
+        if step.was_held_back:
+            return events
         for frame, row in enumerate(self._chances(step.posteriors).tolist(), step.posteriors.first):
             best = row.index(max(row))
             if row[best] > row[self._shape] + LEAD and frame >= self._began + SHORTEST_FRAMES:

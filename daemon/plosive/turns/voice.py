@@ -91,6 +91,8 @@ class VoiceActivity:
 
     def push(self, step: Step) -> list[Event]:
         """Take a step, and return any change."""
+        if step.was_held_back:
+            return []
         for burst in bursts_in(step, self._model, is_cleaned=False):
             self._start = self._start if self._spoken else burst.start
             self._end, self._spoken = burst.end, self._spoken + burst.frames

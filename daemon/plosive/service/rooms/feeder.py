@@ -45,6 +45,11 @@ class Feeder:
             await self.stream.feed(Fault(State.NO_DEVICE, str(error)))
             raise
 
+    @property
+    def wanted_s(self) -> float:
+        """How much more audio must come before any of it is heard."""
+        return self.stream.samples_wanted / self.stream.pipeline.rate
+
     def dismiss(self) -> None:
         """Stop hearing the client, and end its connection."""
         self.is_dismissed = True

@@ -133,7 +133,7 @@ class TurnStage:
     def push(self, step: Step) -> list[Event]:
         """Take a step, and return the turns that ended with it."""
         ended = self._follow(step.events, step.posteriors.end)
-        if None in self.openers and not self.openers[None].after:
+        if None in self.openers and not (self.openers[None].after or step.was_held_back):
             self._open_at_speech(step)
         self._recent.append(step)
         for turn in self.listening if self.turns else ():

@@ -18,6 +18,7 @@ from plosive.service.rooms.sources import AudioBlock, Fault
 from plosive.service.rooms.stream import Stream
 from plosive.service.rooms.subscriber import Subscriber
 from plosive.service.system import tasks
+from plosive.service.system.low_water import LowWater
 from plosive.service.websocket import commands, history
 from plosive.service.websocket.access import Credential
 from plosive.service.websocket.keywords import SessionKeywords
@@ -54,6 +55,7 @@ class Session:
             house, self._subscriber, self._streams, self._keywords, feeder is not None
         )
         self._decoder = request.audio and PcmDecoder(request.audio)
+        self._low_water = LowWater(connection.transport)
         self._allowance = float(self._limits.commands_per_second * BURST_S)
         self._last_command = time.monotonic()
 
@@ -155,6 +157,7 @@ class Session:
             samples = self._decoder.push(message)
             rate, wiring = self._decoder.layout.rate, self._request.wiring
             await self._feeder.feed(AudioBlock(samples, rate, name, wiring=wiring))
+            self._low_water.expect(self._feeder.wanted_s, len(samples) / rate, len(message))
             return
         await self._limit_rate()
         if isinstance(message, bytes):

@@ -53,7 +53,7 @@ def emulated():
     if not packages.exists():
         tags = [f"--platform=manylinux{tag}_aarch64" for tag in ("_2_28", "_2_27", "_2_17", "2014")]
         install = [sys.executable, "-m", "pip", "install", "--quiet", "--only-binary=:all:", *tags]
-        wanted = [ROOT, "hypothesis", "psutil", "pytest", "pytest-timeout", "wyoming"]
+        wanted = [f"{ROOT}[mqtt]", "hypothesis", "psutil", "pytest", "pytest-timeout", "wyoming"]
         subprocess.run(
             [*install, f"--python-version={PYTHON}", "-t", packages, *wanted], check=True
         )
@@ -72,7 +72,7 @@ def emulated():
 def board(folder, core):
     """Return a root whose /proc/cpuinfo is an Arm board's. ONNX Runtime crashes on the host's."""
     root, (part, more) = folder / core, FEATURES[core]
-    (root / "proc").mkdir(parents=True, exist_ok=True)
+    (root / "proc/1").mkdir(parents=True, exist_ok=True)  # psutil fails if it lists no process.
     if not (root / "lib").exists():
         (root / "lib").symlink_to(LIBC)
     entries = (
@@ -117,8 +117,8 @@ def test_the_core_tests_pass(emulated):
 
 @pytest.mark.parametrize(
     ("core", "mask", "opcode"),
-    [("cortex-a72", 0xBFE0FC00, 0x2E20C000), ("cortex-a76", 0xBFC0F400, 0x2F80E000)],
-    ids=["UMULL of bytes", "UDOT"],
+    [("cortex-a72", 0xBFE0FC00, 0x0E20C000), ("cortex-a76", 0xBFC0F400, 0x2F80E000)],
+    ids=["SMULL of bytes", "UDOT"],
 )
 def test_the_network_runs_on_the_vector_kernels_for_int8(emulated, tmp_path, core, mask, opcode):
     """qemu logs each instruction when it is first run, and only those kernels have many such."""

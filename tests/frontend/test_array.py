@@ -12,6 +12,8 @@ from plosive import Alert, Grammar, Phrase, Pipeline
 from plosive.events import Speech
 from plosive.frontend.chain import FrontEnd
 from plosive.listener import Listener
+from plosive.turns.question import Question
+from plosive.turns.recorder import TurnRecorder
 from plosive.turns.speech import SpeechFollower
 from plosive.watchlist import Watchlist
 from tests.rig import plosive
@@ -86,6 +88,25 @@ def test_the_command_after_a_keyword_is_heard_over_the_background(talk, sample, 
     assert [each.text for each in events if isinstance(each, Phrase)] == [
         "turn on the kitchen lights"
     ]
+
+
+def test_a_turn_lasts_while_its_speaker_trails_off(talk, speech, model):
+    class Turn:
+        is_under_way, ended = False, None
+        recorder = TurnRecorder(Question(is_open=True), model, SAID_AT * 100)
+
+        def push(self, step):
+            self.ended = self.ended or (self.recorder.push(step) and step.posteriors.end / 100)
+            return []
+
+        finish = push
+
+    said = speech[: int(3.7 * RATE)].copy()
+    said[int(1.3 * RATE) :] /= 10 ** (14 / 20)
+    background, turn = heard_from(1, talk[: 16 * RATE], 4, db=-6), Turn()
+    scene = with_hiss(background + placed(heard_from(2, said, 4), SAID_AT, len(background)))
+    list(Pipeline.of(model, [turn]).run([scene]))
+    assert 3.7 < turn.ended - SAID_AT < 5
 
 
 def test_speech_and_clips_are_cleaned_and_speech_ends_though_the_background_goes_on(

@@ -10,6 +10,9 @@ from plosive.units import Array
 NEW_DB = 0.6
 """A step is new if its bins stand this far over the expected residual, on average. Lower hears a
 fainter voice, and runs the network a second time more often."""
+GOING_ON_DB, GOING_ON_STEPS = 0.3, 12
+"""For so many steps after a voice, this much is enough, and the background is not measured. A
+sentence trails off, and would else be taken for the background before it is over."""
 LEAST_STEPS = 2
 """So many new steps in a row are more than a click."""
 LEAST_REDUCTION_DB = 2.0
@@ -43,6 +46,7 @@ class NoveltyDetector:
         """Its power in each bin, as heard and as left."""
         self._background_db = self._peak_db = -120.0
         self._new_steps = 0
+        self._steps_since_voice = GOING_ON_STEPS
 
     @property
     def is_cancelling(self) -> bool:
@@ -64,11 +68,14 @@ class NoveltyDetector:
         heard, left, expected = heard[_BAND] + 1e-12, left[_BAND], expected[_BAND]
         self._floor = np.minimum(self._floor * _FLOOR_RISE, left)
         excess_db = _mean_db(np.maximum(left / (EXCESS * (expected + 2 * self._floor)), 1))
-        self.is_new = self.is_cancelling and excess_db > NEW_DB
+        may_go_on = self._steps_since_voice < GOING_ON_STEPS
+        self.is_new = self.is_cancelling and excess_db > (GOING_ON_DB if may_go_on else NEW_DB)
         self._new_steps = self._new_steps + 1 if self.is_new else 0
+        is_clear_voice = self.is_voice and excess_db > NEW_DB
+        self._steps_since_voice = 0 if is_clear_voice else self._steps_since_voice + 1
         level_db = 10 * math.log10(float(heard.sum()))
         self._peak_db = max(level_db, self._peak_db - 1)
-        if not self.is_new:
+        if not (self.is_new or may_go_on):
             self._background_db += (1 - _MEMORY) * (level_db - self._background_db)
             self._background = self._background * _MEMORY + np.stack([heard, left])
             self.reduction_db = _mean_db(self._background[0] / self._background[1])

@@ -146,14 +146,16 @@ class TurnRecorder:
     def _count(self, burst: Burst, is_masked: bool) -> None:
         if burst.end <= self._earliest + TAIL_FRAMES * self._follows_keyword:
             return
-        if is_masked and not self._is_masked:
-            self._is_masked = True
-            self._loudest = self._background = -np.inf
-        self._loudest = max(self._loudest, burst.level)
-        is_faint = prominence(np.array(burst.level), self._loudest) < 0.5
-        if is_faint or burst.level <= self._background:
+        self._is_masked |= is_masked
+        if not (is_masked or self._is_prominent(burst)):
             return
         if self._first is None:
             self._began = burst.start
             self._first = self._kept_until = max(self._earliest, burst.start - LEAD_FRAMES)
         self._spoken, self._end = self._spoken + burst.frames, max(self._end, burst.end)
+
+    def _is_prominent(self, burst: Burst) -> bool:
+        """Only its level tells a voice from other talk, unless an array knows it by its place."""
+        self._loudest = max(self._loudest, burst.level)
+        is_faint = prominence(np.array(burst.level), self._loudest) < 0.5
+        return not is_faint and burst.level > self._background

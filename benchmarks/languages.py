@@ -2,7 +2,7 @@
 
 import random
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.inputs import Inputs
 from benchmarks.tables import Table, percent
-from plosive import Alert, InputError, Keyword, Model, read_audio
+from plosive import Alert, InputError, Keyword, Model, Pipeline, read_audio
 from plosive.acoustic.posteriors import Posteriors
 from plosive.analysis.aligner import align
 from plosive.analysis.corpora import transcribed
@@ -93,22 +93,18 @@ def phones_in(text: str, model: Model) -> int:
         return 0
 
 
-def listen(
+def false_alarms(
     keywords: Sequence[Keyword | str], sentences: list[Sentence], model: Model, verifier: Verifier
-) -> tuple[float, str]:
-    """Return the percentage heard where they were said, and the false alarms per keyword-hour."""
-    texts = [getattr(keyword, "text", keyword) for keyword in keywords]
-    fired = [Counter() for _ in sentences]
+) -> str:
+    """Return those per keyword-hour. The scout is left out, which could only lower them."""
+    false = 0
     for first in range(0, len(keywords), FEW_KEYWORDS):  # More at once would raise the gate.
         watchlist = Watchlist.of(keywords[first : first + FEW_KEYWORDS], model)
-        for alerts, sentence in zip(fired, sentences, strict=True):
-            alerts.update(sentence.clip.alerts(watchlist, verifier))
-    pairs = [
-        (a[text], s.says(text)) for a, s in zip(fired, sentences, strict=True) for text in texts
-    ]
+        for sentence in sentences:
+            fired = sentence.clip.alerts(watchlist, verifier)
+            false += sum(not sentence.says(text) for text in fired)
     hours = sum(len(sentence.clip.samples) for sentence in sentences) / RATE / 3600
-    false = sum(count for count, is_said in pairs if not is_said) / max(len(texts), 1) / hours
-    return percent([count for count, is_said in pairs if is_said]), f"{false:.2f}"
+    return f"{false / max(len(keywords), 1) / hours:.2f}"
 
 
 def phrases_alone(sentences: list[Sentence], model: Model) -> Iterator[tuple[str, np.ndarray]]:
@@ -135,12 +131,17 @@ def measure(inputs: Inputs, model: Model) -> list[object]:
     said = {word for sentence in sentences for word in sentence.words if word.isalpha()}
     words = sorted(word for word in said if phones_in(word, model) >= FEWEST_PHONES)
     phrases = list(phrases_alone(sentences, model))
-    heard = [
-        Clip(cut, model).alerts(Watchlist.of([text], model), verifier) for text, cut in phrases
+
+    def fires(text: str, samples: np.ndarray) -> bool:
+        return any(Pipeline([text], model=model, graph=None, verify=inputs.verify).run([samples]))
+
+    inside = [fires(word, s.clip.samples) for s in sentences for word in words if s.says(word)]
+    alone = [fires(text, cut) for text, cut in phrases]
+    texts = sorted({text for text, _ in phrases})
+    return [
+        *(len(words), percent(inside), false_alarms(words, sentences, model, verifier)),
+        *(len(phrases), percent(alone), false_alarms(texts, sentences, model, verifier)),
     ]
-    _, false = listen(sorted({text for text, _ in phrases}), sentences, model, verifier)
-    inside = listen(words, sentences, model, verifier)
-    return [len(words), *inside, len(phrases), percent(heard), false]
 
 
 def _row(inputs: Inputs, name: str) -> list[object]:
@@ -176,7 +177,7 @@ def enrolled(inputs: Inputs) -> Iterator[Table]:
                 keyword = _enrolled(word, [each for each in clips if each is not clip], model)
                 heard.append(keyword and clip.alerts(Watchlist.of([keyword], model), Verifier()))
                 keywords |= {word: keyword} if keyword else {}
-        _, false = listen([*keywords.values()], sentences, model, Verifier())
+        false = false_alarms([*keywords.values()], sentences, model, Verifier())
         rows.append([name, len(heard), 100 - percent(heard), false])
     header = ["Enrolled in", "Takes", "Missed (%)", "False alarms per keyword-hour"]
     yield Table("enrolled-spanish", header, rows)

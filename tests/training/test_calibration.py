@@ -60,9 +60,9 @@ def test_trainings_confidence_is_the_daemons(
         for row, odds in zip(table.rows, table.log_odds(weights, verify), strict=True)
         if row.keyword == keyword
     }
-    alerts = list(
-        Pipeline([keyword], model=model, graph=None, threshold=0, verify=verify).run([audio])
-    )
+    # A network that the scout wakes has heard less before the word, and gives other posteriors.
+    daemon = Pipeline([keyword], model=model, graph=None, threshold=0, verify=verify, scout=False)
+    alerts = list(daemon.run([audio]))
     assert alerts
     for alert in alerts:
         assert alert.confidence == pytest.approx(in_training[round(100 * alert.end)], abs=2e-6)

@@ -90,7 +90,7 @@ def kitchen(tmp_path, sentences):
     return Kitchen(tmp_path, sentences)
 
 
-@pytest.mark.parametrize("name", ["english", "english-refit", "spanish"])
+@pytest.mark.parametrize("name", ["english", "english-refit", "pooled", "pooled-refit", "spanish"])
 def test_the_shipped_recipes_are_valid(name):
     recipe = Recipe.read(SHIPPED_RECIPES / f"{name}.toml")
     corpora = {corpus for step in recipe.steps.values() for corpus in step.published()}

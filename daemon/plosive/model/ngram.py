@@ -114,7 +114,7 @@ class NGram:
             yield f"\n\\{n}-grams:"
             for gram in grams:
                 logp, backoff = self.entries[gram]
-                yield f"{logp:.3f}\t{' '.join(gram)}" + (
-                    f"\t{backoff:.3f}" if n < self.order else ""
+                yield f"{logp:.2f}\t{' '.join(gram)}" + (
+                    f"\t{backoff:.2f}" if n < self.order else ""
                 )
         yield "\n\\end\\"

@@ -23,7 +23,7 @@ SMALL_WORDS = 200
 """So many of the commonest words also get the forms that they have before another word."""
 FOLLOWERS = "amor", "tango"
 HIGHEST_NUMERAL = 1100
-SAMPLED_WORDS, SENTENCE_WORDS = 60_000, 10
+SAMPLED_WORDS, SENTENCE_WORDS = 45_000, 10
 NGRAM_ORDER = 4
 """The words are drawn one by one, so longer grams would add little but size."""
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from plosive.model.scout import SCOUT, SCOUT_THRESHOLD
+from plosive_training.language.spoken_in import model_speaking
 from plosive_training.recipes.steps.base import Context, Product, Step
 from plosive_training.recipes.steps.network import CHECKPOINT
 from plosive_training.settings import require
@@ -78,5 +79,7 @@ class ScoutThreshold(Step):
     def run(self, context: Context, part: str) -> None:
         from plosive_training.scout.threshold import set_threshold
 
-        model = context.model()
-        set_threshold(model, [(model, context.latest(Product.TUNING) / "set")], self.lost_share)
+        model, folder = context.model(), context.latest(Product.TUNING) / "set"
+        parts = [path.parent for path in sorted(folder.glob("*/truth.json"))]
+        languages = [(model_speaking(part.name, model), part) for part in parts]
+        set_threshold(model, languages or [(model, folder)], self.lost_share)

@@ -33,6 +33,7 @@ steps = [
     { run = "candidates", hours = 0.005 },
     { run = "matcher", epochs = 1, resume = true },
     { run = "pooled-calibrate" },
+    { run = "scout-threshold" },
 ]
 """
 RHYMES = "fliegen liegen siegen wiegen kriegen stunden runden kunden".split()
@@ -67,7 +68,7 @@ def test_its_steps_made_new_files_and_kept_the_languages(made):
     provenance, shipped = Provenance.read(made), Model("pooled").folder
     assert {step["run"] for step in provenance.steps} >= FOR_POOLED - {"branch"}
     assert provenance.differences(made) == [] and "de/dictionary.gz" in provenance.files
-    for name in "model.onnx", "matcher.npz", "calibration.json", "decoder.json":
+    for name in "model.onnx", "matcher.npz", "calibration.json", "decoder.json", "scout.json":
         assert (made / name).read_bytes() != (shipped / name).read_bytes()
 
 

@@ -22,15 +22,19 @@ def alerts(keywords, samples, pieces=1, **options):
     return list(pipeline.run(np.array_split(samples, pieces)))
 
 
+@pytest.mark.parametrize("scout", [False, True])
 @pytest.mark.parametrize("pieces", [1, 97])
-def test_each_keyword_is_heard_as_in_a_stream_of_its_own_language(both, pieces):
-    english, german = alerts([ENGLISH], both), alerts([GERMAN], both, language="de")
+def test_each_keyword_is_heard_as_in_a_stream_of_its_own_language(both, pieces, scout):
+    """Two scouts wake the network at other times than one does, which can move a phone's edge."""
+    english = alerts([ENGLISH], both, scout=scout)
+    german = alerts([GERMAN], both, language="de", scout=scout)
     assert [len(english), len(german)] == [2, 1]
+    apart = english[0], *german, english[1]
     for keywords, language in ([ENGLISH, f"de:{GERMAN}"], "en"), ([f"en:{ENGLISH}", GERMAN], "de"):
-        mixed = alerts(keywords, both, pieces, language=language)
-        assert [(a.keyword, a.phones) for a in mixed] == [
-            (a.keyword, a.phones) for a in (english[0], *german, english[1])
-        ]
+        mixed = alerts(keywords, both, pieces, language=language, scout=scout)
+        assert [a.keyword for a in mixed] == [a.keyword for a in apart]
+        assert [a.end for a in mixed] == pytest.approx([a.end for a in apart], abs=0.03)
+        assert scout or [a.phones for a in mixed] == [a.phones for a in apart]
 
 
 def test_the_branch_changes_nothing_that_english_hears(model, speech):

@@ -139,10 +139,11 @@ def test_the_rooms_turn_is_judged_whole_and_acts_once(start, order, word, tmp_pa
     assert [phrase["text"] for phrase in client.of("phrase")] == ["go forward"] * 2
 
 
-def test_fainter_talk_does_not_keep_a_turn_open(start, order, word, talk, tmp_path):
+@pytest.mark.parametrize("events", ["turn", "turn,arcs"], ids=["scout", "no scout"])
+def test_fainter_talk_does_not_keep_a_turn_open(start, order, word, talk, tmp_path, events):
     (tmp_path / "robot.txt").write_text(ROBOT)
     daemon = start("-k", WAKE, "--after", WAKE, "--grammar", tmp_path / "robot.txt", verify=True)
-    client = daemon.subscribe("audio?rate=16000")
+    client = daemon.subscribe(f"audio?rate=16000&events={events}")
     voice = np.concatenate([each / np.abs(each).max() for each in (word, order)])
     voice = np.pad(voice, 4 * RATE)
     say(client, 0.5 * voice + 0.15 * talk[: len(voice)] / np.abs(talk).max())

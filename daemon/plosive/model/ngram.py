@@ -104,7 +104,8 @@ class NGram:
             raise InputError(f"{path}: not a whole ARPA file, with \\1-grams: and \\end\\")
         return cls(entries)
 
-    def arpa(self) -> Iterator[str]:
+    def arpa(self, decimals: int = 3) -> Iterator[str]:
+        """Yield the lines of an ARPA file."""
         by_order = [
             sorted(g for g in self.entries if len(g) == n) for n in range(1, self.order + 1)
         ]
@@ -114,7 +115,7 @@ class NGram:
             yield f"\n\\{n}-grams:"
             for gram in grams:
                 logp, backoff = self.entries[gram]
-                yield f"{logp:.2f}\t{' '.join(gram)}" + (
-                    f"\t{backoff:.2f}" if n < self.order else ""
+                yield f"{logp:.{decimals}f}\t{' '.join(gram)}" + (
+                    f"\t{backoff:.{decimals}f}" if n < self.order else ""
                 )
         yield "\n\\end\\"

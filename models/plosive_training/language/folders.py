@@ -24,8 +24,8 @@ SMALL_WORDS = 200
 FOLLOWERS = "amor", "tango"
 HIGHEST_NUMERAL = 1100
 SAMPLED_WORDS, SENTENCE_WORDS = 45_000, 10
-NGRAM_ORDER = 4
-"""The words are drawn one by one, so longer grams would add little but size."""
+NGRAM_ORDER, NGRAM_DECIMALS = 4, 2
+"""The words are drawn one by one, so more of either would add little but size."""
 
 
 def _entries(words: Iterable[str], language: str, small: int = 0) -> Iterator[str]:
@@ -76,7 +76,7 @@ def fill(folder: Path, count: int) -> None:
     size = min(SAMPLED_WORDS, 2 * count) // SENTENCE_WORDS, SENTENCE_WORDS
     drawn = np.random.default_rng(0).choice([*shares], size, p=chances / chances.sum())
     ngram = phone_ngram(map(" ".join, drawn), Model(folder), NGRAM_ORDER)
-    write_lines(folder / NGRAM, ngram.arpa())
+    write_lines(folder / NGRAM, ngram.arpa(NGRAM_DECIMALS))
 
 
 def lend(folder: Path, code: str, texts: Iterable[str]) -> None:

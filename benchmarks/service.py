@@ -178,7 +178,7 @@ def clients(inputs: Inputs) -> Iterator[Table]:
     process = psutil.Process(daemon.process.pid)
 
     def stream(clip: np.ndarray) -> tuple[list[tuple[object, ...]], float]:
-        sender = Subscriber(f"{daemon.url}audio?rate=16000")
+        sender = Subscriber(f"{daemon.url}audio?rate=16000&events=keyword,status")
         for block in paced(clip, 1280):
             sender.socket.send(block.tobytes())
         began = time.monotonic()

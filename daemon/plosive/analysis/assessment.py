@@ -119,7 +119,8 @@ class Assessor:
         hidden = np.maximum(hidden + self._weights["phones.weight"][evidence.expected], 0)
         logits = self._linear("last", np.maximum(self._linear("second", hidden), 0))[:, 0]
         scores = (1 + np.tanh(logits / 2)) / 2
-        return np.where(evidence.is_clearly_other, np.minimum(scores, OTHERS_SCORE), scores)
+        caps = np.where(evidence.is_clearly_other, OTHERS_SCORE, 1)
+        return np.asarray(np.minimum(scores, caps), scores.dtype)
 
     def _linear(self, name: str, inputs: Array) -> Array:
         outputs: Array = inputs @ self._weights[f"{name}.weight"].T + self._weights[f"{name}.bias"]

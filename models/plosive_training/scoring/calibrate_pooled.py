@@ -53,6 +53,11 @@ def build_for(code: str, work: Path, folder: Path, model: Model, minutes: float)
     build(work, folder / code, model_speaking(code, model).lexicon, minutes=minutes)
 
 
+def language_parts(folder: Path) -> list[Path]:
+    """Return each language's part of a tuning set. One that is not pooled has none."""
+    return [path.parent for path in sorted(folder.glob("*/truth.json"))]
+
+
 class Heard(NamedTuple):
     """One language's part of the tuning set, as the network heard it."""
 
@@ -77,9 +82,7 @@ def calibrate_pooled(model: Model, folder: Path, verified_in: Sequence[str]) -> 
     knows, they would learn to distrust it. An enrolled word keeps English's weights, since so
     little speech repeats only the shortest words.
     """
-    parts = {
-        path.parent.name: hear(path.parent, model) for path in sorted(folder.glob("*/truth.json"))
-    }
+    parts = {part.name: hear(part, model) for part in language_parts(folder)}
     keywords = {
         target.keyword.text: KeywordScorer(part.model).keyword_features(target)
         for part in parts.values()

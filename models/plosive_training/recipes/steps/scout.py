@@ -77,9 +77,9 @@ class ScoutThreshold(Step):
         return [Product.MODEL, Product.TUNING]
 
     def run(self, context: Context, part: str) -> None:
+        from plosive_training.scoring.calibrate_pooled import language_parts
         from plosive_training.scout.threshold import set_threshold
 
         model, folder = context.model(), context.latest(Product.TUNING) / "set"
-        parts = [path.parent for path in sorted(folder.glob("*/truth.json"))]
-        languages = [(model_speaking(part.name, model), part) for part in parts]
+        languages = [(model_speaking(part.name, model), part) for part in language_parts(folder)]
         set_threshold(model, languages or [(model, folder)], self.lost_share)

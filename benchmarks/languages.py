@@ -96,7 +96,7 @@ def phones_in(text: str, model: Model) -> int:
 def false_alarms(
     keywords: Sequence[Keyword | str], sentences: list[Sentence], model: Model, verifier: Verifier
 ) -> str:
-    """Return those per keyword-hour. The scout is left out, which could only lower them."""
+    """Return those per keyword-hour. The full network hears all speech, with no scout."""
     false = 0
     for first in range(0, len(keywords), FEW_KEYWORDS):  # More at once would raise the gate.
         watchlist = Watchlist.of(keywords[first : first + FEW_KEYWORDS], model)
